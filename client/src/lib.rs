@@ -1,0 +1,1 @@
+//! The Cuttlefish SDK: quorum driver, wallet, light client and load generator.

@@ -1,0 +1,1 @@
+//! A Narwhal-style DAG with Bullshark ordering over opaque items.

@@ -1,0 +1,25 @@
+//! What the ledger and the consensus both stand on: one canonical encoding, tagged digests, keys,
+//! stake-weighted committees and their signatures. Nothing here does I/O, reads a clock or draws randomness.
+
+mod byte_array;
+mod committee;
+mod digest;
+pub mod encoding;
+mod keys;
+pub mod merkle;
+mod signature;
+mod signers;
+mod time;
+mod verifier;
+
+pub use byte_array::{HexError, fixed_bytes};
+pub use committee::{ChainId, Committee, Epoch, MAX_VALIDATORS, Member, Roster, RosterError, Scheme, Stake};
+pub use digest::Digest;
+pub use keys::{BlsPublicKey, BlsSignature, PublicKey, SecretKey, Signature, ValidatorKeys, verify_each};
+pub use signature::{CommitteeSignature, Payload, Signer};
+pub use signers::{Signers, ValidatorIndex};
+pub use time::Timestamp;
+pub use verifier::{SignatureError, Verifier};
+
+#[doc(hidden)]
+pub use serde;

@@ -1,0 +1,1 @@
+//! The types and rules of the Cuttlefish ledger, without I/O.
