@@ -1,1 +1,47 @@
-//! The types and rules of the Cuttlefish ledger, without I/O.
+//! The types and rules of the Cuttlefish ledger. Nothing here does I/O, reads a clock or draws randomness.
+
+mod amount;
+mod certificate;
+mod checkpoint;
+mod command;
+pub mod document;
+mod effects;
+mod event;
+pub mod execution;
+mod genesis;
+mod ids;
+pub mod limits;
+mod object;
+pub mod policy;
+mod receipt;
+mod refusal;
+mod signature_table;
+mod state;
+mod transaction;
+mod unlock;
+mod vote;
+pub mod wire;
+mod witness;
+
+pub use amount::Amount;
+pub use certificate::{Certificate, Verified};
+pub use checkpoint::{CertifiedCheckpoint, Checkpoint, Entry, EntryId, Fact, Inclusion};
+pub use command::{Argument, Command};
+pub use effects::{Abort, Effects, Status};
+pub use event::{Event, EventProof};
+pub use genesis::{Allocation, ForeignChain, Genesis, GenesisError};
+pub use ids::{
+    Address, CheckpointDigest, EffectsDigest, EventKey, ObjectDigest, ObjectId, ObjectRef, ReceiptDigest, TxDigest,
+    UnlockDigest, Version,
+};
+pub use object::{Contents, Currency, Object, ObjectData, Owner, RegulatedCoin};
+pub use receipt::{NoOp, Receipt, Spend, UnlockOutcome};
+pub use refusal::{Invalid, Refusal};
+pub use signature_table::{decode_sharing_signatures, encode_sharing_signatures};
+pub use state::{StateAccumulator, StateSummary};
+pub use transaction::{Input, Transaction, TransactionData};
+pub use unlock::{
+    CarriedVote, SignedUnlock, UnlockCertificate, UnlockRequest, UnlockRequestData, UnlockVote, VerifiedUnlock,
+};
+pub use vote::{Quorum, Statement, Vote};
+pub use witness::{SignedTransaction, VerifiedTransaction, Witness, WitnessChecker};

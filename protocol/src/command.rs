@@ -1,0 +1,89 @@
+use crate::{Address, Amount, ObjectId};
+use bytes::Bytes;
+use cuttlefish_crypto::Roster;
+use serde::{Deserialize, Serialize};
+
+/// An object that a command works on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Argument {
+    /// A position in the transaction's inputs.
+    Input(u16),
+    /// An object that earlier commands created, counted from 0.
+    Created(u16),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Command {
+    Transfer {
+        object: Argument,
+        to: Address,
+    },
+    /// Creates a coin of `amount`, with the owner of `coin`.
+    Split {
+        coin: Argument,
+        amount: Amount,
+    },
+    /// Adds `from` to `into` and deletes it.
+    Merge {
+        into: Argument,
+        from: Argument,
+    },
+    /// Makes `object` usable by any transaction that may use `parent`.
+    GiveToParent {
+        object: Argument,
+        parent: ObjectId,
+    },
+    CreateData {
+        owner: Address,
+        data: Bytes,
+    },
+    SetData {
+        object: Argument,
+        data: Bytes,
+    },
+    CreateCounter {
+        owner: Address,
+    },
+    Increment {
+        counter: Argument,
+    },
+    /// For data, counters and empty coins.
+    Delete {
+        object: Argument,
+    },
+    /// For data and counters.
+    Freeze {
+        object: Argument,
+    },
+    /// For data and counters.
+    Share {
+        object: Argument,
+    },
+    /// The emitter is an owned input, so nobody else can emit the same event.
+    Emit {
+        emitter: Argument,
+        topic: String,
+        payload: Bytes,
+    },
+    /// Creates the capability of a new regulated currency.
+    CreateCurrency {
+        issuer: Address,
+        name: String,
+    },
+    /// Creates a regulated coin.
+    Mint {
+        capability: Argument,
+        amount: Amount,
+        to: Address,
+    },
+    SetBlocked {
+        capability: Argument,
+        coin: Argument,
+        blocked: bool,
+    },
+    /// Chooses the committee that takes over when the epoch ends.
+    SetCommittee {
+        object: Argument,
+        roster: Roster,
+    },
+}

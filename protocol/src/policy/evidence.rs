@@ -1,0 +1,83 @@
+use super::{Policy, Term};
+use crate::{Address, EventKey, ObjectId};
+use cuttlefish_crypto::{ChainId, PublicKey, Timestamp};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// What the voting validator knows of the world.
+pub struct Circumstances<'a> {
+    pub chain: ChainId,
+    pub now: Timestamp,
+    /// Whether an event of this chain has settled.
+    pub event_settled: &'a dyn Fn(&EventKey) -> bool,
+}
+
+/// What a witness has proved.
+#[derive(Debug, Clone, Default)]
+pub struct Evidence {
+    signers: BTreeSet<PublicKey>,
+    policies: BTreeMap<Address, Policy>,
+    foreign_events: BTreeSet<(ChainId, EventKey)>,
+}
+
+impl Evidence {
+    /// Takes the caller's word. Validators get theirs from [`WitnessChecker`](crate::WitnessChecker).
+    pub fn assume(
+        signers: impl IntoIterator<Item = PublicKey>,
+        policies: impl IntoIterator<Item = Policy>,
+        foreign_events: impl IntoIterator<Item = (ChainId, EventKey)>,
+    ) -> Self {
+        let signers: BTreeSet<_> = signers.into_iter().collect();
+        let accounts = signers.iter().map(|key| Policy::leaf(Term::PublicKey(*key)));
+        let policies = policies.into_iter().chain(accounts).map(|policy| (policy.root(), policy)).collect();
+        Self { signers, policies, foreign_events: foreign_events.into_iter().collect() }
+    }
+
+    /// Which of these owned objects may be used together.
+    ///
+    /// The least fixed point: an object vouches for its children only once it is authorised itself.
+    pub fn authorized(&self, owned: &[(ObjectId, Address)], circumstances: &Circumstances) -> BTreeSet<ObjectId> {
+        let mut waiting: BTreeMap<Address, Vec<ObjectId>> = BTreeMap::new();
+        for (id, owner) in owned {
+            waiting.entry(*owner).or_default().push(*id);
+        }
+        let mut naming_parent: BTreeMap<ObjectId, Vec<Address>> = BTreeMap::new();
+        for (root, policy) in waiting.keys().filter_map(|root| self.policies.get_key_value(root)) {
+            for term in policy.terms() {
+                if let Term::ObjectId(parent) = term {
+                    naming_parent.entry(*parent).or_default().push(*root);
+                }
+            }
+        }
+
+        let mut authorized = BTreeSet::new();
+        let mut to_try: BTreeSet<Address> = waiting.keys().copied().collect();
+        let mut proven = Vec::new();
+        while let Some(root) = proven.pop().or_else(|| {
+            let holds = |root: &Address| self.holds(root, &authorized, circumstances);
+            std::iter::from_fn(|| to_try.pop_first()).find(holds)
+        }) {
+            for id in waiting.remove(&root).unwrap_or_default() {
+                authorized.insert(id);
+                if !waiting.is_empty() {
+                    proven.push(Address::of_parent(id));
+                    to_try.extend(naming_parent.remove(&id).unwrap_or_default());
+                }
+            }
+        }
+        authorized
+    }
+
+    fn holds(&self, root: &Address, parents: &BTreeSet<ObjectId>, circumstances: &Circumstances) -> bool {
+        let term_holds = |term: &Term| match *term {
+            Term::PublicKey(key) => self.signers.contains(&key),
+            Term::ObjectId(parent) => parents.contains(&parent),
+            Term::BeforeTime(limit) => circumstances.now < limit,
+            Term::AfterTime(start) => circumstances.now >= start,
+            Term::EventOccurred { chain, event } if chain == circumstances.chain => {
+                (circumstances.event_settled)(&event)
+            }
+            Term::EventOccurred { chain, event } => self.foreign_events.contains(&(chain, event)),
+        };
+        self.policies.get(root).is_some_and(|policy| policy.holds(&term_holds))
+    }
+}

@@ -1,0 +1,124 @@
+//! A validator signs one Merkle root for all the votes of one durable write.
+
+use crate::{EffectsDigest, Invalid, ReceiptDigest, TxDigest, UnlockDigest, signature_table};
+use cuttlefish_crypto::{
+    Committee, CommitteeSignature, Digest, MAX_VALIDATORS, Payload, Scheme, SignatureError, Signer, Signers,
+    ValidatorIndex, Verifier,
+    encoding::at_most,
+    merkle::{MerklePath, MerkleTree},
+};
+use serde::{Deserialize, Serialize};
+use std::{collections::BTreeMap, sync::Arc};
+
+/// What a vote says.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub enum Statement {
+    /// "I have locked this transaction's owned inputs to it."
+    Transaction(TxDigest),
+    /// "I ran a certificate, with these effects."
+    Effects(EffectsDigest),
+    /// "I admit nothing more on this request's keys, and have admitted only these."
+    Unlock { request: UnlockDigest, admitted: Vec<TxDigest> },
+    /// "An unlock settled like this."
+    Receipt(ReceiptDigest),
+}
+
+impl Statement {
+    pub(crate) fn leaf(&self) -> Digest {
+        Digest::of("vote", self)
+    }
+}
+
+/// A path from a statement to a signed root. The verifier works out the root, so it is not sent.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Vote {
+    path: MerklePath,
+    #[serde(with = "signature_table")]
+    signature: Arc<CommitteeSignature>,
+}
+
+impl Vote {
+    /// One vote for each statement, for the price of one signature. `None` outside the committee.
+    pub fn sign_all<'a>(
+        statements: impl IntoIterator<Item = &'a Statement>,
+        committee: &Committee,
+        signer: &Signer,
+    ) -> Option<Vec<Self>> {
+        let leaves: Vec<_> = statements.into_iter().map(Statement::leaf).collect();
+        if leaves.is_empty() {
+            return Some(Vec::new());
+        }
+        let tree = MerkleTree::new(leaves.iter().copied());
+        let signature = Arc::new(signer.sign(committee, &payload(committee, &tree.root()))?);
+        Some((0..leaves.len()).map(|leaf| Self { path: tree.path(leaf), signature: signature.clone() }).collect())
+    }
+
+    /// Who claims to have voted.
+    pub fn signers(&self) -> Signers {
+        self.signature.signers()
+    }
+
+    /// Checks that `voter`, alone, signed `statement` in the committee's epoch.
+    pub fn verify(
+        &self,
+        statement: &Statement,
+        voter: ValidatorIndex,
+        committee: &Committee,
+        verifier: &Verifier,
+    ) -> Result<(), SignatureError> {
+        verifier.verify_from(committee, voter, &payload(committee, &self.path.root(&statement.leaf())), &self.signature)
+    }
+}
+
+fn payload(committee: &Committee, root: &Digest) -> Payload {
+    Payload::new(committee, "vote-root", root)
+}
+
+/// Checks votes, each on its own leaf, whose signers are distinct and together a quorum.
+pub(crate) fn verify_quorum<'a>(
+    votes: impl Iterator<Item = (Digest, &'a Vote)> + Clone,
+    committee: &Committee,
+    verifier: &Verifier,
+) -> Result<(), Invalid> {
+    let signers = votes.clone().try_fold(Signers::default(), |all, (_, vote)| {
+        if all.overlaps(vote.signers()) { Err(SignatureError::WrongSigners) } else { Ok(all.union(vote.signers())) }
+    })?;
+    if !committee.is_quorum(signers) {
+        return Err(SignatureError::NoQuorum.into());
+    }
+    for (leaf, vote) in votes {
+        verifier.verify(committee, &payload(committee, &vote.path.root(&leaf)), &vote.signature)?;
+    }
+    Ok(())
+}
+
+/// Votes on one statement from more than 2/3 of the stake.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Quorum(#[serde(deserialize_with = "at_most::<_, _, MAX_VALIDATORS>")] Vec<Vote>);
+
+impl Quorum {
+    /// Under BLS, votes with the same root become one aggregate signature.
+    pub fn new(votes: Vec<Vote>, committee: &Committee) -> Self {
+        if committee.scheme() != Scheme::Bls {
+            return Self(votes);
+        }
+        let mut by_path: BTreeMap<MerklePath, Vec<Vote>> = BTreeMap::new();
+        for vote in votes {
+            by_path.entry(vote.path.clone()).or_default().push(vote);
+        }
+        let aggregate = |(path, votes): (MerklePath, Vec<Vote>)| {
+            let sum = (votes.len() > 1).then(|| CommitteeSignature::combine(votes.iter().map(|vote| &*vote.signature)));
+            sum.flatten().map_or(votes, |signature| vec![Vote { path, signature: Arc::new(signature) }])
+        };
+        Self(by_path.into_iter().flat_map(aggregate).collect())
+    }
+
+    pub fn signers(&self) -> Signers {
+        self.0.iter().map(Vote::signers).fold(Signers::default(), Signers::union)
+    }
+
+    pub fn verify(&self, statement: &Statement, committee: &Committee, verifier: &Verifier) -> Result<(), Invalid> {
+        let leaf = statement.leaf();
+        verify_quorum(self.0.iter().map(|vote| (leaf, vote)), committee, verifier)
+    }
+}

@@ -1,0 +1,64 @@
+use super::{Request, Response};
+use crate::{Invalid, decode_sharing_signatures, encode_sharing_signatures, limits::MAX_ITEM_BYTES};
+use bytes::Bytes;
+use cuttlefish_crypto::encoding::at_most;
+use serde::{Deserialize, Serialize};
+
+pub const WIRE_FORMAT: u32 = 1;
+pub const MAX_FRAME_BYTES: usize = MAX_ITEM_BYTES + (128 << 10);
+pub const MAX_FRAME_MESSAGES: usize = 256;
+/// A larger frame holds one message, which bounds what decoding it can allocate.
+pub const MAX_BATCH_FRAME_BYTES: usize = 1 << 20;
+
+/// Chosen by the client, and echoed in the response.
+pub type RequestId = u64;
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Frame {
+    Requests(#[serde(deserialize_with = "at_most::<_, _, MAX_FRAME_MESSAGES>")] Vec<(RequestId, Request)>),
+    Responses(#[serde(deserialize_with = "at_most::<_, _, MAX_FRAME_MESSAGES>")] Vec<(RequestId, Response)>),
+    /// A message between validators.
+    Peer(Bytes),
+}
+
+/// Encodes as [`Frame`] does, without owning the messages.
+#[derive(Serialize)]
+enum Borrowed<'a> {
+    Requests(&'a [(RequestId, Request)]),
+    Responses(&'a [(RequestId, Response)]),
+    Peer(&'a Bytes),
+}
+
+impl Frame {
+    pub fn decode(bytes: &[u8]) -> Result<Self, Invalid> {
+        // The first byte is the kind, and the second starts the count.
+        if let [0 | 1, 2..=u8::MAX, ..] = bytes {
+            Invalid::unless_within("bytes in a frame of several messages", bytes.len(), MAX_BATCH_FRAME_BYTES)?;
+        }
+        Ok(decode_sharing_signatures(bytes)?)
+    }
+
+    /// As few frames as the limits allow.
+    pub fn encode_requests(requests: &[(RequestId, Request)]) -> Vec<Bytes> {
+        requests.chunks(MAX_FRAME_MESSAGES).flat_map(|chunk| pack(chunk, Borrowed::Requests)).collect()
+    }
+
+    /// As few frames as the limits allow.
+    pub fn encode_responses(responses: &[(RequestId, Response)]) -> Vec<Bytes> {
+        responses.chunks(MAX_FRAME_MESSAGES).flat_map(|chunk| pack(chunk, Borrowed::Responses)).collect()
+    }
+
+    pub fn encode_peer(message: &Bytes) -> Bytes {
+        encode_sharing_signatures(&Borrowed::Peer(message)).into()
+    }
+}
+
+fn pack<'a, T>(messages: &'a [T], frame: fn(&'a [T]) -> Borrowed<'a>) -> Vec<Bytes> {
+    let bytes = encode_sharing_signatures(&frame(messages));
+    if bytes.len() <= MAX_BATCH_FRAME_BYTES || messages.len() == 1 {
+        return vec![bytes.into()];
+    }
+    drop(bytes);
+    let (left, right) = messages.split_at(messages.len() / 2);
+    [pack(left, frame), pack(right, frame)].concat()
+}

@@ -1,0 +1,85 @@
+//! What clients and validators say to each other. Every request gets exactly one response, in any order.
+
+mod frame;
+mod query;
+
+pub use frame::{Frame, MAX_BATCH_FRAME_BYTES, MAX_FRAME_BYTES, MAX_FRAME_MESSAGES, RequestId, WIRE_FORMAT};
+pub use query::{
+    Answer, Hold, ObjectReport, Phase, Query, Record, SnapshotChunk, SnapshotCursor, SnapshotPoint, ValidatorStatus,
+    Vertex,
+};
+
+use crate::{
+    Certificate, Effects, Inclusion, Receipt, Refusal, SignedTransaction, SignedUnlock, TxDigest, UnlockCertificate,
+    UnlockDigest, UnlockVote, Vote,
+};
+use cuttlefish_crypto::{Epoch, MAX_VALIDATORS, PublicKey, encoding::at_most};
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, strum::IntoStaticStr, strum::VariantNames)]
+#[strum(serialize_all = "snake_case")]
+pub enum Request {
+    /// Answered with a `Vote`, or as `Outcome` is if the validator has already run it.
+    Transaction(SignedTransaction),
+    /// Answered with `Effects` once it has run, or `Spent` once it is dead. That can take consensus.
+    Certificate(Certificate),
+    /// Answered with an `UnlockVote`, or as `Receipt` is if it has already settled.
+    Unlock(Box<SignedUnlock>),
+    /// Answered with a `Receipt` once it has settled.
+    UnlockCertificate(UnlockCertificate),
+    /// Answered at once: `Effects`, `Pending` or `Unknown`.
+    Outcome(TxDigest),
+    /// Answered at once: `Receipt`, `Pending` or `Unknown`.
+    Receipt(UnlockDigest),
+    Query(Query),
+    /// Accepted only on a connection that is authenticated with the validator's own key.
+    Operator(Order),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Order {
+    /// Start closing this epoch, if it is the current one.
+    EndEpoch(Epoch),
+    /// Exchange nothing with these validators until the next such order or a restart. For trying out partitions.
+    CutOff(#[serde(deserialize_with = "at_most::<_, _, MAX_VALIDATORS>")] Vec<PublicKey>),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Response {
+    Vote {
+        epoch: Epoch,
+        vote: Vote,
+    },
+    UnlockVote(UnlockVote),
+    Effects {
+        effects: Effects,
+        proof: Proof,
+        /// Whether the validator ran it in consensus order rather than on the fast path. Not signed.
+        ordered: bool,
+    },
+    Receipt {
+        receipt: Receipt,
+        proof: Proof,
+        /// Those of the receipt's spends, as far as they fit. Check them against its digests.
+        effects: Vec<Effects>,
+    },
+    Answer(Answer),
+    /// An operator's order was taken.
+    Done,
+    Refused(Refusal),
+}
+
+/// Outcomes are signed only in their own epoch; afterwards a checkpoint vouches for them.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Proof {
+    /// A quorum of these, in one epoch, makes it final.
+    Vote { epoch: Epoch, vote: Vote },
+    /// Final on its own.
+    Checkpoint(Box<Inclusion>),
+}
+
+impl From<Refusal> for Response {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
+}

@@ -1,0 +1,193 @@
+use crate::{
+    Address, Certificate, CertifiedCheckpoint, Checkpoint, Entry, EntryId, EventKey, Inclusion, Object, ObjectId,
+    ObjectRef, SignedTransaction, StateAccumulator, TxDigest, Version,
+};
+use cuttlefish_crypto::{Epoch, Signers, ValidatorIndex};
+use serde::{Deserialize, Serialize};
+
+/// A read. Each is answered with the [`Answer`] of the same name, or refused as `Unknown` or `Pending`.
+/// Lists come a page at a time; an empty page is the end.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Query {
+    Status,
+    /// The newest version, fast executions included, and what the validator holds on the object.
+    Object(ObjectId),
+    /// The newest versions of an account's objects, in id order.
+    Owned {
+        holder: Address,
+        after: Option<ObjectId>,
+    },
+    /// The settled transactions that spent versions of an object below `before`, newest first.
+    History {
+        id: ObjectId,
+        before: Option<Version>,
+    },
+    /// A certificate that is waiting for consensus.
+    Certificate(TxDigest),
+    /// A settled entry.
+    Record(EntryId),
+    /// Proof that an event settled.
+    Event(EventKey),
+    /// Certified checkpoints in sequence, starting at exactly `from`.
+    Checkpoints {
+        from: u64,
+    },
+    /// The entries of a certified checkpoint.
+    Contents {
+        sequence: u64,
+    },
+    /// The last checkpoint of each epoch, starting at `from`. These are never pruned.
+    EpochEnds {
+        from: Epoch,
+    },
+    /// Keeps the state at a checkpoint readable for a while.
+    Snapshot(SnapshotPoint),
+    /// A page of a kept snapshot.
+    Chunk {
+        sequence: u64,
+        after: SnapshotCursor,
+    },
+    /// The last few rounds of the consensus DAG.
+    Dag,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Answer {
+    Status(ValidatorStatus),
+    Object(ObjectReport),
+    /// `more` says that another page may follow after that id.
+    Owned {
+        objects: Vec<Object>,
+        more: Option<ObjectId>,
+    },
+    History(Vec<(Version, TxDigest)>),
+    Certificate(Certificate),
+    Record(Box<Record>),
+    Event(Box<Inclusion>),
+    Checkpoints(Vec<CertifiedCheckpoint>),
+    Contents(Vec<Entry>),
+    EpochEnds(Vec<CertifiedCheckpoint>),
+    /// The sequence of the checkpoint whose state is kept; 0 for genesis. It may not be certified yet.
+    Snapshot(u64),
+    Chunk(SnapshotChunk),
+    Dag(Vec<Vertex>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+pub enum Phase {
+    /// Votes and executes.
+    Open,
+    /// Votes no more, and waits for the epoch to end.
+    Closing,
+    /// Waits for the last epoch's last checkpoint to be certified.
+    Starting,
+    /// Signs nothing, and follows certified checkpoints.
+    Following,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ValidatorStatus {
+    pub epoch: Epoch,
+    pub phase: Phase,
+    pub round: u64,
+    /// The newest checkpoint that it has built.
+    pub built: u64,
+    /// The newest certified checkpoint that it has.
+    pub certified: u64,
+    /// The oldest checkpoint that it has not pruned.
+    pub earliest: u64,
+    /// Transactions settled since genesis, checkpointed or not.
+    pub transactions: u64,
+    /// Certificates and unlocks that it holds and that have not settled.
+    pub unsettled: u64,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ObjectReport {
+    /// `None` if it never existed here, or is deleted.
+    pub object: Option<Object>,
+    /// Whether that version, or the deletion, has settled.
+    pub settled: bool,
+    /// On the versions that have not been spent by a settled transaction.
+    pub holds: Vec<Hold>,
+}
+
+/// What a validator has promised about one ref.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Hold {
+    pub key: ObjectRef,
+    /// The transaction that it signed, unless that is dead.
+    pub lock: Option<SignedTransaction>,
+    /// Whether it has voted to unlock.
+    pub flagged: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Record {
+    pub entry: Entry,
+    pub epoch: Epoch,
+    /// Of its first fact, once its checkpoint is certified.
+    pub inclusion: Option<Inclusion>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum SnapshotPoint {
+    Newest,
+    /// The newest epoch end that the validator has passed since it started.
+    EpochEnd,
+}
+
+/// A snapshot lists objects in id order, then event keys in order.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum SnapshotCursor {
+    Start,
+    Object(ObjectId),
+    Event(EventKey),
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SnapshotChunk {
+    pub objects: Vec<Object>,
+    pub events: Vec<EventKey>,
+}
+
+impl SnapshotChunk {
+    /// Adds this chunk to `sum` and gives the cursor for the next. `None` if it repeats or overruns the snapshot.
+    ///
+    /// The snapshot is whole when `sum.summary()` equals the checkpoint's state; until then trust none of it.
+    pub fn add_to(
+        &self,
+        sum: &mut StateAccumulator,
+        mut cursor: SnapshotCursor,
+        checkpoint: &Checkpoint,
+    ) -> Option<SnapshotCursor> {
+        let objects = self.objects.iter().map(|object| SnapshotCursor::Object(object.id));
+        for next in objects.chain(self.events.iter().copied().map(SnapshotCursor::Event)) {
+            cursor = Some(next).filter(|next| *next > cursor)?;
+        }
+        self.objects.iter().for_each(|object| sum.add_object(object));
+        self.events.iter().for_each(|event| sum.add_event(event));
+        let (seen, stated) = (sum.summary(), &checkpoint.state);
+        (seen.objects <= stated.objects && seen.object_bytes <= stated.object_bytes && seen.events <= stated.events)
+            .then_some(cursor)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.objects.is_empty() && self.events.is_empty()
+    }
+}
+
+/// A certified header of the consensus DAG.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Vertex {
+    pub round: u64,
+    pub author: ValidatorIndex,
+    /// The authors of its parents in the round before.
+    pub parents: Signers,
+    pub batches: u32,
+    /// Whether it was committed as an anchor.
+    pub anchor: bool,
+    /// The commit that ordered it.
+    pub commit: Option<u64>,
+}
