@@ -1,0 +1,228 @@
+//! The core's state and its public methods. Each submodule adds one job.
+
+mod fetcher;
+mod ordering;
+mod proposer;
+mod recovery;
+mod server;
+mod status;
+mod vertices;
+mod voter;
+
+use crate::{
+    Message, Parameters, Storage, SubmitError, Urgency, VertexSummary, Writes, ballots::Ballots, catch_up::CatchUp,
+    committer::Committer, dag::Dag, inbox::Inbox, messages::Slot, pacer::Clock, waiting::Waiting, worker::Worker,
+};
+use bytes::Bytes;
+use cuttlefish_crypto::{Committee, Signer, Signers, Timestamp, ValidatorIndex};
+use std::collections::BTreeSet;
+
+/// How far past our highest round a header, vote or certificate is kept. Beyond it we fetch in bulk.
+const ROUND_WINDOW: u64 = 8;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Recipient {
+    One(ValidatorIndex),
+    Others,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Stats {
+    /// The highest round with a certified vertex.
+    pub round: u64,
+    pub commits: u64,
+    pub skipped_leaders: u64,
+    /// Own items that are not yet ordered.
+    pub pending_bytes: u64,
+    /// Peers' batches, headers and certificates that wait in memory.
+    pub buffered_bytes: u64,
+    /// Messages that no honest validator sends.
+    pub rejected_messages: u64,
+}
+
+/// The sender of a message broke the protocol.
+struct Rejected;
+
+fn require(condition: bool) -> Result<(), Rejected> {
+    if condition { Ok(()) } else { Err(Rejected) }
+}
+
+/// What must wait until the writes handed out are applied.
+#[derive(Default)]
+struct Staged {
+    messages: Vec<(Recipient, Message)>,
+    commits: u64,
+}
+
+/// One validator's part in one epoch's consensus.
+pub struct Consensus<S: Storage> {
+    committee: Committee,
+    signer: Signer,
+    me: ValidatorIndex,
+    parameters: Parameters,
+    storage: S,
+    clock: Clock,
+
+    worker: Worker,
+    inbox: Inbox,
+    proposer: proposer::Proposer,
+    ballots: Ballots,
+    dag: Dag,
+    committer: Committer,
+    waiting: Waiting,
+    catch_up: CatchUp,
+    allowances: server::Allowances,
+    gossip: status::Gossip,
+    /// Unordered headers and vertices with an urgent batch.
+    urgent: BTreeSet<Slot>,
+    disconnected: Signers,
+    /// Peers that sent a bad signature. No more time is spent on theirs.
+    forgers: Signers,
+    rejected_messages: u64,
+
+    writes: Writes,
+    /// Vertices that storage may not show yet.
+    unwritten: BTreeSet<Slot>,
+    outbox: Vec<(Recipient, Message)>,
+    staged: Staged,
+    stored_commits: u64,
+}
+
+impl<S: Storage> Consensus<S> {
+    /// Once accepted, the item is ordered exactly once, unless this validator crashes first: then at most once.
+    /// Items are not always ordered as they were submitted.
+    pub fn submit(&mut self, item: Bytes, urgency: Urgency, now: Timestamp) -> Result<(), SubmitError> {
+        self.clock.observe(now);
+        self.worker.submit(item, urgency, &self.parameters)
+    }
+
+    /// The transport must have authenticated `from`.
+    pub fn handle_message(&mut self, from: ValidatorIndex, message: Message, now: Timestamp) {
+        self.clock.observe(now);
+        if self.dispatch(from, message).is_err() {
+            self.rejected_messages += 1;
+        }
+    }
+
+    fn dispatch(&mut self, from: ValidatorIndex, message: Message) -> Result<(), Rejected> {
+        require(self.is_peer(from))?;
+        match message {
+            Message::Batch(batch) => self.handle_batch(from, batch)?,
+            Message::Proposal { header, signature } => self.handle_proposal(from, header, signature)?,
+            Message::Vote(vote) => self.handle_vote(from, vote)?,
+            Message::Certificate(certificate) => self.handle_certificate(from, certificate, None)?,
+            Message::Vertices { certificates, batches } => self.handle_vertices(from, certificates, batches)?,
+            Message::Status(status) => self.handle_status(from, status),
+            Message::Fetch { vertices, batches } => self.serve(from, &vertices, &batches),
+            Message::FetchHistory { from: round, held } => self.serve_history(from, round, &held),
+        }
+        Ok(())
+    }
+
+    /// Our link to `peer` came up or went down. Links count as up until told otherwise.
+    pub fn handle_peer(&mut self, peer: ValidatorIndex, connected: bool, now: Timestamp) {
+        self.clock.observe(now);
+        if !self.is_peer(peer) {
+            return;
+        }
+        if connected {
+            self.disconnected.remove(peer);
+            self.send_status(Recipient::One(peer));
+            self.proposer.resend_at(self.clock.steady);
+        } else {
+            self.disconnected.insert(peer);
+            self.catch_up.forget(peer);
+        }
+    }
+
+    /// While `wanted`, commits keep coming at the background pace even with no items.
+    pub fn set_demand(&mut self, wanted: bool, now: Timestamp) {
+        self.clock.observe(now);
+        self.proposer.demand = wanted;
+    }
+
+    /// Ends a batch of inputs: votes, commits, proposes and fires due timers. Call [`Self::written`] next.
+    pub fn take_writes(&mut self, now: Timestamp) -> Writes {
+        self.clock.observe(now);
+        self.resend_proposals();
+        self.settle();
+        self.fetch_history();
+        self.gossip_if_due();
+        if self.propose_if_due() {
+            self.settle();
+        }
+        self.spread_batches();
+        self.fetch_missing();
+        self.staged.messages.append(&mut self.outbox);
+        self.staged.commits = self.committer.commits;
+        std::mem::take(&mut self.writes)
+    }
+
+    /// Call once the writes are applied, and synced if they ask for it. Messages leave no other way.
+    pub fn written(&mut self) -> Vec<(Recipient, Message)> {
+        self.unwritten.clear();
+        self.stored_commits = self.staged.commits;
+        std::mem::take(&mut self.staged.messages)
+    }
+
+    /// When to call [`Self::take_writes`] again if no input comes first.
+    pub fn next_wake(&self) -> Option<Timestamp> {
+        let timers = [
+            self.writes.sync.then_some(self.clock.steady),
+            self.next_proposal().map(|(_, due)| due),
+            self.proposer.next_resend(),
+            self.waiting.next_due(),
+            self.catch_up.next_due(),
+            (self.committee.size() > 1).then_some(self.gossip.due),
+        ];
+        timers.into_iter().flatten().min().map(|due| self.clock.to_wall(due))
+    }
+
+    /// Commits `0..commits()` are in storage.
+    pub fn commits(&self) -> u64 {
+        self.stored_commits
+    }
+
+    pub fn stats(&self) -> Stats {
+        Stats {
+            round: self.dag.highest_round(),
+            commits: self.stored_commits,
+            skipped_leaders: self.committer.skipped_leaders,
+            pending_bytes: self.worker.pending_bytes() as u64,
+            buffered_bytes: (self.inbox.bytes() + self.waiting.bytes()) as u64,
+            rejected_messages: self.rejected_messages,
+        }
+    }
+
+    /// The vertices of the last `rounds` rounds above the garbage-collection floor, by round and author.
+    pub fn recent_dag(&self, rounds: u64) -> Vec<VertexSummary> {
+        self.dag.summary(rounds)
+    }
+
+    /// Does all that the inputs so far allow. A vote can complete a certificate, which can free further votes.
+    fn settle(&mut self) {
+        loop {
+            self.insert_ready_vertices();
+            self.vote_for_ready_headers();
+            if !self.assemble_certificates() {
+                break;
+            }
+        }
+        self.commit_decided();
+        self.proposer.observe_quorum(self.dag.quorum_round(&self.committee), self.clock.steady);
+    }
+
+    fn is_peer(&self, index: ValidatorIndex) -> bool {
+        index != self.me && self.committee.member(index).is_some()
+    }
+
+    fn is_beyond_window(&self, round: u64) -> bool {
+        round > self.dag.highest_round() + ROUND_WINDOW
+    }
+
+    fn send(&mut self, recipient: Recipient, message: Message) {
+        if self.committee.size() > 1 {
+            self.outbox.push((recipient, message));
+        }
+    }
+}

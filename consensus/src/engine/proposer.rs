@@ -1,0 +1,173 @@
+//! Decides when to enter a round, builds our header, and repeats it until it is certified.
+
+use super::{Consensus, ROUND_WINDOW, Recipient};
+use crate::{
+    Message, Storage,
+    committer::median_time,
+    messages::{Header, Slot},
+    pacer::Pacer,
+    storage::Key,
+};
+use cuttlefish_crypto::Timestamp;
+use std::{collections::BTreeMap, time::Duration};
+
+/// How old a commit's time may be when it orders our items.
+const MAX_TIME_LAG: Duration = Duration::from_secs(1);
+const MAX_TIMEOUT_GROWTH: u64 = 16;
+
+struct Resend {
+    due: Timestamp,
+    attempts: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Proposer {
+    pub demand: bool,
+    /// The highest round that we have a header in.
+    own_round: u64,
+    /// The highest round that anyone has a usable header in.
+    seen_round: u64,
+    /// The highest round with a quorum of vertices, and since when.
+    quorum: (u64, Timestamp),
+    pacer: Pacer,
+    uncertified: BTreeMap<u64, Resend>,
+}
+
+impl Proposer {
+    pub fn observe_quorum(&mut self, round: u64, now: Timestamp) {
+        if round > self.quorum.0 {
+            self.quorum = (round, now);
+        }
+    }
+
+    pub fn await_votes(&mut self, round: u64, resend: Timestamp) {
+        self.uncertified.insert(round, Resend { due: resend, attempts: 0 });
+    }
+
+    pub fn certified(&mut self, round: u64) {
+        self.uncertified.remove(&round);
+    }
+
+    pub fn raise_floor(&mut self, floor: u64) {
+        self.uncertified = self.uncertified.split_off(&(floor + 1));
+    }
+
+    pub fn resend_at(&mut self, now: Timestamp) {
+        self.uncertified.values_mut().for_each(|resend| resend.due = now);
+    }
+
+    pub fn next_resend(&self) -> Option<Timestamp> {
+        self.uncertified.values().map(|resend| resend.due).min()
+    }
+}
+
+impl<S: Storage> Consensus<S> {
+    /// Takes note of a header whose links and batches we store.
+    pub(super) fn note_header(&mut self, header: &Header) {
+        let slot = header.slot;
+        self.proposer.seen_round = self.proposer.seen_round.max(slot.round);
+        if slot.author == self.me {
+            self.proposer.own_round = self.proposer.own_round.max(slot.round);
+        }
+        if header.is_urgent() && !self.dag.is_ordered(slot) {
+            self.urgent.insert(slot);
+        }
+    }
+
+    pub(super) fn is_hurried(&self) -> bool {
+        !self.urgent.is_empty() || self.worker.has_unproposed_urgent()
+    }
+
+    fn has_work(&self) -> bool {
+        self.proposer.demand
+            || self.worker.pending_bytes() > 0
+            || self.dag.has_unordered_batches()
+            || self.committer.commits < self.gossip.owed_commits
+    }
+
+    /// The round of our next header and its time, or `None` while we are idle or cannot propose.
+    pub(super) fn next_proposal(&self) -> Option<(u64, Timestamp)> {
+        let (complete, since) = self.proposer.quorum;
+        let anchor = self.committer.schedule.anchor(&self.committee, complete);
+        // We skip rounds that we are late for, except one in which the others wait for us.
+        let is_awaited = anchor.is_some_and(|slot| slot.author == self.me) && self.proposer.own_round < complete;
+        let round = if is_awaited { complete } else { complete + 1 };
+        let is_joining = self.proposer.seen_round >= round;
+        let ahead = self.catch_up.peers_beyond(self.dag.highest_round() + ROUND_WINDOW);
+        if round <= self.proposer.own_round || !(is_joining || self.has_work()) || self.committee.blocks_quorum(ahead) {
+            return None;
+        }
+        let paced = self.proposer.pacer.next_round(is_joining || self.is_hurried(), &self.parameters);
+        let is_coming = |slot: Slot| self.dag.get(slot).is_none() && !self.disconnected.contains(slot.author);
+        if is_awaited || !anchor.is_some_and(is_coming) {
+            return Some((round, paced));
+        }
+        let growth = (1 + self.committer.schedule.anchors_before(complete)).min(MAX_TIMEOUT_GROWTH);
+        Some((round, paced.max(since + self.parameters.leader_timeout.saturating_mul(growth as u32))))
+    }
+
+    pub(super) fn propose_if_due(&mut self) -> bool {
+        let now = self.clock.steady;
+        let Some((round, _)) = self.next_proposal().filter(|(_, due)| *due <= now) else { return false };
+        let slot = Slot { round, author: self.me };
+        let (parents, weak_links) = (self.dag.authors(round - 1), self.dag.stragglers(round - 1));
+        let mut header = Header { slot, timestamp: self.clock.wall, parents, weak_links, batches: Vec::new() };
+        if !self.would_commit_in_the_past(&header) {
+            self.worker.seal();
+            self.spread_batches();
+            for sealed in self.worker.propose(round) {
+                self.writes.put(Key::Batch(slot, sealed.reference.digest), &sealed.batch);
+                header.batches.push(sealed.reference);
+            }
+        }
+        self.writes.put(Key::Ballot(slot), &header);
+        self.writes.sync = true;
+        self.note_header(&header);
+        self.ballots.cast(header);
+        self.proposer.pacer.proposed(now, &self.parameters);
+        self.proposer.await_votes(round, now + self.parameters.backoff(1));
+        if let Some(proposal) = self.proposal(slot) {
+            self.send(Recipient::Others, proposal);
+        }
+        true
+    }
+
+    /// The first anchor after an idle spell takes its time from before the spell. Items then wait one round.
+    fn would_commit_in_the_past(&self, header: &Header) -> bool {
+        self.committer.schedule.anchor(&self.committee, header.slot.round) == Some(header.slot)
+            && self.clock.wall.since(median_time(&self.committee, &self.dag, header)) > MAX_TIME_LAG
+            && self.clock.steady.since(self.proposer.pacer.last_round()) > MAX_TIME_LAG
+    }
+
+    pub(super) fn spread_batches(&mut self) {
+        for batch in self.worker.spread(&self.parameters) {
+            self.send(Recipient::Others, Message::Batch(batch));
+        }
+    }
+
+    /// Headers of past rounds are repeated too: a peer may have committed on the strength of one.
+    pub(super) fn resend_proposals(&mut self) {
+        let (now, mut due) = (self.clock.steady, Vec::new());
+        for (round, resend) in self.proposer.uncertified.iter_mut().filter(|(_, resend)| resend.due <= now) {
+            resend.attempts = resend.attempts.saturating_add(1);
+            resend.due = now + self.parameters.backoff(resend.attempts);
+            due.push(Slot { round: *round, author: self.me });
+        }
+        for slot in due {
+            let Some(proposal) = self.proposal(slot) else { continue };
+            let skipped = self.ballots.voters(slot).union(self.disconnected);
+            for peer in self.committee.indices().filter(|peer| !skipped.contains(*peer)) {
+                self.send(Recipient::One(peer), proposal.clone());
+            }
+        }
+    }
+
+    /// Signs our header and counts that vote.
+    fn proposal(&mut self, slot: Slot) -> Option<Message> {
+        let vote = self.ballots.own_vote(slot, &self.committee, &self.signer)?;
+        let proposal =
+            Message::Proposal { header: self.ballots.header(slot)?.clone(), signature: vote.signature.clone() };
+        self.ballots.count(self.me, vote);
+        Some(proposal)
+    }
+}

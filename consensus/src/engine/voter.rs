@@ -1,0 +1,141 @@
+//! Votes for peers' headers, and gathers votes into certificates.
+
+use super::{Consensus, Recipient, Rejected, require};
+use crate::{
+    Message, Storage,
+    messages::{Header, Slot, Vote},
+    storage::{Key, read},
+    waiting::{Retry, WaitingHeader},
+};
+use cuttlefish_crypto::{CommitteeSignature, Signers, ValidatorIndex, encoding::encoded_len};
+
+/// Fits one validator's signature in either scheme.
+const MAX_VOTE_SIGNATURE_BYTES: usize = 128;
+
+impl<S: Storage> Consensus<S> {
+    /// The author's signature is not checked here: the transport vouches for the sender.
+    pub(super) fn handle_proposal(
+        &mut self,
+        from: ValidatorIndex,
+        header: Header,
+        signature: CommitteeSignature,
+    ) -> Result<(), Rejected> {
+        let slot = header.slot;
+        require(slot.author == from && header.is_well_formed(&self.committee, &self.parameters))?;
+        if self.is_beyond_window(slot.round) {
+            self.note_claim(from, slot.round - 1, header.parents);
+            return Ok(());
+        }
+        if slot.round <= self.dag.floor() {
+            return Ok(());
+        }
+        if self.broadcasts_votes() {
+            self.handle_vote(from, Vote { slot, digest: header.digest(), signature })?;
+        }
+        if let Some(chosen) = self.ballots.header(slot) {
+            require(*chosen == header)?;
+            self.send_vote(slot, Recipient::One(from));
+        } else if self.dag.get(slot).is_some() {
+            if let Some(certificate) = read(&self.storage, Key::Vertex(slot)) {
+                self.send(Recipient::One(from), Message::Certificate(certificate));
+            }
+        } else {
+            let retry = Retry::new(from, self.first_fetch(&header.batches));
+            self.waiting.add_header(WaitingHeader { header, retry });
+        }
+        Ok(())
+    }
+
+    pub(super) fn handle_vote(&mut self, from: ValidatorIndex, vote: Vote) -> Result<(), Rejected> {
+        let slot = vote.slot;
+        require(vote.signature.signers() == Signers::only(from) && !self.forgers.contains(from))?;
+        require(
+            encoded_len(&vote.signature) <= MAX_VOTE_SIGNATURE_BYTES && self.committee.member(slot.author).is_some(),
+        )?;
+        let is_open =
+            slot.round > self.dag.floor() && !self.is_beyond_window(slot.round) && self.dag.get(slot).is_none();
+        if is_open && (slot.author == self.me || self.broadcasts_votes()) {
+            self.ballots.count(from, vote);
+        }
+        Ok(())
+    }
+
+    pub(super) fn vote_for_ready_headers(&mut self) {
+        let is_ready = |header: &Header| {
+            header.batches.iter().all(|batch| self.inbox.contains(header.slot.author, batch))
+                && header.links().all(|link| self.stores(link))
+        };
+        let is_moot = |slot: Slot| slot.round <= self.dag.floor() || self.dag.get(slot).is_some();
+        let done = self.waiting.headers.iter().map(|(slot, entry)| (*slot, is_moot(*slot), &entry.header));
+        let done: Vec<_> =
+            done.filter(|(_, moot, header)| *moot || is_ready(header)).map(|(s, moot, _)| (s, moot)).collect();
+        let mut voted = Vec::new();
+        for (slot, moot) in done {
+            if let Some(entry) = self.waiting.headers.remove(&slot)
+                && !moot
+                && self.cast_ballot(entry.header)
+            {
+                voted.push(slot);
+            }
+        }
+        let to_all = !voted.is_empty() && self.broadcasts_votes() && self.is_hurried();
+        for slot in voted {
+            self.send_vote(slot, if to_all { Recipient::Others } else { Recipient::One(slot.author) });
+        }
+    }
+
+    fn cast_ballot(&mut self, header: Header) -> bool {
+        let slot = header.slot;
+        // An author that sent one batch for two headers has only one of them covered; the other is sent again.
+        let batches: Option<Vec<_>> = header.batches.iter().map(|batch| self.inbox.take(slot.author, batch)).collect();
+        let Some(batches) = batches else {
+            let retry = Retry::new(slot.author, self.clock.steady);
+            self.waiting.add_header(WaitingHeader { header, retry });
+            return false;
+        };
+        for (reference, batch) in header.batches.iter().zip(&batches) {
+            self.writes.put(Key::Batch(slot, reference.digest), batch);
+        }
+        self.writes.put(Key::Ballot(slot), &header);
+        self.writes.sync |= syncs_votes();
+        self.note_header(&header);
+        self.ballots.cast(header);
+        true
+    }
+
+    fn send_vote(&mut self, slot: Slot, recipient: Recipient) {
+        let Some(vote) = self.ballots.own_vote(slot, &self.committee, &self.signer) else { return };
+        if self.broadcasts_votes() && self.dag.get(slot).is_none() {
+            self.ballots.count(self.me, vote.clone());
+        }
+        self.send(recipient, Message::Vote(vote));
+    }
+
+    /// Whether the DAG grew.
+    pub(super) fn assemble_certificates(&mut self) -> bool {
+        let known_forgers = self.forgers.len();
+        let certificates = self.ballots.certify(&self.committee, self.signer.verifier(), &mut self.forgers);
+        self.rejected_messages += (self.forgers.len() - known_forgers) as u64;
+        let grew = !certificates.is_empty();
+        for certificate in certificates {
+            if certificate.header.slot.author == self.me {
+                self.send(Recipient::Others, Message::Certificate(certificate.clone()));
+            }
+            // We voted for it, so we store its batches and links.
+            self.insert_vertex(certificate);
+        }
+        grew
+    }
+
+    fn broadcasts_votes(&self) -> bool {
+        self.committee.size() <= self.parameters.vote_broadcast_limit
+    }
+}
+
+fn syncs_votes() -> bool {
+    #[cfg(feature = "planted-faults")]
+    if crate::planted::is_planted(crate::planted::Fault::VoteBeforeSync) {
+        return false;
+    }
+    true
+}

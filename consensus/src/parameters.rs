@@ -1,0 +1,75 @@
+use crate::messages::ITEM_OVERHEAD;
+use std::time::Duration;
+
+const MIB: usize = 1 << 20;
+
+/// `gc_depth` and `max_item_bytes` must be the same at every validator for the whole epoch. The rest is local.
+#[derive(Debug, Clone)]
+pub struct Parameters {
+    /// A vertex this many rounds (at least 2) behind the last committed anchor is never ordered.
+    pub gc_depth: u64,
+    /// No encoded message exceeds this by more than 64 KiB.
+    pub max_item_bytes: usize,
+    /// How long a round waits for a connected leader. Grows while anchors keep failing.
+    pub leader_timeout: Duration,
+    /// The time between rounds while only background items or demand are pending.
+    pub background_round: Duration,
+    /// The least time between rounds under sustained urgent load. A short burst is not held back.
+    pub min_round: Duration,
+    /// The first pause before a request or header is sent again.
+    pub retry_interval: Duration,
+    /// How often peers are told where we stand.
+    pub status_interval: Duration,
+    /// The size at which a batch is spread without waiting for the next header.
+    pub batch_bytes: usize,
+    /// Own unordered bytes at which background items are refused. Urgent ones get half as much again.
+    pub max_pending_bytes: usize,
+    /// Committees up to this size send urgent votes to everyone: a round takes two delays, not three.
+    pub vote_broadcast_limit: usize,
+}
+
+impl Default for Parameters {
+    fn default() -> Self {
+        Self {
+            gc_depth: 200,
+            max_item_bytes: 16 * MIB,
+            leader_timeout: Duration::from_millis(500),
+            background_round: Duration::from_millis(50),
+            min_round: Duration::from_millis(10),
+            retry_interval: Duration::from_millis(250),
+            status_interval: Duration::from_secs(1),
+            batch_bytes: MIB / 4,
+            max_pending_bytes: 16 * MIB,
+            vote_broadcast_limit: 10,
+        }
+    }
+}
+
+impl Parameters {
+    pub(crate) fn max_batch_bytes(&self) -> usize {
+        self.max_item_bytes.saturating_add(ITEM_OVERHEAD)
+    }
+
+    /// For all batches of one header.
+    pub(crate) fn max_payload_bytes(&self) -> usize {
+        self.max_batch_bytes().max(4 * MIB)
+    }
+
+    /// For one author's batches that no vote covers yet.
+    pub(crate) fn max_inbox_bytes(&self) -> usize {
+        self.max_payload_bytes().saturating_add(4 * MIB)
+    }
+
+    pub(crate) fn max_reply_bytes(&self) -> usize {
+        self.max_item_bytes.min(2 * MIB) + 32 * 1024
+    }
+
+    /// How long something that we lack may be merely late.
+    pub(crate) fn fetch_delay(&self) -> Duration {
+        self.retry_interval / 5
+    }
+
+    pub(crate) fn backoff(&self, attempts: u32) -> Duration {
+        self.retry_interval.max(Duration::from_millis(1)).saturating_mul(attempts.clamp(1, 4))
+    }
+}
