@@ -1,8 +1,14 @@
 //! Who may use an object: a tree of conditions, of which the ledger stores only the Merkle root.
 
 mod evidence;
+mod parse;
+mod print;
+mod reveal;
+mod scanner;
 
 pub use evidence::{Circumstances, Evidence};
+pub use parse::{KEY_PREFIX, Vocabulary};
+pub use scanner::ParseError;
 
 use crate::{
     Address, EventKey, Invalid, ObjectId,

@@ -1,0 +1,13 @@
+mod certificates;
+mod documents;
+mod encodings;
+mod event_proofs;
+mod execution;
+mod fixture;
+mod ledger;
+mod limits;
+mod policy_properties;
+mod policy_text;
+mod regulated;
+mod unlocks;
+mod witnesses;
