@@ -1,6 +1,6 @@
 //! QUIC's timers, windows and keys.
 
-use std::{sync::Arc, time::Duration};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use quinn::{
     AckFrequencyConfig, ClientConfig, EndpointConfig, MtuDiscoveryConfig, ServerConfig, TransportConfig, VarInt,
@@ -21,8 +21,20 @@ pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 const IDLE_TIMEOUT_MS: u32 = 3_000;
 /// Several chances per idle timeout, and a prompt packet for a restarted listener to answer with a reset.
 const KEEP_ALIVE: Duration = Duration::from_millis(500);
-/// Paths that carry large datagrams cost far less CPU. quinn offloads ten at once, which must fit in 64 KiB.
+/// Large datagrams cost far less CPU on loopback. quinn offloads ten at once, which must fit in 64 KiB.
 const LARGEST_DATAGRAM: u16 = 6_000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Path {
+    Loopback,
+    Network,
+}
+
+impl Path {
+    pub(crate) fn to(remote: SocketAddr) -> Self {
+        if remote.ip().to_canonical().is_loopback() { Self::Loopback } else { Self::Network }
+    }
+}
 
 /// With an identity, the keys survive a restart, so the new process can reset the connections of the old one.
 pub(crate) fn endpoint(listener: Option<&Identity>) -> EndpointConfig {
@@ -41,8 +53,8 @@ pub(crate) fn endpoint(listener: Option<&Identity>) -> EndpointConfig {
     config
 }
 
-pub(crate) fn server(identity: &Identity) -> ServerConfig {
-    let mut transport = transport();
+pub(crate) fn server(identity: &Identity, path: Path) -> ServerConfig {
+    let mut transport = transport(path);
     transport.max_concurrent_bidi_streams(1u32.into()).receive_window(CLIENT_WINDOW.into());
     let mut config = ServerConfig::with_crypto(tls::server(identity));
     config
@@ -53,8 +65,8 @@ pub(crate) fn server(identity: &Identity) -> ServerConfig {
     config
 }
 
-pub(crate) fn client(identity: Option<&Identity>, server: Arc<tls::ExpectedKey>) -> ClientConfig {
-    let mut transport = transport();
+pub(crate) fn client(identity: Option<&Identity>, server: Arc<tls::ExpectedKey>, path: Path) -> ClientConfig {
+    let mut transport = transport(path);
     transport
         .max_concurrent_bidi_streams(0u32.into())
         .receive_window(PEER_WINDOW.into())
@@ -64,11 +76,14 @@ pub(crate) fn client(identity: Option<&Identity>, server: Arc<tls::ExpectedKey>)
     config
 }
 
-fn transport() -> TransportConfig {
+fn transport(path: Path) -> TransportConfig {
     let mut acks = AckFrequencyConfig::default();
     acks.ack_eliciting_threshold(7u32.into()).max_ack_delay(Some(Duration::from_millis(10)));
     let mut mtu = MtuDiscoveryConfig::default();
-    mtu.upper_bound(LARGEST_DATAGRAM);
+    if path == Path::Loopback {
+        // A step this coarse makes the search a single probe. Large probes are slow to parse.
+        mtu.upper_bound(LARGEST_DATAGRAM).minimum_change(LARGEST_DATAGRAM / 2);
+    }
     // A first batch leaves in one round trip, and still fits a stock socket buffer.
     let mut congestion = CubicConfig::default();
     congestion.initial_window(96 << 10);

@@ -31,7 +31,7 @@ async fn resolve(address: &str) -> Result<Vec<SocketAddr>, Closed> {
 }
 
 /// Tries all the addresses at once: a dead one gives no sign, and waiting it out would take seconds.
-async fn connect_to_any(
+pub(crate) async fn connect_to_any(
     shared: &Shared,
     candidates: Vec<SocketAddr>,
     expected: PeerKey,
@@ -40,7 +40,7 @@ async fn connect_to_any(
     let mut failure = Closed::transport("the name has no address");
     for candidate in candidates {
         let key = ExpectedKey::new(expected);
-        let config = config::client(shared.identity.as_ref(), key.clone());
+        let config = config::client(shared.identity.as_ref(), key.clone(), config::Path::to(candidate));
         let socket = shared.socket_for(candidate).map_err(Closed::transport);
         match socket.and_then(|socket| socket.connect_with(config, candidate, tls::PROTOCOL).map_err(Closed::transport))
         {

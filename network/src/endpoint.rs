@@ -18,7 +18,7 @@ use crate::{
 /// Its tasks run on the tokio runtime in which it was made, which may have a single thread. That thread must not
 /// block for long: peers take three seconds of silence for a crash. The handle itself works from any thread.
 #[derive(Clone)]
-pub struct Endpoint(Arc<Shared>);
+pub struct Endpoint(pub(crate) Arc<Shared>);
 
 impl Endpoint {
     /// Binds `address` to accept connections and to dial, both as `identity`.
@@ -68,7 +68,7 @@ impl Endpoint {
 
     /// Replaces the keys that have budgets and connection slots of their own.
     ///
-    /// The connections of a key that gains or loses the privilege are closed, and its links come back under the new terms.
+    /// The connections of a key that gains or loses the privilege are closed; its links return on the new terms.
     pub fn set_privileged(&self, keys: impl IntoIterator<Item = PeerKey>) {
         let keys = keys.into_iter().collect();
         self.0.slots.lock().set_privileged(&keys);

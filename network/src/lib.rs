@@ -44,8 +44,9 @@
 //! | frames up to 1 MiB | 2 MiB | 8 MiB | 4 MiB | 8 MiB |
 //! | any frame | max | 2 × max | 2 × max | 2 × max |
 //!
-//! With QUIC's own buffers, 512 clients and 16 MiB frames, all clients together can hold about 140 MiB. A frame that
+//! With QUIC's own buffers, 400 clients and 16 MiB frames, all clients together can hold about 130 MiB. A frame that
 //! fits a client's reserve never waits for another client, and privileged keys share nothing with clients.
+//! Larger frames share pools with other clients, and can wait, or be refused, until stalled ones are timed out.
 
 mod budget;
 mod config;
@@ -62,6 +63,8 @@ mod reader;
 mod session;
 mod slots;
 mod socket;
+#[cfg(test)]
+mod tests;
 mod timer;
 mod tls;
 mod writer;

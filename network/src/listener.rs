@@ -10,7 +10,7 @@ use tokio::{
 
 use crate::{
     Closed, Frame, FrameSender, PeerKey,
-    config::HANDSHAKE_TIMEOUT,
+    config::{self, HANDSHAKE_TIMEOUT, Path},
     endpoint::Shared,
     hello::Wire,
     outbox::{Outbox, Served},
@@ -92,6 +92,7 @@ impl Drop for Connection {
 }
 
 async fn accept_all(shared: Arc<Shared>, accepted: mpsc::Sender<Connection>) {
+    let on_loopback = shared.identity.as_ref().map(|identity| Arc::new(config::server(identity, Path::Loopback)));
     let mut handshakes = JoinSet::new();
     let mut by_age = VecDeque::<AbortHandle>::new();
     loop {
@@ -114,8 +115,13 @@ async fn accept_all(shared: Arc<Shared>, accepted: mpsc::Sender<Connection>) {
             oldest.abort();
         }
         let (shared, accepted, from) = (shared.clone(), accepted.clone(), incoming.remote_address());
+        let connecting = match &on_loopback {
+            Some(config) if Path::to(from) == Path::Loopback => incoming.accept_with(config.clone()),
+            _ => incoming.accept(),
+        };
+        let Ok(connecting) = connecting else { continue };
         by_age.push_back(handshakes.spawn(async move {
-            let outcome = timeout(HANDSHAKE_TIMEOUT, handshake(shared, incoming, accepted)).await;
+            let outcome = timeout(HANDSHAKE_TIMEOUT, handshake(shared, connecting, accepted)).await;
             if let Err(cause) = outcome.unwrap_or(Err(Closed::TimedOut)) {
                 tracing::debug!(%from, %cause, "refused a connection");
             }
@@ -126,10 +132,10 @@ async fn accept_all(shared: Arc<Shared>, accepted: mpsc::Sender<Connection>) {
 
 async fn handshake(
     shared: Arc<Shared>,
-    incoming: quinn::Incoming,
+    connecting: quinn::Connecting,
     accepted: mpsc::Sender<Connection>,
 ) -> Result<(), Closed> {
-    let connection = incoming.await.map_err(Closed::of_connection)?;
+    let connection = connecting.await.map_err(Closed::of_connection)?;
     let (send, recv) = connection.accept_bi().await.map_err(Closed::of_connection)?;
     let mut wire = Wire { connection, send, recv };
     if let Err(cause) = wire.check_hello(&shared.options).await {

@@ -29,7 +29,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// Frames of up to 16 MiB + 128 KiB, 512 clients, 4 connections per peer, a 5 s stall timeout and no faults.
+    /// Frames of up to 16 MiB + 128 KiB, 400 clients, 4 connections per peer, a 5 s stall timeout and no faults.
     pub fn new(wire_version: u32, chain: [u8; 32]) -> Self {
         Self {
             wire_version,
@@ -37,7 +37,7 @@ impl Options {
             max_frame_bytes: (16 << 20) + (128 << 10),
             delay: Duration::ZERO,
             loss: 0.0,
-            max_clients: 512,
+            max_clients: 400,
             connections_per_peer: 4,
             stall_timeout: Duration::from_secs(5),
         }

@@ -47,7 +47,7 @@ pub(crate) fn open(address: SocketAddr, listener: Option<&Identity>, loss: f64) 
     if loss > 0.0 {
         socket = Arc::new(Lossy { socket, loss });
     }
-    let server = listener.map(config::server);
+    let server = listener.map(|identity| config::server(identity, config::Path::Network));
     quinn::Endpoint::new_with_abstract_socket(config::endpoint(listener), server, socket, Arc::new(TokioRuntime))
 }
 

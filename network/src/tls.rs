@@ -9,7 +9,7 @@ use rustls::{
         ResolvesClientCert, Resumption,
         danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
     },
-    crypto::ring::default_provider,
+    crypto::CryptoProvider,
     pki_types::{CertificateDer, ServerName, UnixTime},
     server::{
         AlwaysResolvesServerRawPublicKeys,
@@ -24,8 +24,16 @@ use crate::{Closed, Identity, PeerKey, identity::key_in_spki};
 pub(crate) const PROTOCOL: &str = "cuttlefish";
 const SUPPORTED: &str = "ring supports TLS 1.3 and QUIC's initial cipher suite";
 
+// rustls deprecates ring for lacking post-quantum key exchange. What travels here is public, and needs only integrity.
+#[allow(deprecated)]
+fn provider() -> Arc<CryptoProvider> {
+    // The default is P-384, which would take milliseconds of every handshake.
+    let kx_groups = vec![rustls::crypto::ring::kx_group::X25519];
+    Arc::new(CryptoProvider { kx_groups, ..rustls::crypto::ring::default_provider() })
+}
+
 pub(crate) fn server(identity: &Identity) -> Arc<QuicServerConfig> {
-    let mut config = rustls::ServerConfig::builder_with_provider(Arc::new(default_provider()))
+    let mut config = rustls::ServerConfig::builder_with_provider(provider())
         .with_protocol_versions(&[&TLS13])
         .expect(SUPPORTED)
         .with_client_cert_verifier(Arc::new(AnyKey))
@@ -36,7 +44,7 @@ pub(crate) fn server(identity: &Identity) -> Arc<QuicServerConfig> {
 }
 
 pub(crate) fn client(identity: Option<&Identity>, server: Arc<ExpectedKey>) -> Arc<QuicClientConfig> {
-    let mut config = rustls::ClientConfig::builder_with_provider(Arc::new(default_provider()))
+    let mut config = rustls::ClientConfig::builder_with_provider(provider())
         .with_protocol_versions(&[&TLS13])
         .expect(SUPPORTED)
         .dangerous()
