@@ -1,0 +1,106 @@
+use super::{DEFAULT_TIMEOUT, answer_in};
+use crate::{Error, NetworkConfig};
+use cuttlefish_crypto::{PublicKey, SecretKey};
+use cuttlefish_network::{Endpoint, FrameSender, Identity, Link, LinkEvent};
+use cuttlefish_protocol::{
+    Refusal,
+    wire::{Answer, Frame, Order, Query, Request, RequestId, Response, ValidatorStatus},
+};
+use std::time::Duration;
+use tokio::time::{sleep, timeout};
+
+const MAX_BUSY_PAUSE: Duration = Duration::from_secs(1);
+
+/// A link to one validator, in the committee or not, for those who run it. It verifies nothing.
+#[derive(Debug)]
+pub struct ValidatorLink {
+    address: String,
+    sender: FrameSender,
+    link: Link,
+    last_id: RequestId,
+    /// Why the link was last lost. Requests sent before that may have been lost too.
+    lost: Option<String>,
+    timeout: Duration,
+}
+
+impl ValidatorLink {
+    /// Dials anonymously. It must be called inside a tokio runtime.
+    pub fn open(config: &NetworkConfig, address: &str, key: PublicKey) -> Result<Self, Error> {
+        Self::dial(config, address, key, None)
+    }
+
+    /// Dials with the validator's own identity key, which lets it give [`Order`]s.
+    pub fn as_operator(config: &NetworkConfig, address: &str, key: &SecretKey) -> Result<Self, Error> {
+        Self::dial(config, address, key.public(), Some(Identity::from_seed(key.seed())))
+    }
+
+    fn dial(config: &NetworkConfig, address: &str, key: PublicKey, identity: Option<Identity>) -> Result<Self, Error> {
+        let endpoint = Endpoint::client(identity, config.link_options());
+        let (sender, link) = endpoint.map_err(|error| Error::Socket(error.to_string()))?.link(address, key.0);
+        Ok(Self { address: address.into(), sender, link, last_id: 0, lost: None, timeout: DEFAULT_TIMEOUT })
+    }
+
+    /// Each request takes at most this long, dialling included. The default is 30 s.
+    pub fn with_timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    pub async fn request(&mut self, request: Request) -> Result<Response, Error> {
+        timeout(self.timeout, self.exchange(request)).await.unwrap_or_else(|_| {
+            let cause = self.lost.clone().unwrap_or_else(|| "did not answer in time".into());
+            Err(Error::Unreachable { address: self.address.clone(), cause })
+        })
+    }
+
+    pub async fn query(&mut self, query: Query) -> Result<Answer, Error> {
+        answer_in(self.request(Request::Query(query)).await?)
+    }
+
+    pub async fn status(&mut self) -> Result<ValidatorStatus, Error> {
+        let Answer::Status(status) = self.query(Query::Status).await? else { return Err(Error::BadAnswer) };
+        Ok(status)
+    }
+
+    pub async fn order(&mut self, order: Order) -> Result<(), Error> {
+        match self.request(Request::Operator(order)).await? {
+            Response::Done => Ok(()),
+            other => answer_in(other).and(Err(Error::BadAnswer)),
+        }
+    }
+
+    async fn exchange(&mut self, request: Request) -> Result<Response, Error> {
+        self.last_id += 1;
+        let frames = Frame::encode_requests(&[(self.last_id, request)]);
+        loop {
+            frames.iter().try_for_each(|frame| self.sender.send(frame.clone())).map_err(|error| {
+                Error::Unreachable { address: self.address.clone(), cause: format!("cannot be sent to: {error}") }
+            })?;
+            match self.receive().await? {
+                Some(Response::Refused(Refusal::Busy { retry_after_ms })) => {
+                    sleep(Duration::from_millis(retry_after_ms.into()).min(MAX_BUSY_PAUSE)).await;
+                }
+                Some(response) => return Ok(response),
+                None => {}
+            }
+        }
+    }
+
+    /// `None` if the request has to be sent again.
+    async fn receive(&mut self) -> Result<Option<Response>, Error> {
+        loop {
+            match self.link.recv().await.ok_or(Error::Closed)? {
+                LinkEvent::Connected if self.lost.take().is_some() => return Ok(None),
+                LinkEvent::Connected => {}
+                LinkEvent::Disconnected(cause) => self.lost = Some(cause.to_string()),
+                LinkEvent::Frame(frame) => {
+                    let Ok(Frame::Responses(responses)) = Frame::decode(&frame.bytes) else {
+                        return Err(Error::BadAnswer);
+                    };
+                    if let Some((_, response)) = responses.into_iter().find(|(id, _)| *id == self.last_id) {
+                        return Ok(Some(response));
+                    }
+                }
+            }
+        }
+    }
+}

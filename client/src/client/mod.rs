@@ -1,0 +1,198 @@
+mod direct;
+mod history;
+mod reads;
+mod service;
+
+pub use direct::ValidatorLink;
+pub use reads::Survey;
+
+use crate::{
+    Committees, Error, Finalized, NetworkConfig, Unlocked, Validator,
+    driver::{Driver, Operation, Output},
+};
+use cuttlefish_crypto::{ChainId, Committee, PublicKey, Timestamp, Verifier};
+use cuttlefish_network::Endpoint;
+use cuttlefish_protocol::{
+    Certificate, Genesis, SignedTransaction, SignedUnlock, TxDigest, UnlockDigest,
+    wire::{Answer, Query, Request, Response},
+};
+use service::{Call, Service};
+use std::{fmt, sync::Arc, time::Duration};
+use tokio::{
+    sync::{mpsc, oneshot, watch},
+    time::{Instant, timeout_at},
+};
+
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
+/// Keeps deadlines within what a clock can count.
+const MAX_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 3600);
+
+/// A connection to every validator of a network. Cheap to clone; clones share the links.
+///
+/// It trusts genesis and nothing else: results are verified, or agreed by a quorum, unless a method says otherwise.
+/// An operation whose future is dropped runs on until its timeout, so that no transaction is left half done.
+#[derive(Clone)]
+pub struct Client {
+    config: Arc<NetworkConfig>,
+    verifier: Verifier,
+    calls: mpsc::Sender<Call>,
+    committees: watch::Receiver<Arc<Committees>>,
+    timeout: Duration,
+    /// Shared by the steps of one call.
+    deadline: Option<Instant>,
+}
+
+/// Runs an operation and takes out the output that belongs to it.
+macro_rules! run {
+    ($client:expr, $operation:expr, $output:ident) => {
+        match $client.run($operation).await? {
+            Output::$output(value) => value,
+            other => unreachable!("an operation gave the output of another: {other:?}"),
+        }
+    };
+}
+use run;
+
+impl Client {
+    /// Starts dialling, and returns at once. It must be called inside a tokio runtime.
+    pub fn connect(config: NetworkConfig) -> Result<Self, Error> {
+        let endpoint =
+            Endpoint::client(None, config.link_options()).map_err(|error| Error::Socket(error.to_string()))?;
+        let verifier = Verifier::new();
+        let mut driver = Driver::new(config.known_committees(&verifier), verifier.clone(), Timestamp(0));
+        config.seeds.keys().for_each(|key| driver.add_seed(*key));
+        let config = Arc::new(config);
+        let (calls, committees) = Service::spawn(config.clone(), driver, endpoint);
+        Ok(Self { config, verifier, calls, committees, timeout: DEFAULT_TIMEOUT, deadline: None })
+    }
+
+    /// A clone whose calls each take at most this long. The default is 30 s.
+    pub fn with_timeout(&self, timeout: Duration) -> Self {
+        Self { timeout: timeout.min(MAX_TIMEOUT), ..self.clone() }
+    }
+
+    /// A clone whose calls all end by `deadline`, as well as within their timeout.
+    pub fn with_deadline(&self, deadline: Instant) -> Self {
+        Self { deadline: Some(deadline), ..self.clone() }
+    }
+
+    pub fn timeout(&self) -> Duration {
+        self.timeout
+    }
+
+    pub fn config(&self) -> &NetworkConfig {
+        &self.config
+    }
+
+    pub fn genesis(&self) -> &Genesis {
+        &self.config.genesis
+    }
+
+    pub fn chain(&self) -> ChainId {
+        self.committees.borrow().current().chain()
+    }
+
+    /// The newest committee verified so far. [`refresh`](Self::refresh) makes sure that it is the current one.
+    pub fn committee(&self) -> Committee {
+        self.committees.borrow().current().clone()
+    }
+
+    pub fn committees(&self) -> Arc<Committees> {
+        self.committees.borrow().clone()
+    }
+
+    /// Catches up with the epoch that a quorum is in.
+    pub async fn refresh(&self) -> Result<Committee, Error> {
+        Ok(run!(self, Operation::Follow, Committee))
+    }
+
+    /// Takes a transaction to finality. Sending the same one again is always safe, and gives the same effects.
+    pub async fn execute(&self, transaction: SignedTransaction) -> Result<Finalized, Error> {
+        Ok(*run!(self, Operation::Execute(transaction), Finalized))
+    }
+
+    /// Takes a certificate to finality.
+    pub async fn finish(&self, certificate: Certificate) -> Result<Finalized, Error> {
+        Ok(*run!(self, Operation::Finish(certificate), Finalized))
+    }
+
+    /// Takes an unlock to settlement.
+    ///
+    /// After [`Error::EpochEnded`], sign it again for the new epoch. After [`Error::Superseded`], a key has a newer
+    /// version: read the keys again, and unlock those that are still locked.
+    pub async fn unlock(&self, unlock: SignedUnlock) -> Result<Unlocked, Error> {
+        Ok(*run!(self, Operation::Unlock(Box::new(unlock)), Unlocked))
+    }
+
+    /// The final effects of a transaction, waiting if it is under way. `None` if a quorum knows nothing of it.
+    pub async fn outcome(&self, digest: TxDigest) -> Result<Option<Finalized>, Error> {
+        known(async { Ok(*run!(self, Operation::Outcome(digest), Finalized)) }.await)
+    }
+
+    /// The same for an unlock.
+    pub async fn receipt(&self, digest: UnlockDigest) -> Result<Option<Unlocked>, Error> {
+        known(async { Ok(*run!(self, Operation::Receipt(digest), Unlocked)) }.await)
+    }
+
+    /// Sends a raw request to one member of the committee. The response, refusal or not, is its word alone.
+    pub async fn ask(&self, validator: PublicKey, request: Request) -> Result<Response, Error> {
+        let mut responses = run!(self, Operation::Ask { validator: Some(validator), request }, Responses);
+        responses.pop().ok_or(Error::NotAMember(validator))?.1
+    }
+
+    /// The same to every member. It waits for each that is connected, and a few seconds for each that is not.
+    pub async fn ask_all(&self, request: Request) -> Result<Vec<(Validator, Result<Response, Error>)>, Error> {
+        Ok(run!(self, Operation::Ask { validator: None, request }, Responses))
+    }
+
+    /// One member's unverified answer. A refusal is [`Error::Declined`].
+    pub async fn query(&self, validator: PublicKey, query: Query) -> Result<Answer, Error> {
+        answer_in(self.ask(validator, Request::Query(query)).await?)
+    }
+
+    /// Ends every clone's operations, after giving what is queued a moment to leave. Call it before a process exits.
+    pub async fn close(&self) {
+        let _ = self.calls.send(Call::Close).await;
+        self.calls.closed().await;
+    }
+
+    /// A clone whose calls together take one timeout.
+    fn for_one_call(&self) -> Self {
+        self.with_deadline(self.next_deadline())
+    }
+
+    fn next_deadline(&self) -> Instant {
+        let own = Instant::now() + self.timeout;
+        self.deadline.map_or(own, |shared| shared.min(own))
+    }
+
+    async fn run(&self, operation: Operation) -> Result<Output, Error> {
+        let (reply, result) = oneshot::channel();
+        let deadline = self.next_deadline();
+        let queued = timeout_at(deadline, self.calls.send(Call::Start { operation, deadline, reply })).await;
+        queued.map_err(|_| out_of_time())?.map_err(|_| Error::Closed)?;
+        result.await.map_err(|_| Error::Closed)?
+    }
+}
+
+impl fmt::Debug for Client {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Client({:?})", self.chain())
+    }
+}
+
+fn out_of_time() -> Error {
+    Error::TimedOut { silent: Vec::new(), refusals: Vec::new() }
+}
+
+fn known<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
+    result.map(Some).or_else(|error| if error == Error::Unknown { Ok(None) } else { Err(error) })
+}
+
+fn answer_in(response: Response) -> Result<Answer, Error> {
+    match response {
+        Response::Answer(answer) => Ok(answer),
+        Response::Refused(refusal) => Err(Error::Declined(refusal)),
+        _ => Err(Error::BadAnswer),
+    }
+}

@@ -1,0 +1,106 @@
+//! Reading the present state.
+
+use super::{Client, answer_in, run};
+use crate::{
+    Error, Validator,
+    driver::{Operation, Output, Page},
+    dry_run,
+};
+use cuttlefish_protocol::{
+    Address, Amount, Contents, Object, ObjectId, Refusal, Transaction,
+    execution::{Execution, UnfitInput},
+    wire::{Answer, ObjectReport, Query, Request, ValidatorStatus},
+};
+use futures_util::future::try_join_all;
+use std::{collections::BTreeMap, time::Duration};
+
+/// A validator that is connected but silent holds up a survey for no longer.
+const SURVEY_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// What each member of the committee said, in committee order. None of it is verified.
+pub type Survey<T> = Vec<(Validator, Result<T, Error>)>;
+
+impl Client {
+    /// The object, no older than any write that was final when the call began. `None` if there is none.
+    pub async fn object(&self, id: ObjectId) -> Result<Option<Object>, Error> {
+        Ok(run!(self, Operation::Object(id), Object))
+    }
+
+    /// Several objects at once, in the order of `ids`.
+    pub async fn objects(&self, ids: impl IntoIterator<Item = ObjectId>) -> Result<Vec<Option<Object>>, Error> {
+        try_join_all(ids.into_iter().map(|id| self.object(id))).await
+    }
+
+    /// The holder's objects after an id, each as [`object`](Self::object) would give it. Only `next` tells the end.
+    pub async fn owned_page(&self, holder: Address, after: Option<ObjectId>) -> Result<Page, Error> {
+        Ok(run!(self, Operation::Owned { holder, after }, Page))
+    }
+
+    /// All the holder's objects, in id order. A transaction that runs meanwhile may be seen in part.
+    pub async fn owned(&self, holder: Address) -> Result<Vec<Object>, Error> {
+        let client = self.for_one_call();
+        let mut all = client.owned_page(holder, None).await?;
+        while all.next.is_some() {
+            let page = client.owned_page(holder, all.next).await?;
+            all.objects.extend(page.objects);
+            all.next = page.next;
+        }
+        Ok(all.objects)
+    }
+
+    /// The sum of the holder's native coins.
+    pub async fn balance(&self, holder: Address) -> Result<Amount, Error> {
+        Ok(self.balances(holder).await?.get(&None).copied().unwrap_or_default())
+    }
+
+    /// By currency; `None` is the native one. Blocked coins count.
+    pub async fn balances(&self, holder: Address) -> Result<BTreeMap<Option<ObjectId>, Amount>, Error> {
+        let mut balances = BTreeMap::<_, Amount>::new();
+        for object in self.owned(holder).await? {
+            let (currency, amount) = match object.contents {
+                Contents::Coin(amount) => (None, amount),
+                Contents::RegulatedCoin(coin) => (Some(coin.currency), coin.amount),
+                _ => continue,
+            };
+            let sum = balances.entry(currency).or_default();
+            *sum = sum.saturating_add(amount);
+        }
+        Ok(balances)
+    }
+
+    /// Reads a transaction's inputs and runs it here. It checks no witness and changes nothing.
+    ///
+    /// An input that is not as named gives the refusal that validators would give.
+    pub async fn dry_run(&self, transaction: &Transaction) -> Result<Execution, Error> {
+        let objects = self.objects(transaction.inputs.iter().map(|input| input.id())).await?;
+        let objects: Vec<_> = objects.into_iter().flatten().collect();
+        dry_run(transaction, &objects).map_err(|UnfitInput(id)| {
+            let named = transaction.inputs.iter().find(|input| input.id() == id).and_then(|input| input.reference());
+            Error::Refused(match (objects.iter().find(|object| object.id == id), named) {
+                (None, _) => Refusal::Missing { id },
+                (Some(object), Some(key)) if key.version > object.version => Refusal::Missing { id },
+                (Some(object), Some(&key)) if key != object.reference() => {
+                    Refusal::Spent { key, by: None, settled: false }
+                }
+                _ => Refusal::WrongKind { id },
+            })
+        })
+    }
+
+    /// What each validator holds on an object: its version there, locks and flags.
+    pub async fn reports(&self, id: ObjectId) -> Result<Survey<ObjectReport>, Error> {
+        self.survey(Query::Object(id), |answer| if let Answer::Object(report) = answer { Some(report) } else { None })
+            .await
+    }
+
+    pub async fn statuses(&self) -> Result<Survey<ValidatorStatus>, Error> {
+        self.survey(Query::Status, |answer| if let Answer::Status(status) = answer { Some(status) } else { None }).await
+    }
+
+    async fn survey<T>(&self, query: Query, pick: impl Fn(Answer) -> Option<T>) -> Result<Survey<T>, Error> {
+        let client = self.with_timeout(self.timeout.min(SURVEY_TIMEOUT + 2 * self.config.delay));
+        let responses = client.ask_all(Request::Query(query)).await?;
+        let picked = |response: Result<_, _>| pick(answer_in(response?)?).ok_or(Error::BadAnswer);
+        Ok(responses.into_iter().map(|(validator, response)| (validator, picked(response))).collect())
+    }
+}

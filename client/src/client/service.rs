@@ -1,0 +1,193 @@
+//! The task that connects a [`Driver`] to sockets, a clock and callers.
+
+use crate::{
+    Committees, Error, NetworkConfig,
+    driver::{Driver, Operation, OperationId, Output},
+};
+use cuttlefish_crypto::{PublicKey, Timestamp};
+use cuttlefish_network::{Endpoint, FrameSender, Link, LinkEvent, Permit};
+use cuttlefish_protocol::wire::{Frame, RequestId, Response};
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::Arc,
+    time::Duration,
+};
+use tokio::{
+    sync::{mpsc, oneshot, watch},
+    task::JoinHandle,
+    time::{Instant, sleep_until},
+};
+
+/// Further calls wait for room.
+const MAX_RUNNING: usize = 1 << 16;
+const QUEUED_CALLS: usize = 1024;
+const QUEUED_EVENTS: usize = 256;
+/// For the last certificates to leave.
+const CLOSE_WAIT: Duration = Duration::from_millis(100);
+const IDLE: Duration = Duration::from_secs(3600);
+
+pub(super) type Reply = oneshot::Sender<Result<Output, Error>>;
+
+#[expect(clippy::large_enum_variant, reason = "all but the last are operations")]
+pub(super) enum Call {
+    Start { operation: Operation, deadline: Instant, reply: Reply },
+    Close,
+}
+
+enum Event {
+    Link(bool),
+    Responses(Vec<(RequestId, Response)>, Permit),
+}
+
+struct Peer {
+    address: String,
+    sender: FrameSender,
+    reader: JoinHandle<()>,
+}
+
+impl Drop for Peer {
+    fn drop(&mut self) {
+        self.reader.abort();
+    }
+}
+
+pub(super) struct Service {
+    config: Arc<NetworkConfig>,
+    driver: Driver,
+    endpoint: Endpoint,
+    peers: BTreeMap<PublicKey, Peer>,
+    events: mpsc::Sender<(PublicKey, Event)>,
+    replies: HashMap<OperationId, Reply>,
+    committees: watch::Sender<Arc<Committees>>,
+    origin: Instant,
+}
+
+impl Service {
+    /// `driver`'s clock must start now, at zero.
+    pub fn spawn(
+        config: Arc<NetworkConfig>,
+        driver: Driver,
+        endpoint: Endpoint,
+    ) -> (mpsc::Sender<Call>, watch::Receiver<Arc<Committees>>) {
+        let (caller, calls) = mpsc::channel(QUEUED_CALLS);
+        let (events, inbox) = mpsc::channel(QUEUED_EVENTS);
+        let (committees, watcher) = watch::channel(Arc::new(driver.committees().clone()));
+        let (peers, replies, origin) = (BTreeMap::new(), HashMap::new(), Instant::now());
+        let mut service = Self { config, driver, endpoint, peers, events, replies, committees, origin };
+        service.relink();
+        tokio::spawn(service.run(calls, inbox));
+        (caller, watcher)
+    }
+
+    async fn run(mut self, mut calls: mpsc::Receiver<Call>, mut inbox: mpsc::Receiver<(PublicKey, Event)>) {
+        let (mut new_calls, mut new_events, mut open) = (Vec::new(), Vec::new(), true);
+        let mut timer = std::pin::pin!(sleep_until(self.origin));
+        while open {
+            tokio::select! {
+                count = calls.recv_many(&mut new_calls, QUEUED_CALLS), if self.driver.running() < MAX_RUNNING => {
+                    open = count > 0;
+                }
+                _ = inbox.recv_many(&mut new_events, QUEUED_EVENTS) => {}
+                () = &mut timer => {}
+            }
+            // Answers that have arrived are counted before any timer gives up on them.
+            new_events.extend(std::iter::from_fn(|| inbox.try_recv().ok()).take(QUEUED_EVENTS));
+            new_events.drain(..).for_each(|(key, event)| self.handle_event(&key, event));
+            new_calls.drain(..).for_each(|call| open &= self.handle_call(call));
+            self.driver.handle_timeout(self.time_of(Instant::now()));
+            self.flush();
+            let due = self.driver.poll_timeout().map(|due| self.origin + Duration::from_millis(due.0));
+            let due = due.unwrap_or_else(|| Instant::now() + IDLE);
+            if due < timer.deadline() || timer.is_elapsed() {
+                timer.as_mut().reset(due);
+            }
+        }
+        self.replies.clear();
+        // A validator that never answered the dial is not worth delaying an exit for.
+        self.endpoint.close(CLOSE_WAIT).await;
+    }
+
+    fn time_of(&self, instant: Instant) -> Timestamp {
+        Timestamp(0) + instant.saturating_duration_since(self.origin)
+    }
+
+    /// Says whether to go on.
+    fn handle_call(&mut self, call: Call) -> bool {
+        let Call::Start { operation, deadline, reply } = call else { return false };
+        let now = self.time_of(Instant::now());
+        let id = self.driver.start(operation, self.time_of(deadline).since(now), now);
+        self.replies.insert(id, reply);
+        true
+    }
+
+    fn handle_event(&mut self, key: &PublicKey, event: Event) {
+        let now = self.time_of(Instant::now());
+        match event {
+            Event::Link(up) => self.driver.handle_link(key, up, now),
+            Event::Responses(responses, _permit) => {
+                responses.into_iter().for_each(|(id, response)| self.driver.handle_response(key, id, response, now));
+            }
+        }
+    }
+
+    fn flush(&mut self) {
+        if self.committees.borrow().current().epoch() != self.driver.committees().current().epoch() {
+            self.committees.send_replace(Arc::new(self.driver.committees().clone()));
+            self.config.remember(self.driver.committees());
+            self.relink();
+        }
+        while let Some((key, requests)) = self.driver.poll_requests() {
+            let Some(peer) = self.peers.get(&key) else { continue };
+            // The driver sends again whatever a full link drops.
+            if let Err(error) =
+                Frame::encode_requests(&requests).into_iter().try_for_each(|frame| peer.sender.send(frame))
+            {
+                tracing::debug!(address = peer.address, %error, "dropped requests");
+            }
+        }
+        while let Some((id, result)) = self.driver.poll_finished() {
+            if let Some(reply) = self.replies.remove(&id) {
+                let _ = reply.send(result);
+            }
+        }
+    }
+
+    fn relink(&mut self) {
+        let committee = self.driver.committees().current();
+        let address = |key: &PublicKey| {
+            let listed =
+                committee.index_of(key).and_then(|index| committee.member(index)).map(|member| &member.address);
+            self.config.addresses.get(key).or_else(|| self.config.seeds.get(key)).or(listed).cloned()
+        };
+        let wanted: BTreeMap<_, _> = self.driver.validators().filter_map(|key| Some((key, address(&key)?))).collect();
+        self.peers.retain(|key, peer| wanted.get(key) == Some(&peer.address));
+        for (key, address) in wanted {
+            self.peers.entry(key).or_insert_with(|| {
+                let (sender, link) = self.endpoint.link(address.clone(), key.0);
+                Peer { reader: tokio::spawn(read(key, address.clone(), link, self.events.clone())), address, sender }
+            });
+        }
+    }
+}
+
+async fn read(key: PublicKey, address: String, mut link: Link, events: mpsc::Sender<(PublicKey, Event)>) {
+    while let Some(event) = link.recv().await {
+        let event = match event {
+            LinkEvent::Connected => Event::Link(true),
+            LinkEvent::Disconnected(cause) => {
+                tracing::debug!("the validator at {address} {cause}");
+                Event::Link(false)
+            }
+            LinkEvent::Frame(frame) => match Frame::decode(&frame.bytes) {
+                Ok(Frame::Responses(responses)) => Event::Responses(responses, frame.permit),
+                _ => {
+                    tracing::debug!("the validator at {address} sent a frame that holds no responses");
+                    continue;
+                }
+            },
+        };
+        if events.send((key, event)).await.is_err() {
+            return;
+        }
+    }
+}

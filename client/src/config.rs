@@ -1,0 +1,174 @@
+use crate::{Committees, ErrorCode};
+use cuttlefish_crypto::{PublicKey, Verifier};
+use cuttlefish_network::Options;
+use cuttlefish_protocol::{
+    Genesis,
+    document::parse_toml,
+    wire::{MAX_FRAME_BYTES, WIRE_FORMAT},
+};
+use serde::{Deserialize, Serialize};
+use std::{
+    collections::BTreeMap,
+    fs,
+    io::{self, Write},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+const GENESIS_FILE: &str = "genesis.toml";
+const SETTINGS_FILE: &str = "network.toml";
+const CACHE_FILE: &str = "committees.cache";
+const FORMAT: u32 = 1;
+
+/// Which network to talk to, and how to reach it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct NetworkConfig {
+    pub genesis: Genesis,
+    /// Holds back everything that this client sends, to imitate distance.
+    pub delay: Duration,
+    /// Where to dial a validator, in place of the `host:port` that the committee lists.
+    pub addresses: BTreeMap<PublicKey, String>,
+    /// More validators to learn the committee from, for when those of genesis have left. They need no trust.
+    pub seeds: BTreeMap<PublicKey, String>,
+    pub gateway_url: Option<String>,
+    /// A file that keeps the verified committees, so that the next client need not follow every epoch again.
+    pub committee_cache: Option<PathBuf>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Settings {
+    format: u32,
+    #[serde(with = "humantime_serde")]
+    delay: Duration,
+    gateway_url: Option<String>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    addresses: BTreeMap<PublicKey, String>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    seeds: BTreeMap<PublicKey, String>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ConfigError {
+    #[error("there is no network here: {} does not exist", .0.display())]
+    NoGenesis(PathBuf),
+    #[error("cannot use {}: {cause}", .path.display())]
+    File { path: PathBuf, cause: String },
+}
+
+impl ConfigError {
+    pub fn code(&self) -> ErrorCode {
+        match self {
+            Self::NoGenesis(_) => ErrorCode::NotFound,
+            Self::File { .. } => ErrorCode::BadFile,
+        }
+    }
+
+    fn file(path: &Path, cause: impl ToString) -> Self {
+        Self::File { path: path.to_owned(), cause: cause.to_string() }
+    }
+}
+
+impl NetworkConfig {
+    pub fn new(genesis: Genesis) -> Self {
+        Self::with_settings(genesis, Settings::default(), None)
+    }
+
+    /// Reads `genesis.toml` and, if it is there, `network.toml`. Committees are cached beside them.
+    pub fn load(dir: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        let dir = dir.as_ref();
+        let path = dir.join(GENESIS_FILE);
+        let bytes = read_if_present(&path)?.ok_or_else(|| ConfigError::NoGenesis(path.clone()))?;
+        let genesis = Genesis::from_file_bytes(&bytes).map_err(|error| ConfigError::file(&path, error))?;
+
+        let path = dir.join(SETTINGS_FILE);
+        let settings = read_if_present(&path)?.map(|bytes| Settings::parse(&bytes)).transpose();
+        let settings = settings.map_err(|cause| ConfigError::file(&path, cause))?.unwrap_or_default();
+        Ok(Self::with_settings(genesis, settings, Some(dir.join(CACHE_FILE))))
+    }
+
+    /// Writes `network.toml`, and `genesis.toml` if there is none. Each file is replaced whole or not at all.
+    pub fn save(&self, dir: impl AsRef<Path>) -> Result<(), ConfigError> {
+        let dir = dir.as_ref();
+        fs::create_dir_all(dir).map_err(|error| ConfigError::file(dir, error))?;
+        let path = dir.join(GENESIS_FILE);
+        match read_if_present(&path)? {
+            Some(bytes) if Genesis::from_file_bytes(&bytes).as_ref() == Ok(&self.genesis) => {}
+            Some(_) => return Err(ConfigError::file(&path, "it is the genesis of another network")),
+            None => write_text(&path, self.genesis.to_toml())?,
+        }
+        let Self { delay, addresses, seeds, gateway_url, .. } = self.clone();
+        let settings = Settings { format: FORMAT, delay, gateway_url, addresses, seeds };
+        write_text(&dir.join(SETTINGS_FILE), toml::to_string(&settings))
+    }
+
+    fn with_settings(genesis: Genesis, settings: Settings, committee_cache: Option<PathBuf>) -> Self {
+        let Settings { delay, gateway_url, addresses, seeds, .. } = settings;
+        Self { genesis, delay, addresses, seeds, gateway_url, committee_cache }
+    }
+
+    pub(crate) fn link_options(&self) -> Options {
+        Options {
+            delay: self.delay,
+            max_frame_bytes: MAX_FRAME_BYTES,
+            ..Options::new(WIRE_FORMAT, self.genesis.chain().0)
+        }
+    }
+
+    /// A cache that is absent, damaged or of another chain only costs time.
+    pub(crate) fn known_committees(&self, verifier: &Verifier) -> Committees {
+        let first = self.genesis.first_committee();
+        let bytes = self.committee_cache.as_ref().and_then(|path| fs::read(path).ok());
+        let cached = bytes.and_then(|bytes| Committees::from_bytes(first.clone(), &bytes, verifier));
+        cached.unwrap_or_else(|| Committees::new(first))
+    }
+
+    pub(crate) fn remember(&self, committees: &Committees) {
+        if let Some(path) = &self.committee_cache
+            && let Err(error) = draft(path, &committees.to_bytes()).and_then(|file| Ok(file.persist(path)?))
+        {
+            tracing::debug!(%error, path = %path.display(), "cannot cache the committees");
+        }
+    }
+}
+
+impl Settings {
+    fn parse(bytes: &[u8]) -> Result<Self, String> {
+        let mut settings: Self = parse_toml(bytes, "network", FORMAT).map_err(|error| error.to_string())?;
+        for (key, address) in settings.addresses.iter_mut().chain(&mut settings.seeds) {
+            *address = address.trim().to_owned();
+            let has_port = |(host, port): (&str, &str)| !host.is_empty() && port.parse::<u16>().is_ok();
+            if !address.rsplit_once(':').is_some_and(has_port) || !address.bytes().all(|byte| byte.is_ascii_graphic()) {
+                return Err(format!("the address of validator {key:.8} is {address:?}, not of the form host:port"));
+            }
+        }
+        settings.gateway_url = settings.gateway_url.map(|url| url.trim().to_owned());
+        Ok(settings)
+    }
+}
+
+fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>, ConfigError> {
+    match fs::read(path) {
+        Ok(bytes) => Ok(Some(bytes)),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(ConfigError::file(path, error)),
+    }
+}
+
+fn write_text(path: &Path, text: Result<String, impl ToString>) -> Result<(), ConfigError> {
+    let text = text.map_err(|error| ConfigError::file(path, error))?;
+    let written = draft(path, text.as_bytes()).and_then(|file| {
+        file.as_file().sync_all()?;
+        Ok(file.persist(path)?)
+    });
+    written.map(drop).map_err(|error| ConfigError::file(path, error))
+}
+
+/// A file beside `path`, to be renamed over it. Nothing here is secret, so other users may read it.
+fn draft(path: &Path, bytes: &[u8]) -> io::Result<tempfile::NamedTempFile> {
+    use std::os::unix::fs::PermissionsExt;
+    let dir = path.parent().unwrap_or(Path::new("."));
+    let mut file = tempfile::Builder::new().permissions(fs::Permissions::from_mode(0o644)).tempfile_in(dir)?;
+    file.write_all(bytes)?;
+    Ok(file)
+}

@@ -1,0 +1,81 @@
+//! Reads one object. A final write is held by enough honest stake to block a quorum, so a quorum that reports
+//! nothing newer than a version shows that no newer one was final when the read began.
+
+use super::{Step, Task, discard, done};
+use crate::driver::{Output, context::Context};
+use cuttlefish_crypto::{Committee, Signers, ValidatorIndex};
+use cuttlefish_protocol::{
+    Object, ObjectId,
+    wire::{Answer, ObjectReport, Query, Request, Response},
+};
+use std::collections::VecDeque;
+
+/// An object that changes all the time is seldom the same everywhere at once, so earlier reports count too.
+const REPORTS_KEPT: usize = 8;
+
+pub struct ReadObject {
+    id: ObjectId,
+    /// For each member.
+    reports: Vec<VecDeque<Report>>,
+}
+
+#[derive(Clone, PartialEq)]
+struct Report {
+    object: Option<Object>,
+    settled: bool,
+}
+
+impl ReadObject {
+    pub fn new(id: ObjectId) -> Self {
+        Self { id, reports: Vec::new() }
+    }
+
+    fn reporting(&self, committee: &Committee, wanted: impl Fn(&Report) -> bool) -> Signers {
+        let members = committee.indices().zip(&self.reports);
+        members.filter(|(_, reports)| reports.iter().any(&wanted)).map(|(index, _)| index).collect()
+    }
+
+    fn is_proved(&self, candidate: &Option<Object>, committee: &Committee) -> bool {
+        let same = self.reporting(committee, |report| report.object == *candidate);
+        // Only a settled version is sure to lie on the one history, where a lower number means older.
+        let settled = self.reporting(committee, |report| report.settled && report.object == *candidate);
+        let is_older = |report: &Report| match (&report.object, candidate) {
+            (Some(other), Some(candidate)) => other.version < candidate.version,
+            _ => false,
+        };
+        committee.is_quorum(same)
+            || committee.blocks_quorum(settled) && committee.is_quorum(same.union(self.reporting(committee, is_older)))
+    }
+}
+
+impl Task for ReadObject {
+    fn begin(&mut self, cx: &mut Context) -> Step {
+        self.reports = vec![VecDeque::new(); cx.committee().size()];
+        cx.ask_all(Request::Query(Query::Object(self.id)));
+        None
+    }
+
+    fn handle_response(&mut self, member: ValidatorIndex, response: Response, cx: &mut Context) -> Step {
+        if let Response::Answer(Answer::Object(ObjectReport { object, settled, .. })) = response
+            && object.as_ref().is_none_or(|object| object.id == self.id)
+            && let Some(reports) = self.reports.get_mut(usize::from(member))
+        {
+            let report = Report { object, settled };
+            if !reports.contains(&report) {
+                reports.truncate(REPORTS_KEPT - 1);
+                reports.push_front(report);
+            }
+        }
+        discard(member, cx)
+    }
+
+    fn review(&mut self, cx: &mut Context) -> Step {
+        if !cx.committee().is_quorum(cx.round.heard()) {
+            return None;
+        }
+        let candidates = self.reports.iter().flatten().map(|report| &report.object);
+        let proved = candidates.filter(|candidate| self.is_proved(candidate, cx.committee()));
+        let newest = proved.max_by_key(|candidate| candidate.as_ref().map(|object| object.version))?;
+        cx.committee_is_current().then(|| done(Output::Object(newest.clone())))?
+    }
+}
