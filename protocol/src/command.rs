@@ -1,6 +1,6 @@
-use crate::{Address, Amount, ObjectId};
+use crate::{Address, Amount, ObjectId, limits::MAX_CALL_ARGUMENTS};
 use bytes::Bytes;
-use cuttlefish_crypto::Roster;
+use cuttlefish_crypto::{Roster, encoding::at_most};
 use serde::{Deserialize, Serialize};
 
 /// An object that a command works on.
@@ -85,5 +85,17 @@ pub enum Command {
     SetCommittee {
         object: Argument,
         roster: Roster,
+    },
+    /// Creates a frozen object that holds a WebAssembly module.
+    Publish {
+        code: Bytes,
+    },
+    /// Runs a function that `module` exports. It sees `objects` and `arguments`, and nothing else.
+    Call {
+        module: Argument,
+        function: String,
+        objects: Vec<Argument>,
+        #[serde(deserialize_with = "at_most::<_, _, MAX_CALL_ARGUMENTS>")]
+        arguments: Vec<Bytes>,
     },
 }

@@ -1,4 +1,8 @@
-use crate::{Amount, EffectsDigest, Event, ObjectId, ObjectRef, Owner, TxDigest, Version};
+use crate::{
+    Amount, EffectsDigest, Event, ObjectId, ObjectRef, Owner, TxDigest, Version,
+    document::printable,
+    execution::{ModuleFault, Output, Trap},
+};
 use cuttlefish_crypto::Digest;
 use serde::{Deserialize, Serialize};
 
@@ -75,4 +79,20 @@ pub enum Abort {
     ObjectTooLarge(ObjectId),
     #[error("a validator has no valid proof that it holds its BLS key")]
     NoProofOfPossession,
+    #[error("the module is refused: {0}")]
+    BadModule(ModuleFault),
+    #[error("the module exports no function of that name")]
+    NoSuchFunction,
+    #[error("object {0} is passed to the contract twice")]
+    PassedTwice(ObjectId),
+    #[error("the contract aborted with code {code}: {}", printable(.reason))]
+    Contract { code: u32, reason: String },
+    #[error("the contract was stopped: {0}")]
+    Trap(Trap),
+    #[error("only the module that defines object {0} can do that with it")]
+    ForeignType(ObjectId),
+    #[error("object {0} holds money, which deleting or freezing it would lose")]
+    HoldsMoney(ObjectId),
+    #[error("the transaction makes over {} {}", .0.limit(), .0)]
+    TooMuch(Output),
 }

@@ -34,7 +34,7 @@ pub use ids::{
     Address, CheckpointDigest, EffectsDigest, EventKey, ObjectDigest, ObjectId, ObjectRef, ReceiptDigest, TxDigest,
     UnlockDigest, Version,
 };
-pub use object::{Contents, Currency, Object, ObjectData, Owner, RegulatedCoin};
+pub use object::{Contents, Currency, Object, ObjectData, Owner, RegulatedCoin, Typed};
 pub use receipt::{NoOp, Receipt, Spend, UnlockOutcome};
 pub use refusal::{Invalid, Refusal};
 pub use signature_table::{decode_sharing_signatures, encode_sharing_signatures};

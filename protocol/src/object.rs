@@ -45,6 +45,9 @@ pub enum Contents {
     Counter(u64),
     /// Who validates the next epoch; only [`ObjectId::COMMITTEE`] holds this.
     Committee(Roster),
+    /// A contract's WebAssembly code. Always frozen.
+    Module(Bytes),
+    Typed(Typed),
 }
 
 impl Contents {
@@ -75,6 +78,19 @@ pub struct Currency {
     pub supply: Amount,
 }
 
+/// An object that a contract created, and that only that contract changes.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Typed {
+    pub module: ObjectId,
+    /// Which of the module's types this is.
+    pub name: String,
+    /// Whether its owner may give it away without the module.
+    pub transferable: bool,
+    /// Native currency, which only the module pays out.
+    pub balance: Amount,
+    pub data: Bytes,
+}
+
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ObjectData {
     pub id: ObjectId,
@@ -91,6 +107,14 @@ impl ObjectData {
         match self.contents {
             Contents::Coin(balance) => Some(balance),
             _ => None,
+        }
+    }
+
+    /// This object's share of the native currency's supply: a coin's balance, or what a contract keeps in it.
+    pub fn native_value(&self) -> Amount {
+        match self.contents {
+            Contents::Coin(balance) | Contents::Typed(Typed { balance, .. }) => balance,
+            _ => Amount::ZERO,
         }
     }
 

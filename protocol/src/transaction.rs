@@ -1,7 +1,7 @@
 use crate::{
     Amount, Command, Invalid, ObjectId, ObjectRef, TxDigest, Version,
     execution::minimum_fee,
-    limits::{MAX_COMMANDS, MAX_INPUTS, MAX_SHARED_INPUTS, MAX_TRANSACTION_BYTES},
+    limits::{MAX_CALL_ARGUMENTS, MAX_COMMANDS, MAX_INPUTS, MAX_SHARED_INPUTS, MAX_TRANSACTION_BYTES},
 };
 use cuttlefish_crypto::{
     ChainId, Digest, Epoch,
@@ -81,6 +81,11 @@ impl Transaction {
     fn seal(data: TransactionData, bytes: Vec<u8>) -> Result<Self, Invalid> {
         Invalid::unless_within("inputs", data.inputs.len(), MAX_INPUTS)?;
         Invalid::unless_within("commands", data.commands.len(), MAX_COMMANDS)?;
+        for command in &data.commands {
+            if let Command::Call { arguments, .. } = command {
+                Invalid::unless_within("arguments in a call", arguments.len(), MAX_CALL_ARGUMENTS)?;
+            }
+        }
         let shared = data.inputs.iter().filter(|input| input.reference().is_none()).count();
         Invalid::unless_within("shared inputs", shared, MAX_SHARED_INPUTS)?;
         let mut ids = BTreeSet::new();

@@ -1,4 +1,4 @@
-use super::{fees::VALIDATOR_FEE, workspace::Workspace};
+use super::{contract, fees::VALIDATOR_FEE, workspace::Workspace};
 use crate::{
     Abort, Address, Amount, Argument, Command, Contents, Currency, Event, ObjectData, ObjectId, Owner, RegulatedCoin,
     limits::MAX_NAME_BYTES,
@@ -8,16 +8,16 @@ use cuttlefish_crypto::Roster;
 
 pub(super) fn run(command: &Command, space: &mut Workspace) -> Result<(), Abort> {
     match command {
-        Command::Transfer { object, to } => transfer(owned(space, *object)?, *to),
-        Command::GiveToParent { object, parent } => transfer(owned(space, *object)?, Address::of_parent(*parent)),
+        Command::Transfer { object, to } => give(space, *object, *to, None)?,
+        Command::GiveToParent { object, parent } => give(space, *object, Address::of_parent(*parent), None)?,
         Command::Split { coin, amount } => split(space, *coin, *amount)?,
         Command::Merge { into, from } => merge(space, *into, *from)?,
-        Command::CreateData { owner, data } => space.create(Owner::Policy(*owner), Contents::Data(data.clone())),
+        Command::CreateData { owner, data } => create(space, *owner, Contents::Data(data.clone()))?,
         Command::SetData { object, data } => match usable(space, *object)? {
             ObjectData { contents: Contents::Data(stored), .. } => *stored = data.clone(),
             other => return Err(Abort::WrongKind(other.id)),
         },
-        Command::CreateCounter { owner } => space.create(Owner::Policy(*owner), Contents::Counter(0)),
+        Command::CreateCounter { owner } => create(space, *owner, Contents::Counter(0))?,
         Command::Increment { counter } => match usable(space, *counter)? {
             ObjectData { contents: Contents::Counter(count), .. } => {
                 *count = count.checked_add(1).ok_or(Abort::Overflow)?;
@@ -25,52 +25,77 @@ pub(super) fn run(command: &Command, space: &mut Workspace) -> Result<(), Abort>
             other => return Err(Abort::WrongKind(other.id)),
         },
         Command::Delete { object } => delete(space, *object)?,
-        Command::Freeze { object } => publish(space, *object, Owner::Frozen)?,
-        Command::Share { object } => publish(space, *object, Owner::Shared { initial: space.version() })?,
+        Command::Freeze { object } => release(space, *object, Owner::Frozen)?,
+        Command::Share { object } => release(space, *object, Owner::Shared { initial: space.version() })?,
         Command::Emit { emitter, topic, payload } => emit(space, *emitter, topic, payload)?,
         Command::CreateCurrency { issuer, name } => {
             let currency = Currency { name: short(name)?, supply: Amount::ZERO };
-            space.create(Owner::Policy(*issuer), Contents::Capability(currency));
+            create(space, *issuer, Contents::Capability(currency))?;
         }
         Command::Mint { capability, amount, to } => mint(space, *capability, *amount, *to)?,
         Command::SetBlocked { capability, coin, blocked } => set_blocked(space, *capability, *coin, *blocked)?,
         Command::SetCommittee { object, roster } => set_committee(space, *object, roster)?,
+        Command::Publish { code } => contract::publish(space, code)?,
+        Command::Call { module, function, objects, arguments } => {
+            contract::call(space, *module, function, objects, arguments)?;
+        }
     }
     Ok(())
 }
 
-/// The one way to an object for every command but the issuer's, so that none can skip a regulated coin's rules.
-fn usable<'a>(space: &'a mut Workspace, argument: Argument) -> Result<&'a mut ObjectData, Abort> {
-    let object = space.get_mut(argument)?;
+fn create(space: &mut Workspace, owner: Address, contents: Contents) -> Result<(), Abort> {
+    space.create(Owner::Policy(owner), contents).map(drop)
+}
+
+/// Applies a regulated coin's rules to an object that is only read.
+pub(super) fn check_usable<'a>(space: &'a Workspace, argument: Argument) -> Result<&'a ObjectData, Abort> {
+    let object = space.get(argument)?;
     if let Contents::RegulatedCoin(RegulatedCoin { currency, blocked, .. }) = object.contents {
         if blocked {
             return Err(Abort::Blocked(object.id));
         }
         // The capability authorises every coin of its currency, and execution cannot tell whether the holder agreed.
-        if space.has_input(&currency) {
+        if space.has_capability(&currency) {
             return Err(Abort::IssuerCannotSpend);
         }
     }
+    Ok(object)
+}
+
+/// The one way to change an object for every command but the issuer's, so that none can skip a regulated coin's rules.
+pub(super) fn usable<'a>(space: &'a mut Workspace, argument: Argument) -> Result<&'a mut ObjectData, Abort> {
+    check_usable(space, argument)?;
     space.get_mut(argument)
 }
 
-fn owned<'a>(space: &'a mut Workspace, argument: Argument) -> Result<&'a mut ObjectData, Abort> {
+pub(super) fn owned<'a>(space: &'a mut Workspace, argument: Argument) -> Result<&'a mut ObjectData, Abort> {
     let object = usable(space, argument)?;
     if object.owner.address().is_some() { Ok(object) } else { Err(Abort::NotOwned(object.id)) }
 }
 
-fn transfer(object: &mut ObjectData, to: Address) {
+/// `by` is the module that asks, if one does.
+pub(super) fn give(space: &mut Workspace, argument: Argument, to: Address, by: Option<ObjectId>) -> Result<(), Abort> {
+    let object = owned(space, argument)?;
     object.owner = match &mut object.contents {
         Contents::RegulatedCoin(coin) => {
             coin.holder = to;
             coin.owner()
         }
+        Contents::Typed(typed) if !typed.transferable && by != Some(typed.module) => {
+            return Err(Abort::ForeignType(object.id));
+        }
         _ => Owner::Policy(to),
     };
+    Ok(())
+}
+
+pub(super) fn deduct(balance: &mut Amount, amount: Amount) -> Result<(), Abort> {
+    *balance = balance.checked_sub(amount).ok_or(Abort::InsufficientBalance { available: *balance, needed: amount })?;
+    Ok(())
 }
 
 /// A coin's currency (`None` for the native one) and balance.
-fn money(object: &mut ObjectData) -> Result<(Option<ObjectId>, &mut Amount), Abort> {
+pub(super) fn money(object: &mut ObjectData) -> Result<(Option<ObjectId>, &mut Amount), Abort> {
     match &mut object.contents {
         Contents::Coin(balance) => Ok((None, balance)),
         Contents::RegulatedCoin(coin) => Ok((Some(coin.currency), &mut coin.amount)),
@@ -80,12 +105,10 @@ fn money(object: &mut ObjectData) -> Result<(Option<ObjectId>, &mut Amount), Abo
 
 fn split(space: &mut Workspace, coin: Argument, amount: Amount) -> Result<(), Abort> {
     let source = owned(space, coin)?;
-    let (_, balance) = money(source)?;
-    *balance = balance.checked_sub(amount).ok_or(Abort::InsufficientBalance { available: *balance, needed: amount })?;
+    deduct(money(source)?.1, amount)?;
     let mut part = source.clone();
     *money(&mut part)?.1 = amount;
-    space.create(part.owner, part.contents);
-    Ok(())
+    space.create(part.owner, part.contents).map(drop)
 }
 
 fn merge(space: &mut Workspace, into: Argument, from: Argument) -> Result<(), Abort> {
@@ -107,7 +130,7 @@ fn delete(space: &mut Workspace, argument: Argument) -> Result<(), Abort> {
     }
 }
 
-fn publish(space: &mut Workspace, argument: Argument, owner: Owner) -> Result<(), Abort> {
+fn release(space: &mut Workspace, argument: Argument, owner: Owner) -> Result<(), Abort> {
     let object = owned(space, argument)?;
     if !is_plain(object) {
         return Err(Abort::WrongKind(object.id));
@@ -126,8 +149,7 @@ fn emit(space: &mut Workspace, emitter: Argument, topic: &str, payload: &Bytes) 
         return Err(Abort::EmitterNotAnInput);
     }
     let event = Event { emitter: usable(space, emitter)?.id, topic: short(topic)?, payload: payload.clone() };
-    space.events.push(event);
-    Ok(())
+    space.emit(event)
 }
 
 fn short(name: &str) -> Result<String, Abort> {
@@ -145,8 +167,7 @@ fn mint(space: &mut Workspace, capability: Argument, amount: Amount, holder: Add
     let (id, currency) = currency(space, capability)?;
     currency.supply = currency.supply.checked_add(amount).ok_or(Abort::Overflow)?;
     let coin = RegulatedCoin { currency: id, holder, blocked: false, amount };
-    space.create(coin.owner(), Contents::RegulatedCoin(coin));
-    Ok(())
+    space.create(coin.owner(), Contents::RegulatedCoin(coin)).map(drop)
 }
 
 fn set_blocked(space: &mut Workspace, capability: Argument, coin: Argument, blocked: bool) -> Result<(), Abort> {
@@ -163,6 +184,6 @@ fn set_committee(space: &mut Workspace, argument: Argument, roster: &Roster) -> 
         ObjectData { contents: Contents::Committee(stored), .. } => *stored = roster.clone(),
         other => return Err(Abort::WrongKind(other.id)),
     }
-    roster.members().iter().try_for_each(|_| space.charge(VALIDATOR_FEE))?;
+    roster.members().iter().try_for_each(|_| space.meter.charge(VALIDATOR_FEE))?;
     roster.check_possession().map_err(|_| Abort::NoProofOfPossession)
 }

@@ -2,10 +2,15 @@
 //! It sees no clock, no witness, and not which path ran it.
 
 mod commands;
+mod contract;
 mod fees;
+mod meter;
+mod output;
 mod workspace;
 
+pub use contract::{Measure, ModuleError, ModuleFault, Trap, check_module};
 pub use fees::{UNLOCK_FEE, minimum_fee};
+pub use output::Output;
 
 use crate::{
     Abort, Amount, Contents, Effects, Entry, Input, NoOp, Object, ObjectData, ObjectId, Owner, Status, Transaction,
@@ -92,8 +97,8 @@ fn run_transaction(transaction: &Transaction, inputs: Vec<Object>) -> Execution 
         Ok(fee) => workspace.conclude(Status::Success, fee),
         Err((command, cause)) => {
             let mut untouched = Workspace::new(transaction, &inputs).without_shared();
-            let fee = fees::total(transaction, untouched.written_bytes(), workspace.extra_fee).min(transaction.budget);
-            let fee = untouched.withdraw_gas(fee);
+            let fee = fees::total(transaction, untouched.written_bytes(), workspace.meter.extra_fee());
+            let fee = untouched.withdraw_gas(fee.min(transaction.budget));
             untouched.conclude(Status::Aborted { command, cause }, fee)
         }
     }
@@ -107,7 +112,9 @@ fn run_commands(transaction: &Transaction, workspace: &mut Workspace) -> Result<
         commands::run(command, workspace).map_err(|cause| (Some(position), cause))?;
     }
     workspace.check_sizes().map_err(|cause| (None, cause))?;
-    let fee = fees::total(transaction, workspace.written_bytes(), workspace.extra_fee);
+    let written_bytes = workspace.written_bytes();
+    Output::WrittenBytes.allow(written_bytes).map_err(|cause| (None, cause))?;
+    let fee = fees::total(transaction, written_bytes, workspace.meter.extra_fee());
     let unused = transaction.budget.checked_sub(fee).ok_or((None, Abort::OutOfGas { fee }))?;
     workspace.refund_gas(unused).map_err(|cause| (None, cause))?;
     Ok(fee)

@@ -1,9 +1,10 @@
-use super::{Action, Execution, fees};
+use super::{Action, Execution, Output, meter::Meter};
 use crate::{
     Abort, Amount, Argument, Contents, Effects, Event, Object, ObjectData, ObjectId, Owner, Status, Transaction,
     Version, limits::MAX_OBJECT_BYTES,
 };
 use cuttlefish_crypto::encoding::encoded_len;
+use std::collections::BTreeSet;
 
 /// The objects of a running transaction: its inputs, then those that it has created.
 pub(super) struct Workspace<'a> {
@@ -11,11 +12,14 @@ pub(super) struct Workspace<'a> {
     inputs: &'a [Object],
     slots: Vec<Slot>,
     version: Version,
-    pub events: Vec<Event>,
-    /// For work that the size of the transaction does not show.
-    pub extra_fee: Amount,
+    capabilities: BTreeSet<ObjectId>,
+    events: Vec<Event>,
+    event_bytes: usize,
+    stored_bytes: usize,
+    pub meter: Meter,
 }
 
+#[expect(clippy::large_enum_variant, reason = "nearly every slot is writable, so a box would save nothing")]
 enum Slot {
     Writable(ObjectData),
     /// An input that stays as it is.
@@ -31,8 +35,18 @@ impl<'a> Workspace<'a> {
             Owner::Frozen => Slot::ReadOnly,
             _ => Slot::Writable(ObjectData { version, producer: transaction.digest(), ..ObjectData::clone(object) }),
         };
-        let slots = inputs.iter().map(slot).collect();
-        Self { transaction, inputs, slots, version, events: Vec::new(), extra_fee: Amount::ZERO }
+        let capabilities = inputs.iter().filter(|input| matches!(input.contents, Contents::Capability(_)));
+        Self {
+            transaction,
+            inputs,
+            slots: inputs.iter().map(slot).collect(),
+            version,
+            capabilities: capabilities.map(|input| input.id).collect(),
+            events: Vec::new(),
+            event_bytes: 0,
+            stored_bytes: 0,
+            meter: Meter::new(transaction),
+        }
     }
 
     /// An abort leaves shared objects alone.
@@ -49,13 +63,23 @@ impl<'a> Workspace<'a> {
         self.version
     }
 
-    pub fn has_input(&self, id: &ObjectId) -> bool {
-        self.inputs.iter().any(|input| input.id == *id)
+    /// Whether the capability of `currency` is an input.
+    pub fn has_capability(&self, currency: &ObjectId) -> bool {
+        self.capabilities.contains(currency)
     }
 
     /// The input as it was when the transaction began.
     pub fn original(&self, argument: Argument) -> Option<&Object> {
         self.inputs.get(self.position(argument).ok()?)
+    }
+
+    pub fn get(&self, argument: Argument) -> Result<&ObjectData, Abort> {
+        let position = self.position(argument)?;
+        match &self.slots[position] {
+            Slot::Writable(object) => Ok(object),
+            Slot::ReadOnly => Ok(&self.inputs[position]),
+            Slot::Deleted => Err(Abort::NoSuchArgument),
+        }
     }
 
     pub fn get_mut(&mut self, argument: Argument) -> Result<&mut ObjectData, Abort> {
@@ -68,10 +92,26 @@ impl<'a> Workspace<'a> {
         }
     }
 
-    pub fn create(&mut self, owner: Owner, contents: Contents) {
-        let producer = self.transaction.digest();
-        let id = ObjectId::created_by(&producer, (self.slots.len() - self.inputs.len()) as u32);
+    pub fn create(&mut self, owner: Owner, contents: Contents) -> Result<Argument, Abort> {
+        let (producer, position) = (self.transaction.digest(), self.slots.len() - self.inputs.len());
+        Output::Objects.allow(position + 1)?;
+        let id = ObjectId::created_by(&producer, position as u32);
         self.slots.push(Slot::Writable(ObjectData { id, version: self.version, owner, contents, producer }));
+        Ok(Argument::Created(position as u16))
+    }
+
+    pub fn emit(&mut self, event: Event) -> Result<(), Abort> {
+        self.event_bytes += encoded_len(&event);
+        Output::EventBytes.allow(self.event_bytes)?;
+        Output::Events.allow(self.events.len() + 1)?;
+        self.events.push(event);
+        Ok(())
+    }
+
+    /// Accounts for bytes that a contract is about to write into an object.
+    pub fn count_stored(&mut self, bytes: usize) -> Result<(), Abort> {
+        self.stored_bytes += bytes;
+        Output::StoredBytes.allow(self.stored_bytes)
     }
 
     pub fn delete(&mut self, argument: Argument) -> Result<(), Abort> {
@@ -81,13 +121,6 @@ impl<'a> Workspace<'a> {
         }
         self.slots[position] = Slot::Deleted;
         Ok(())
-    }
-
-    /// Charges for costly work before it is done.
-    pub fn charge(&mut self, amount: Amount) -> Result<(), Abort> {
-        self.extra_fee = self.extra_fee.saturating_add(amount);
-        let fee = fees::total(self.transaction, 0, self.extra_fee);
-        if fee > self.transaction.budget { Err(Abort::OutOfGas { fee }) } else { Ok(()) }
     }
 
     /// Takes as much of `wanted` as the gas coin has.
@@ -107,7 +140,7 @@ impl<'a> Workspace<'a> {
     }
 
     pub fn written_bytes(&self) -> usize {
-        self.written().map(encoded_len).chain(self.events.iter().map(encoded_len)).sum()
+        self.written().map(encoded_len).sum::<usize>() + self.event_bytes
     }
 
     pub fn check_sizes(&self) -> Result<(), Abort> {

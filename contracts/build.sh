@@ -1,0 +1,69 @@
+#!/usr/bin/env bash
+# Builds contracts that use the guest library.
+#
+#   contracts/build.sh SOURCE.rs [OUTPUT.wasm]   one contract of your own
+#   contracts/build.sh --examples                the examples, into contracts/built/
+#   contracts/build.sh --check                   fails unless contracts/built/ is what the sources give
+#
+# It takes the first of $RUSTC, /usr/bin/rustc and rustc that has the wasm32-unknown-unknown target.
+# contracts/built/ comes from Debian 12's rustc, and only that compiler gives the same bytes.
+set -euo pipefail
+
+here=$(cd "$(dirname "$0")" && pwd)
+target=wasm32-unknown-unknown
+
+fail() {
+    echo "error: $1" >&2
+    exit "${2:-1}"
+}
+
+find_compiler() {
+    local candidate
+    for candidate in ${RUSTC:+"$RUSTC"} /usr/bin/rustc rustc; do
+        if [[ -d $("$candidate" --print target-libdir --target "$target" 2>/dev/null) ]]; then
+            echo "$candidate"
+            return
+        fi
+    done
+    fail "no rustc has the $target target; run 'rustup target add $target', or on Debian 'apt-get install rustc libstd-rust-dev-wasm32 lld'"
+}
+
+compile() {
+    "$compiler" --edition 2021 --target "$target" -C opt-level=s -C panic=abort -C codegen-units=1 \
+        -C overflow-checks=on --remap-path-prefix "$here=contracts" "$@"
+}
+
+# A 32 KiB stack lets a small contract start with one page of memory, and every page costs fuel.
+build() {
+    compile --crate-type cdylib --crate-name contract -C lto -C strip=symbols -C link-arg=-zstack-size=32768 \
+        --extern "cuttlefish_guest=$scratch/libguest.rlib" "$1" -o "$scratch/contract.wasm"
+    install -m 644 "$scratch/contract.wasm" "$2"
+}
+
+build_examples() {
+    local source
+    for source in "$here"/examples/*.rs; do
+        build "$source" "$1/$(basename "$source" .rs).wasm"
+    done
+}
+
+case ${1:-} in
+--examples | --check | *.rs) ;;
+*) fail "usage: $0 SOURCE.rs [OUTPUT.wasm] | --examples | --check" 2 ;;
+esac
+
+compiler=$(find_compiler)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+compile --crate-type rlib --crate-name cuttlefish_guest "$here/guest/lib.rs" -o "$scratch/libguest.rlib"
+
+case $1 in
+--examples) build_examples "$here/built" ;;
+--check)
+    mkdir "$scratch/built"
+    build_examples "$scratch/built"
+    diff -r "$scratch/built" "$here/built" ||
+        fail "contracts/built/ is not what $("$compiler" --version) makes of the sources; run '$0 --examples'"
+    ;;
+*) build "$1" "${2:-${1%.rs}.wasm}" ;;
+esac

@@ -1,0 +1,159 @@
+//! Values as bytes: integers in little-endian order, and fields one after another.
+
+use crate::{abort, require, Error, MAX_VALUE_BYTES};
+
+pub trait Encode: Sized {
+    fn write(&self, output: &mut Writer);
+    fn read(input: &mut Reader) -> Self;
+}
+
+pub struct Writer {
+    buffer: [u8; MAX_VALUE_BYTES],
+    length: usize,
+}
+
+impl Writer {
+    pub fn put(&mut self, bytes: &[u8]) {
+        let room = self.buffer.get_mut(self.length..self.length + bytes.len());
+        room.unwrap_or_else(|| abort(Error::ENCODING)).copy_from_slice(bytes);
+        self.length += bytes.len();
+    }
+}
+
+pub struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    pub fn take(&mut self, length: usize) -> &'a [u8] {
+        require(length <= self.0.len(), Error::ENCODING);
+        let (taken, rest) = self.0.split_at(length);
+        self.0 = rest;
+        taken
+    }
+}
+
+pub(crate) fn encode_into(value: &impl Encode, sink: impl FnOnce(&[u8])) {
+    let mut output = Writer { buffer: [0; MAX_VALUE_BYTES], length: 0 };
+    value.write(&mut output);
+    sink(&output.buffer[..output.length]);
+}
+
+/// `source` fills the buffer and returns the value's length.
+pub(crate) fn decode_from<T: Encode>(source: impl FnOnce(&mut [u8]) -> usize) -> T {
+    let mut buffer = [0; MAX_VALUE_BYTES];
+    let length = source(&mut buffer);
+    let mut input = Reader(buffer.get(..length).unwrap_or_else(|| abort(Error::ENCODING)));
+    let value = T::read(&mut input);
+    require(input.0.is_empty(), Error::ENCODING);
+    value
+}
+
+/// Declares a struct that is encoded field by field.
+#[macro_export]
+macro_rules! record {
+    ($(#[$meta:meta])* $visibility:vis struct $name:ident {
+        $($(#[$field_meta:meta])* $field:ident: $type:ty),* $(,)?
+    }) => {
+        $(#[$meta])*
+        $visibility struct $name {
+            $($(#[$field_meta])* $visibility $field: $type),*
+        }
+
+        impl $crate::Encode for $name {
+            fn write(&self, _output: &mut $crate::Writer) {
+                $($crate::Encode::write(&self.$field, _output);)*
+            }
+
+            fn read(_input: &mut $crate::Reader) -> Self {
+                Self { $($field: $crate::Encode::read(_input)),* }
+            }
+        }
+    };
+}
+
+record! {
+    /// An account, or the root of any other policy.
+    #[derive(Clone, Copy, PartialEq, Eq)]
+    pub struct Address { bytes: [u8; 32] }
+}
+
+record! {
+    /// The id of an object.
+    #[derive(Clone, Copy, PartialEq, Eq)]
+    pub struct Id { bytes: [u8; 32] }
+}
+
+/// Up to `N` bytes. It takes all that is left of its input, so in a record it must come last.
+#[derive(Clone, Copy)]
+pub struct Text<const N: usize> {
+    buffer: [u8; N],
+    length: usize,
+}
+
+impl<const N: usize> Text<N> {
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.buffer[..self.length]
+    }
+}
+
+impl<const N: usize> Encode for Text<N> {
+    fn write(&self, output: &mut Writer) {
+        output.put(self.as_bytes());
+    }
+
+    fn read(input: &mut Reader) -> Self {
+        let mut text = Self { buffer: [0; N], length: input.0.len().min(N) };
+        text.buffer[..text.length].copy_from_slice(input.take(text.length));
+        text
+    }
+}
+
+impl<const N: usize> Encode for [u8; N] {
+    fn write(&self, output: &mut Writer) {
+        output.put(self);
+    }
+
+    fn read(input: &mut Reader) -> Self {
+        let mut bytes = [0; N];
+        bytes.copy_from_slice(input.take(N));
+        bytes
+    }
+}
+
+impl Encode for bool {
+    fn write(&self, output: &mut Writer) {
+        u8::from(*self).write(output);
+    }
+
+    fn read(input: &mut Reader) -> Self {
+        let byte = u8::read(input);
+        require(byte <= 1, Error::ENCODING);
+        byte == 1
+    }
+}
+
+impl<A: Encode, B: Encode> Encode for (A, B) {
+    fn write(&self, output: &mut Writer) {
+        self.0.write(output);
+        self.1.write(output);
+    }
+
+    fn read(input: &mut Reader) -> Self {
+        (A::read(input), B::read(input))
+    }
+}
+
+macro_rules! integers {
+    ($($type:ty),*) => {
+        $(impl Encode for $type {
+            fn write(&self, output: &mut Writer) {
+                output.put(&self.to_le_bytes());
+            }
+
+            fn read(input: &mut Reader) -> Self {
+                Self::from_le_bytes(Encode::read(input))
+            }
+        })*
+    };
+}
+
+integers!(u8, u16, u32, u64);

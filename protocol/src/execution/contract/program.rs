@@ -1,0 +1,108 @@
+//! From a module's bytes to something that can run.
+
+use super::{ModuleFault, fuel, imports};
+use crate::limits::MAX_CALL_DEPTH;
+use cuttlefish_crypto::Digest;
+use std::{
+    collections::VecDeque,
+    panic::catch_unwind,
+    sync::{Mutex, PoisonError},
+};
+use wasmi::{CompilationMode, Config, Engine, ExternType, Module};
+
+const STACK_BYTES: usize = 256 << 10;
+const CACHED_PROGRAMS: usize = 32;
+
+/// Most recently used first. Translation is eager and its fuel fixed, so a hit changes nothing but the time taken.
+static CACHE: Mutex<VecDeque<(Digest, Program)>> = Mutex::new(VecDeque::new());
+
+/// A module that keeps every rule, translated. Cheap to clone.
+#[derive(Clone)]
+pub(super) struct Program {
+    pub module: Module,
+}
+
+impl Program {
+    /// Only for code whose shape is within the limits.
+    pub fn load(code: &[u8]) -> Result<Self, ModuleFault> {
+        let key = Digest::of_bytes("module", code);
+        let cache = || CACHE.lock().unwrap_or_else(PoisonError::into_inner);
+        let cached = cache().iter().find(|(known, _)| *known == key).map(|(_, program)| program.clone());
+        let program = match cached {
+            Some(program) => program,
+            // A fault in the translator must cost one transaction, and not the whole network.
+            None => catch_unwind(|| Self::translate(code)).unwrap_or(Err(ModuleFault::Malformed))?,
+        };
+        let mut cache = cache();
+        cache.retain(|(known, _)| *known != key);
+        cache.push_front((key, program.clone()));
+        cache.truncate(CACHED_PROGRAMS);
+        Ok(program)
+    }
+
+    /// What it exports, in alphabetical order.
+    pub fn functions(&self) -> Vec<String> {
+        let functions = self.module.exports().filter(|export| export.ty().func().is_some());
+        let mut names: Vec<_> = functions.map(|export| export.name().to_owned()).collect();
+        names.sort();
+        names
+    }
+
+    fn translate(code: &[u8]) -> Result<Self, ModuleFault> {
+        // An engine never frees code, so each module has its own, which goes when the cache drops it.
+        let module = Module::new(&Engine::new(&config()), code).map_err(|_| fault_in(code))?;
+        let program = Self { module };
+        program.check_exports()?;
+        imports::check(&program.module)?;
+        Ok(program)
+    }
+
+    fn check_exports(&self) -> Result<(), ModuleFault> {
+        if !matches!(self.module.get_export(imports::MEMORY), Some(ExternType::Memory(_))) {
+            return Err(ModuleFault::NoMemory);
+        }
+        let functions = self.functions();
+        if functions.is_empty() {
+            return Err(ModuleFault::NoFunctions);
+        }
+        let callable = |name: &String| match self.module.get_export(name) {
+            Some(ExternType::Func(function)) => function.params().is_empty() && function.results().is_empty(),
+            _ => false,
+        };
+        functions
+            .into_iter()
+            .find(|name| !callable(name))
+            .map_or(Ok(()), |name| Err(ModuleFault::ExportSignature(name)))
+    }
+}
+
+/// The interpreter's own words on a module that it rejects.
+pub(super) fn diagnose(code: &[u8]) -> Option<String> {
+    Module::validate(&Engine::new(&config()), code).err().map(|error| error.to_string())
+}
+
+fn fault_in(code: &[u8]) -> ModuleFault {
+    let valid = |floats| Module::validate(&Engine::new(config().floats(floats)), code).is_ok();
+    if valid(true) && !valid(false) { ModuleFault::Floats } else { ModuleFault::Malformed }
+}
+
+/// Every setting here is one of the ledger's rules.
+fn config() -> Config {
+    let mut config = Config::default();
+    config
+        .compilation_mode(CompilationMode::Eager)
+        .consume_fuel(true)
+        .operator_cost(fuel::of_operators())
+        .fuel_cost(fuel::of_bulk_operators())
+        .set_max_recursion_depth(MAX_CALL_DEPTH)
+        .set_max_stack_height(STACK_BYTES)
+        .set_max_cached_stacks(0)
+        .ignore_custom_sections(true)
+        .allow_start_fn(false)
+        .floats(false)
+        .wasm_multi_value(false)
+        .wasm_multi_memory(false)
+        .wasm_tail_call(false)
+        .wasm_extended_const(false);
+    config
+}
