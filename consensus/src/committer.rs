@@ -8,9 +8,12 @@ use crate::{
 };
 use cuttlefish_crypto::{Committee, Signers, Timestamp};
 use serde::{Deserialize, Serialize};
+use std::time::Duration;
 
 const MAX_COMMIT_BYTES: usize = 4 << 20;
 const MIN_GC_DEPTH: u64 = 2;
+/// How far a commit's time may trail the clock of an anchor whose own items it orders.
+const MAX_TIME_LAG: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Committer {
@@ -49,9 +52,16 @@ impl Committer {
         self.schedule.advance(committee, header);
         self.floor = self.floor.max(anchor.round.saturating_sub(gc_depth.max(MIN_GC_DEPTH)));
 
+        let mut history = dag.unordered_history([anchor]);
+        // The first anchor after an idle spell has its time from before the spell. A later one orders its items.
+        if !header.batches.is_empty() && header.timestamp.since(self.timestamp) > MAX_TIME_LAG {
+            history.remove(&anchor);
+        }
+        dag.mark_anchor(anchor);
+
         let empty = CommitRecord { anchor, timestamp: self.timestamp, vertices: Vec::new(), batches: Vec::new() };
         let (mut records, mut open, mut bytes) = (Vec::new(), empty.clone(), 0);
-        for slot in dag.unordered_history([anchor]) {
+        for slot in history {
             for batch in dag.get(slot).iter().flat_map(|header| &header.batches) {
                 if bytes > 0 && bytes + batch.size() > MAX_COMMIT_BYTES {
                     records.push(std::mem::replace(&mut open, empty.clone()));
@@ -61,7 +71,7 @@ impl Committer {
                 open.batches.push((slot, batch.digest));
             }
             open.vertices.push(slot);
-            dag.mark_ordered(slot, self.commits + records.len() as u64, slot == anchor);
+            dag.mark_ordered(slot, self.commits + records.len() as u64);
         }
         records.push(open);
         self.commits += records.len() as u64;
@@ -80,7 +90,7 @@ fn is_supported(committee: &Committee, dag: &Dag, anchor: Slot, proposers: Signe
 }
 
 /// The stake-weighted median of the parents' clocks. Faulty validators hold under half of any quorum.
-pub(crate) fn median_time(committee: &Committee, dag: &Dag, header: &Header) -> Timestamp {
+fn median_time(committee: &Committee, dag: &Dag, header: &Header) -> Timestamp {
     let parents = dag.round(header.slot.round - 1).filter(|parent| header.parents.contains(parent.slot.author));
     let mut clocks: Vec<_> = parents.map(|parent| (parent.timestamp, parent.slot.author)).collect();
     clocks.sort();

@@ -73,10 +73,16 @@ impl Dag {
         self.vertices.insert(header.slot, Vertex { header, commit: None, anchor: false });
     }
 
-    pub fn mark_ordered(&mut self, slot: Slot, commit: u64, anchor: bool) {
+    pub fn mark_ordered(&mut self, slot: Slot, commit: u64) {
         self.loaded.remove(&slot);
         if let Some(vertex) = self.vertices.get_mut(&slot) {
-            (vertex.commit, vertex.anchor) = (Some(commit), anchor);
+            vertex.commit = Some(commit);
+        }
+    }
+
+    pub fn mark_anchor(&mut self, slot: Slot) {
+        if let Some(vertex) = self.vertices.get_mut(&slot) {
+            vertex.anchor = true;
         }
     }
 

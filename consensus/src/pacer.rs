@@ -36,10 +36,6 @@ impl Pacer {
         self.paid_until = self.paid_until.max(now) + parameters.min_round;
     }
 
-    pub fn last_round(&self) -> Timestamp {
-        self.last_round
-    }
-
     pub fn next_round(&self, hurried: bool, parameters: &Parameters) -> Timestamp {
         let credit = Timestamp(0) + parameters.min_round.saturating_mul(BURST_ROUNDS - 1);
         let fast = Timestamp(0) + self.paid_until.since(credit);

@@ -3,16 +3,13 @@
 use super::{Consensus, ROUND_WINDOW, Recipient};
 use crate::{
     Message, Storage,
-    committer::median_time,
     messages::{Header, Slot},
     pacer::Pacer,
     storage::Key,
 };
 use cuttlefish_crypto::Timestamp;
-use std::{collections::BTreeMap, time::Duration};
+use std::collections::BTreeMap;
 
-/// How old a commit's time may be when it orders our items.
-const MAX_TIME_LAG: Duration = Duration::from_secs(1);
 const MAX_TIMEOUT_GROWTH: u64 = 16;
 
 struct Resend {
@@ -111,15 +108,14 @@ impl<S: Storage> Consensus<S> {
         let Some((round, _)) = self.next_proposal().filter(|(_, due)| *due <= now) else { return false };
         let slot = Slot { round, author: self.me };
         let (parents, weak_links) = (self.dag.authors(round - 1), self.dag.stragglers(round - 1));
-        let mut header = Header { slot, timestamp: self.clock.wall, parents, weak_links, batches: Vec::new() };
-        if !self.would_commit_in_the_past(&header) {
-            self.worker.seal();
-            self.spread_batches();
-            for sealed in self.worker.propose(round) {
-                self.writes.put(Key::Batch(slot, sealed.reference.digest), &sealed.batch);
-                header.batches.push(sealed.reference);
-            }
+        self.worker.seal();
+        self.spread_batches();
+        let mut batches = Vec::new();
+        for sealed in self.worker.propose(round) {
+            self.writes.put(Key::Batch(slot, sealed.reference.digest), &sealed.batch);
+            batches.push(sealed.reference);
         }
+        let header = Header { slot, timestamp: self.clock.wall, parents, weak_links, batches };
         self.writes.put(Key::Ballot(slot), &header);
         self.writes.sync = true;
         self.note_header(&header);
@@ -130,13 +126,6 @@ impl<S: Storage> Consensus<S> {
             self.send(Recipient::Others, proposal);
         }
         true
-    }
-
-    /// The first anchor after an idle spell takes its time from before the spell. Items then wait one round.
-    fn would_commit_in_the_past(&self, header: &Header) -> bool {
-        self.committer.schedule.anchor(&self.committee, header.slot.round) == Some(header.slot)
-            && self.clock.wall.since(median_time(&self.committee, &self.dag, header)) > MAX_TIME_LAG
-            && self.clock.steady.since(self.proposer.pacer.last_round()) > MAX_TIME_LAG
     }
 
     pub(super) fn spread_batches(&mut self) {

@@ -66,8 +66,9 @@ impl<S: Storage> Consensus<S> {
             if record.anchor.round <= floor {
                 break;
             }
+            self.dag.mark_anchor(record.anchor);
             for slot in record.vertices {
-                self.dag.mark_ordered(slot, index, slot == record.anchor);
+                self.dag.mark_ordered(slot, index);
                 self.urgent.remove(&slot);
             }
         }
