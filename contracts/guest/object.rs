@@ -30,7 +30,7 @@ impl Object {
         Self(position)
     }
 
-    /// An empty object of this module. Give it away, share, freeze or delete it before the call ends.
+    /// An empty object of this module. Unless the call gives it an owner, a later command must.
     pub fn create(type_name: &str, transferable: bool) -> Self {
         Self(host::create(type_name, transferable))
     }
@@ -76,6 +76,7 @@ impl Object {
         host::write(self.0, data);
     }
 
+    /// Once this call returns, the rest of the transaction cannot use it.
     pub fn give(self, to: Address) {
         host::give(self.0, &to.bytes);
     }
@@ -147,7 +148,7 @@ impl<T: Type> Typed<T> {
         Self(object, PhantomData)
     }
 
-    /// Give it away, share, freeze or delete it before the call ends.
+    /// Unless the call gives it an owner, a later command must.
     pub fn create(value: &T) -> Self {
         let created = Self(Object::create(T::NAME, T::TRANSFERABLE), PhantomData);
         created.set(value);

@@ -47,7 +47,7 @@ pub enum Status {
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub enum Abort {
-    #[error("the fee is {fee}, which is over the gas budget")]
+    #[error("the fee is at least {fee}, which is over the gas budget")]
     OutOfGas { fee: Amount },
     #[error("the gas coin cannot cover the budget")]
     GasUnfunded,
@@ -95,4 +95,8 @@ pub enum Abort {
     HoldsMoney(ObjectId),
     #[error("the transaction makes over {} {}", .0.limit(), .0)]
     TooMuch(Output),
+    #[error("a contract gave object {0} away, so the rest of the transaction cannot use it")]
+    GivenAway(ObjectId),
+    #[error("a contract created object {0}, and nothing gave it away, shared, froze or deleted it")]
+    Ownerless(ObjectId),
 }

@@ -47,9 +47,12 @@ fn create(space: &mut Workspace, owner: Address, contents: Contents) -> Result<(
     space.create(Owner::Policy(owner), contents).map(drop)
 }
 
-/// Applies a regulated coin's rules to an object that is only read.
+/// Whether this transaction may still use an object, even just to read it.
 pub(super) fn check_usable<'a>(space: &'a Workspace, argument: Argument) -> Result<&'a ObjectData, Abort> {
     let object = space.get(argument)?;
+    if space.given_away.contains(&object.id) {
+        return Err(Abort::GivenAway(object.id));
+    }
     if let Contents::RegulatedCoin(RegulatedCoin { currency, blocked, .. }) = object.contents {
         if blocked {
             return Err(Abort::Blocked(object.id));
@@ -86,6 +89,8 @@ pub(super) fn give(space: &mut Workspace, argument: Argument, to: Address, by: O
         }
         _ => Owner::Policy(to),
     };
+    let id = object.id;
+    space.ownerless.remove(&id);
     Ok(())
 }
 

@@ -44,6 +44,9 @@ impl Meter {
     /// Burns all that is left, and says whether a larger budget would have bought more.
     pub fn exhaust(&mut self) -> Abort {
         self.fuel += self.fuel_left();
-        Abort::Trap(if self.fuel == MAX_FUEL { Trap::OutOfFuel } else { Trap::OutOfGas })
+        match self.fuel {
+            MAX_FUEL => Trap::OutOfFuel.into(),
+            _ => Abort::OutOfGas { fee: self.budget.saturating_add(Amount(1)) },
+        }
     }
 }

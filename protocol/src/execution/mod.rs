@@ -111,6 +111,9 @@ fn run_commands(transaction: &Transaction, workspace: &mut Workspace) -> Result<
     for (position, command) in (0..).zip(&transaction.commands) {
         commands::run(command, workspace).map_err(|cause| (Some(position), cause))?;
     }
+    if let Some(id) = workspace.ownerless.first() {
+        return Err((None, Abort::Ownerless(*id)));
+    }
     workspace.check_sizes().map_err(|cause| (None, cause))?;
     let written_bytes = workspace.written_bytes();
     Output::WrittenBytes.allow(written_bytes).map_err(|cause| (None, cause))?;

@@ -17,6 +17,10 @@ pub(super) struct Workspace<'a> {
     event_bytes: usize,
     stored_bytes: usize,
     pub meter: Meter,
+    /// Created by a contract, and still waiting for an owner.
+    pub ownerless: BTreeSet<ObjectId>,
+    /// Given away by a call that has returned. Without this, a caller could take back what a contract paid to others.
+    pub given_away: BTreeSet<ObjectId>,
 }
 
 #[expect(clippy::large_enum_variant, reason = "nearly every slot is writable, so a box would save nothing")]
@@ -46,6 +50,8 @@ impl<'a> Workspace<'a> {
             event_bytes: 0,
             stored_bytes: 0,
             meter: Meter::new(transaction),
+            ownerless: BTreeSet::new(),
+            given_away: BTreeSet::new(),
         }
     }
 

@@ -1,6 +1,6 @@
 //! The committed builds of the examples do what their sources say.
 
-use crate::ledger::{ALICE, BOB, CAROL, Ledger, address, cause, created, number, succeeds};
+use crate::ledger::{ALICE, BOB, CAROL, Ledger, address, call, cause, created, number, succeeds};
 use cuttlefish_protocol::{Abort, Address, Amount, Argument, Command, Effects, Event, ObjectId, Owner};
 
 pub const JAR: &[u8] = include_bytes!("../../../contracts/built/jar.wasm");
@@ -121,6 +121,26 @@ fn an_auction_refunds_the_outbid_pays_the_seller_and_rewards_the_winner() {
     assert_eq!(ledger.typed(deed).data, [&auction.0[..], b"a lamp"].concat());
     assert_eq!((&*closed.events[0].topic, closed.events[0].payload.to_vec()), ("sold", [auction.0, CAROL.0].concat()));
     assert_eq!(code(&bid(&mut ledger, bob, 200)), 1);
+}
+
+#[test]
+fn a_bidder_cannot_pocket_the_refund_of_the_one_outbid() {
+    let mut ledger = Ledger::new();
+    let module = ledger.publish(AUCTION);
+    let [auction, _] = open_auction(&mut ledger, module);
+    let (bobs, carols) = (ledger.coin(BOB, 100), ledger.coin(CAROL, 101));
+    succeeds(&ledger.call(module, "bid", &[auction, bobs], &[number(100), address(BOB)]));
+
+    let refund = Argument::Created(0);
+    for theft in [
+        Command::Transfer { object: refund, to: CAROL },
+        Command::Merge { into: Argument::Input(2), from: refund },
+        Command::Split { coin: refund, amount: Amount(100) },
+        Command::GiveToParent { object: refund, parent: carols },
+    ] {
+        let commands = vec![call("bid", &[1, 2], &[number(101), address(CAROL)]), theft];
+        assert!(matches!(cause(&ledger.run(&[module, auction, carols], commands)), Abort::GivenAway(_)));
+    }
 }
 
 #[test]

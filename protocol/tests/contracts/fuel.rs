@@ -4,7 +4,7 @@ use crate::{
     text::module,
 };
 use cuttlefish_protocol::{
-    Amount, Command, Status,
+    Abort, Amount, Command, Status,
     execution::{Trap, check_module},
     limits::{FUEL_PER_GAS, MAX_FUEL},
 };
@@ -36,7 +36,7 @@ fn the_fee_is_exactly_the_budget_that_a_call_needs() {
     ledger.budget -= 1;
     let starved = ledger.call(module, "run", &[], &[]);
 
-    assert_eq!(cause(&starved), Trap::OutOfGas.into());
+    assert_eq!(cause(&starved), Abort::OutOfGas { fee: Amount(ledger.budget + 1) });
     assert_eq!(starved.fee, Amount(ledger.budget));
 }
 
@@ -56,7 +56,10 @@ fn loading_a_module_is_paid_for_even_if_it_does_nothing() {
     assert_eq!(cause(&ledger.run(&[module], vec![call("run", &[], &[]); 6])), Trap::OutOfFuel.into());
 
     ledger.budget = 50;
-    assert_eq!(cause(&ledger.run(&[], vec![Command::Publish { code: large.into() }])), Trap::OutOfGas.into());
+    assert_eq!(
+        cause(&ledger.run(&[], vec![Command::Publish { code: large.into() }])),
+        Abort::OutOfGas { fee: Amount(51) }
+    );
 }
 
 #[test]

@@ -96,7 +96,7 @@ fn a_deleted_objects_handle_is_dead() {
 
 #[test]
 fn a_created_object_needs_an_owner() {
-    aborts("(drop (call $new))", Trap::Ownerless);
+    assert!(matches!(cause(&Ledger::new().attempt("(drop (call $new))", &[])), Abort::Ownerless(_)));
 }
 
 #[test]

@@ -82,6 +82,28 @@ fn an_owner_gives_away_only_what_the_module_made_transferable() {
 }
 
 #[test]
+fn an_object_left_without_an_owner_is_the_callers_to_place() {
+    let (mut ledger, module, _) = with_thing("make");
+    let take = Command::Transfer { object: Argument::Created(0), to: ALICE };
+
+    let [thing] = created(&ledger.run(&[module], vec![call("hand_over_transferable", &[], &[]), take.clone()]));
+    assert_eq!(ledger.owner(thing), Owner::Policy(ALICE));
+    assert!(matches!(cause(&ledger.run(&[module], vec![call("hand_over", &[], &[]), take])), Abort::ForeignType(_)));
+}
+
+#[test]
+fn a_caller_cannot_use_what_a_contract_gave_to_another() {
+    let (mut ledger, module, thing) = with_thing("make_transferable");
+    let created = Argument::Created(0);
+    let pass = Command::Call { module: FIRST, function: "read".into(), objects: vec![created], arguments: Vec::new() };
+    for misuse in [Command::Transfer { object: created, to: ALICE }, pass] {
+        let effects = ledger.run(&[module], vec![call("make_transferable", &[], &[]), misuse]);
+        assert!(matches!(cause(&effects), Abort::GivenAway(_)));
+    }
+    assert_eq!(cause(&ledger.run(&[module, thing], vec![call("give", &[1], &[]); 2])), Abort::GivenAway(thing));
+}
+
+#[test]
 fn a_shared_object_stays_shared() {
     let (mut ledger, module, thing) = with_thing("make_transferable");
     succeeds(&ledger.call(module, "share", &[thing], &[]));

@@ -45,8 +45,8 @@ fn one_transaction_can_publish_a_module_call_it_and_use_the_result() {
     };
     let commands = vec![
         Command::Publish { code: puppet().into() },
-        call("make", vec![]),
-        call("write", vec![Argument::Created(1)]),
+        call("hand_over", vec![]),
+        call("give", vec![Argument::Created(1)]),
     ];
     succeeds(&Ledger::new().run(&[], commands));
 }

@@ -47,6 +47,8 @@ pub fn puppet() -> Vec<u8> {
         (func (export "make") (call $give (call $new) (global.get $bob)))
         (func (export "make_transferable")
             (call $give (call $create (i32.const 0) (i32.const 5) (i32.const 1)) (global.get $bob)))
+        (func (export "hand_over") (drop (call $new)))
+        (func (export "hand_over_transferable") (drop (call $create (i32.const 0) (i32.const 5) (i32.const 1))))
         (func (export "write") (call $write (i32.const 0) (i32.const 0) (i32.const 5)))
         (func (export "give") (call $give (i32.const 0) (global.get $bob)))
         (func (export "share") (call $share (i32.const 0)))

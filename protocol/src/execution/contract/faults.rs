@@ -56,8 +56,6 @@ pub enum Measure {
 /// Why a running contract was stopped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub enum Trap {
-    #[error("it used up the gas budget")]
-    OutOfGas,
     #[error("it used up the {MAX_FUEL} fuel that one transaction may burn, whatever its budget")]
     OutOfFuel,
     #[error("it panicked, or reached code that it marks as unreachable")]
@@ -78,8 +76,6 @@ pub enum Trap {
     NoSuchArgument(u32),
     #[error("it gave a name, topic or reason that is not UTF-8")]
     NotText,
-    #[error("it created an object and neither gave it away, shared, froze nor deleted it")]
-    Ownerless,
     #[error("the interpreter failed on it")]
     Interpreter,
 }

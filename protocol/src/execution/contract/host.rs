@@ -33,7 +33,7 @@ pub(super) struct Host<'a, 'w> {
     module: ObjectId,
     objects: Vec<Argument>,
     arguments: &'a [Bytes],
-    ownerless: BTreeSet<Handle>,
+    given_away: BTreeSet<ObjectId>,
 }
 
 impl<'a, 'w> Host<'a, 'w> {
@@ -51,11 +51,11 @@ impl<'a, 'w> Host<'a, 'w> {
                 return Err(Abort::PassedTwice(id));
             }
         }
-        Ok(Self { space, module, objects: objects.to_vec(), arguments, ownerless: BTreeSet::new() })
+        Ok(Self { space, module, objects: objects.to_vec(), arguments, given_away: BTreeSet::new() })
     }
 
-    pub fn finish(&self) -> Result<(), Abort> {
-        if self.ownerless.is_empty() { Ok(()) } else { Err(Trap::Ownerless.into()) }
+    pub fn finish(self) {
+        self.space.given_away.extend(self.given_away);
     }
 
     pub fn argument_count(&self) -> u32 {
@@ -120,11 +120,11 @@ impl<'a, 'w> Host<'a, 'w> {
 
     pub fn create(&mut self, name: String, transferable: bool) -> Result<Handle, Abort> {
         let typed = Typed { module: self.module, name, transferable, balance: Amount::ZERO, data: Bytes::new() };
-        // Nobody ever has this owner: the call aborts unless the contract replaces it.
+        // Nobody ever has this owner: the transaction aborts unless something replaces it.
         let created = self.space.create(Owner::Policy(Address([0; 32])), Contents::Typed(typed))?;
         let handle = self.object_count();
         self.objects.push(created);
-        self.ownerless.insert(handle);
+        self.space.ownerless.insert(self.id(handle)?);
         Ok(handle)
     }
 
@@ -139,7 +139,7 @@ impl<'a, 'w> Host<'a, 'w> {
 
     pub fn give(&mut self, handle: Handle, to: Address) -> Result<(), Abort> {
         let argument = self.resolve(handle)?;
-        self.ownerless.remove(&handle);
+        self.given_away.insert(self.id(handle)?);
         commands::give(self.space, argument, to, Some(self.module))
     }
 
@@ -173,13 +173,14 @@ impl<'a, 'w> Host<'a, 'w> {
     }
 
     pub fn pay(&mut self, from: Handle, amount: Amount, holder: Address) -> Result<(), Abort> {
-        match self.withdraw(from, amount)? {
+        let coin = match self.withdraw(from, amount)? {
             None => self.space.create(Owner::Policy(holder), Contents::Coin(amount))?,
             Some(currency) => {
                 let coin = RegulatedCoin { currency, holder, blocked: false, amount };
                 self.space.create(coin.owner(), Contents::RegulatedCoin(coin))?
             }
         };
+        self.given_away.insert(self.space.get(coin)?.id);
         Ok(())
     }
 
@@ -214,7 +215,7 @@ impl<'a, 'w> Host<'a, 'w> {
     /// An owned object that is about to have no owner, for good.
     fn release(&mut self, handle: Handle) -> Result<&mut ObjectData, Abort> {
         let argument = self.resolve(handle)?;
-        self.ownerless.remove(&handle);
+        self.space.ownerless.remove(&self.id(handle)?);
         owned(self.space, argument)
     }
 

@@ -41,7 +41,10 @@ pub(super) fn run(module: &Module, function: &str, host: Host, fuel: &mut u64) -
     let result = store.set_fuel(*fuel).and_then(|()| function.call(&mut store, ()));
     *fuel = store.get_fuel().unwrap_or(0);
     result.map_err(|error| cause(&error))?;
-    store.data().running.iter().try_for_each(|(host, _)| host.finish())
+    if let Some((host, _)) = store.into_data().running {
+        host.finish();
+    }
+    Ok(())
 }
 
 fn instantiate<'a, 'w>(module: &Module) -> Result<(Store<Context<'a, 'w>>, Instance), ModuleFault> {
