@@ -22,6 +22,7 @@
 //! # }
 //! ```
 
+pub mod audit;
 mod builder;
 mod client;
 mod code;

@@ -1,0 +1,126 @@
+//! All the checks of one validator that need no other.
+
+use super::{
+    Audited, Supply,
+    chain::Chain,
+    listings::Sample,
+    replay::Replay,
+    state::{Money, Snapshot},
+    subject::{Fault, Subject},
+};
+use cuttlefish_crypto::Verifier;
+use cuttlefish_protocol::{
+    Checkpoint, Entry, ObjectRef,
+    wire::{SnapshotChunk, SnapshotPoint},
+};
+use tokio::sync::mpsc;
+
+pub(super) struct Examination {
+    subject: Subject,
+    chain: Chain,
+    /// The newest checkpoint to verify, fixed early so that an audit ends under load.
+    pub last: u64,
+    pub audited: Audited,
+    pub supply: Option<Supply>,
+    /// What it stores, if that is not the certified state.
+    pub wrong_state: Option<Vec<ObjectRef>>,
+    pub mismatches: Vec<String>,
+    pub gone: bool,
+}
+
+impl Examination {
+    pub fn new(subject: Subject, verifier: Verifier) -> Self {
+        let validator = subject.validator.clone();
+        Self {
+            chain: Chain::new(subject.clone(), verifier),
+            subject,
+            last: 0,
+            audited: Audited { validator, checkpoints: 0, state_at: None, objects: 0, accounts: 0 },
+            supply: None,
+            wrong_state: None,
+            mismatches: Vec::new(),
+            gone: false,
+        }
+    }
+
+    pub async fn check_epochs(&mut self) {
+        let result = self.chain.follow_epochs().await;
+        self.note(result);
+    }
+
+    /// The verified state at the start of its epoch.
+    pub async fn replay_base(&mut self) -> Option<Replay> {
+        let result = async {
+            let snapshot = Snapshot::open(&self.subject, SnapshotPoint::EpochEnd, &mut self.chain).await?;
+            let mut state = SnapshotChunk::default();
+            let gather = |chunk: SnapshotChunk| {
+                state.objects.extend(chunk.objects);
+                state.events.extend(chunk.events);
+            };
+            let sum = snapshot.read(&self.subject, gather).await?;
+            if sum.summary() != snapshot.certified {
+                return Err(not_certified(&snapshot));
+            }
+            Ok(Replay::from_state(snapshot.sequence, state, sum))
+        };
+        let result = result.await;
+        self.note(result)
+    }
+
+    pub async fn check_state(&mut self) {
+        let result = self.read_state().await;
+        self.note(result);
+    }
+
+    pub async fn check_chain(&mut self, out: mpsc::Sender<(Checkpoint, Vec<Entry>)>) {
+        if !self.gone {
+            let result = self.chain.stream(self.last, out).await;
+            self.note(result);
+        }
+    }
+
+    async fn read_state(&mut self) -> Result<(), Fault> {
+        self.subject.wait_for_backlog().await?;
+        self.last = self.subject.status().await?.certified;
+        let snapshot = Snapshot::open(&self.subject, SnapshotPoint::Newest, &mut self.chain).await?;
+        self.last = self.last.max(snapshot.sequence);
+
+        let (mut money, mut sample) = (Money::default(), Sample::default());
+        let count = |chunk: SnapshotChunk| {
+            for object in &chunk.objects {
+                money.add(object);
+                sample.add(object);
+            }
+        };
+        let stored = snapshot.read(&self.subject, count).await?.summary();
+        (self.audited.state_at, self.audited.objects) = (Some(snapshot.sequence), stored.objects);
+        let (supply, unbalanced) = money.balance(stored.fees, self.subject.client.genesis());
+        self.mismatches.extend(unbalanced);
+        if stored != snapshot.certified {
+            self.note::<()>(Err(not_certified(&snapshot)));
+            let mut keys = Vec::new();
+            snapshot
+                .read(&self.subject, |chunk| keys.extend(chunk.objects.iter().map(|object| object.reference())))
+                .await?;
+            self.wrong_state = Some(keys);
+            return Ok(());
+        }
+        self.supply = Some(supply);
+        self.audited.accounts = sample.check(&self.subject).await?;
+        Ok(())
+    }
+
+    fn note<T>(&mut self, result: Result<T, Fault>) -> Option<T> {
+        match result {
+            Ok(value) => return Some(value),
+            Err(Fault::Gone) => self.gone = true,
+            Err(Fault::Mismatch(message)) if self.mismatches.contains(&message) => {}
+            Err(Fault::Mismatch(message)) => self.mismatches.push(message),
+        }
+        None
+    }
+}
+
+fn not_certified(snapshot: &Snapshot) -> Fault {
+    Fault::Mismatch(format!("its stored state is not the one certified at checkpoint {}", snapshot.sequence))
+}

@@ -1,0 +1,102 @@
+//! Lays the validators' chains side by side, and replays the one that they share.
+
+use super::{Mismatch, replay::Replay};
+use crate::Validator;
+use cuttlefish_protocol::{Checkpoint, Entry, ObjectRef};
+use tokio::sync::mpsc;
+
+/// One validator's verified checkpoints, in sequence.
+pub(super) struct Source {
+    pub validator: Validator,
+    pub checkpoints: mpsc::Receiver<(Checkpoint, Vec<Entry>)>,
+    /// What it stores at a checkpoint, if that is known to be wrong.
+    pub wrong_state: Option<(u64, Vec<ObjectRef>)>,
+    pub count: u64,
+}
+
+#[derive(Default)]
+pub(super) struct History {
+    pub replay: Option<Replay>,
+    pub first: Option<u64>,
+    pub checkpoints: u64,
+    pub transactions: u64,
+    pub replayed: u64,
+    pub mismatches: Vec<Mismatch>,
+    previous: Option<Checkpoint>,
+}
+
+impl History {
+    pub fn new(replay: Option<Replay>) -> Self {
+        Self { replay, ..Self::default() }
+    }
+
+    pub async fn compare(&mut self, sources: &mut [Source], progress: &(impl Fn(&str) + Sync)) {
+        let mut heads = Vec::new();
+        for source in sources.iter_mut() {
+            heads.push(source.checkpoints.recv().await);
+        }
+        self.explain_states(sources);
+        while let Some(sequence) = heads.iter().flatten().map(|(checkpoint, _)| checkpoint.sequence).min() {
+            let mut agreed: Option<(Validator, Checkpoint)> = None;
+            for (source, head) in sources.iter_mut().zip(&mut heads) {
+                let Some((checkpoint, entries)) = head.take_if(|(head, _)| head.sequence == sequence) else { continue };
+                match &agreed {
+                    None => {
+                        self.add(&checkpoint, &entries);
+                        agreed = Some((source.validator.clone(), checkpoint));
+                    }
+                    Some((other, theirs)) if *theirs != checkpoint => {
+                        let message = format!("its certified checkpoint {sequence} differs from that of {other}");
+                        self.mismatches.push(Mismatch { validator: Some(source.validator.clone()), message });
+                        // All that follows a fork differs too.
+                        source.checkpoints.close();
+                        continue;
+                    }
+                    Some(_) => {}
+                }
+                source.count += 1;
+                *head = source.checkpoints.recv().await;
+            }
+            self.explain_states(sources);
+            if self.checkpoints.is_multiple_of(1000) {
+                progress(&format!("verified {} checkpoints", self.checkpoints));
+            }
+        }
+    }
+
+    fn add(&mut self, checkpoint: &Checkpoint, entries: &[Entry]) {
+        let sequence = checkpoint.sequence;
+        let count = entries.iter().filter(|entry| matches!(entry, Entry::Transaction { .. })).count() as u64;
+        let previous = self.previous.replace(checkpoint.clone()).filter(|previous| previous.sequence + 1 == sequence);
+        let before = previous.map(|previous| previous.transactions).or((sequence == 1).then_some(0));
+        if before.is_some_and(|before| before + count != checkpoint.transactions) {
+            self.fault(format!("checkpoint {sequence} miscounts the transactions since genesis"));
+        }
+        self.first.get_or_insert(sequence);
+        self.checkpoints += 1;
+        self.transactions += count;
+        if let Some(replay) = self.replay.as_mut().filter(|replay| replay.sequence + 1 == sequence) {
+            match replay.apply(checkpoint, entries) {
+                Ok(()) => self.replayed += count,
+                Err(message) => {
+                    self.replay = None;
+                    self.fault(message);
+                }
+            }
+        }
+    }
+
+    fn explain_states(&mut self, sources: &mut [Source]) {
+        let Some(replay) = &self.replay else { return };
+        for source in sources {
+            let stored = source.wrong_state.take_if(|(sequence, _)| *sequence == replay.sequence);
+            let message = stored.and_then(|(_, stored)| replay.first_difference(&stored));
+            self.mismatches
+                .extend(message.map(|message| Mismatch { validator: Some(source.validator.clone()), message }));
+        }
+    }
+
+    fn fault(&mut self, message: String) {
+        self.mismatches.push(Mismatch { validator: None, message });
+    }
+}
