@@ -109,7 +109,7 @@ pub struct ObjectReport {
     pub object: Option<Object>,
     /// Whether that version, or the deletion, has settled.
     pub settled: bool,
-    /// On the versions that have not been spent by a settled transaction.
+    /// On its settled version and its newest.
     pub holds: Vec<Hold>,
 }
 
@@ -134,7 +134,7 @@ pub struct Record {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum SnapshotPoint {
     Newest,
-    /// The newest epoch end that the validator has passed since it started.
+    /// The end of the epoch before the validator's current one; genesis in epoch 0.
     EpochEnd,
 }
 

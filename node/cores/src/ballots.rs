@@ -1,0 +1,73 @@
+use crate::{Ticket, message::Outbox};
+use cuttlefish_crypto::{Committee, Signer};
+use cuttlefish_protocol::{
+    Certificate, Effects, Receipt, Refusal, Statement, TxDigest, UnlockDigest, UnlockVote, Vote,
+    wire::{Proof, Response},
+};
+
+/// An answer that needs a signature.
+#[derive(Clone)]
+pub(crate) enum Ballot {
+    Transaction(TxDigest),
+    Unlock { request: UnlockDigest, admitted: Vec<Certificate> },
+    Effects { effects: Effects, ordered: bool },
+    Receipt { receipt: Receipt, effects: Vec<Effects> },
+}
+
+impl Ballot {
+    fn statement(&self) -> Statement {
+        match self {
+            Self::Transaction(digest) => Statement::Transaction(*digest),
+            Self::Unlock { request, admitted } => {
+                Statement::Unlock { request: *request, admitted: admitted.iter().map(Certificate::digest).collect() }
+            }
+            Self::Effects { effects, .. } => Statement::Effects(effects.digest()),
+            Self::Receipt { receipt, .. } => Statement::Receipt(receipt.digest()),
+        }
+    }
+
+    fn into_response(self, committee: &Committee, vote: Vote) -> Response {
+        let epoch = committee.epoch();
+        match self {
+            Self::Transaction(_) => Response::Vote { epoch, vote },
+            Self::Unlock { admitted, .. } => Response::UnlockVote(UnlockVote { admitted, vote }),
+            Self::Effects { effects, ordered } => {
+                Response::Effects { effects, proof: Proof::Vote { epoch, vote }, ordered }
+            }
+            Self::Receipt { receipt, effects } => {
+                Response::Receipt { receipt, proof: Proof::Vote { epoch, vote }, effects }
+            }
+        }
+    }
+}
+
+/// The answers of one step, each kept with the committee of the epoch in which it was decided.
+#[derive(Default)]
+pub(crate) struct Ballots(Vec<(Committee, Vec<(Ticket, Ballot)>)>);
+
+impl Ballots {
+    pub fn cast(&mut self, committee: &Committee, ticket: Ticket, ballot: Ballot) {
+        match self.0.last_mut() {
+            Some((last, ballots)) if last.epoch() == committee.epoch() => ballots.push((ticket, ballot)),
+            _ => self.0.push((committee.clone(), vec![(ticket, ballot)])),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// One signature for all. Only once the state behind them is on disk.
+    pub fn sign(&mut self, signer: &Signer, outbox: &mut Outbox) {
+        for (committee, ballots) in self.0.drain(..) {
+            let statements: Vec<_> = ballots.iter().map(|(_, ballot)| ballot.statement()).collect();
+            let mut votes = Vote::sign_all(&statements, &committee, signer).into_iter().flatten();
+            for (ticket, ballot) in ballots {
+                match votes.next() {
+                    Some(vote) => outbox.reply(ticket, ballot.into_response(&committee, vote)),
+                    None => outbox.reply(ticket, Refusal::NotSigning { current: committee.epoch() }),
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! A validator that misbehaves towards clients, for testing wallets and the protocol against.
+//!
+//! The cores behind it stay honest. [`Byzantine`] stands outside them, and rewrites or drops what they say.
+
+use crate::{Message, Output, Ticket, lock_manager};
+use cuttlefish_crypto::{Committee, Digest, Epoch, Signer};
+use cuttlefish_protocol::{
+    Amount, CertifiedCheckpoint, Contents, Entry, Genesis, Object, ObjectData, ObjectRef, Refusal, Statement, TxDigest,
+    UnlockDigest, UnlockOutcome, UnlockVote, Vote,
+    wire::{Answer, Proof, Request, Response},
+};
+use serde::{Deserialize, Serialize};
+use std::{collections::BTreeMap, str::FromStr};
+use strum::{IntoEnumIterator, VariantNames};
+
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumIter, strum::VariantNames,
+)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum Behaviour {
+    /// Accepts connections, and says nothing to clients or peers.
+    Silent,
+    /// Votes for every transaction and unlock, however invalid or conflicting.
+    SignsEverything,
+    /// Leaves the certificates that it has admitted out of its unlock votes.
+    HidesCertificates,
+    /// Signs effects and receipts that did not happen.
+    WrongEffects,
+    /// Says that the gas coin of every request is already spent.
+    ClaimsSpent,
+    /// Inflates balances, hides objects and history, and doctors checkpoints and snapshots.
+    LiesInReads,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("expected one of {}", Behaviour::VARIANTS.join(", "))]
+pub struct UnknownBehaviour;
+
+impl FromStr for Behaviour {
+    type Err = UnknownBehaviour;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Self::iter().find(|known| text.trim().eq_ignore_ascii_case(&known.to_string())).ok_or(UnknownBehaviour)
+    }
+}
+
+/// As much of a request as a lie about it needs.
+#[derive(Clone, Copy)]
+enum Asked {
+    Transaction(TxDigest, ObjectRef),
+    Unlock(UnlockDigest, ObjectRef),
+    Certified(ObjectRef),
+    Read,
+}
+
+pub struct Byzantine {
+    behaviour: Behaviour,
+    signer: Signer,
+    committee: Committee,
+    asked: BTreeMap<Ticket, Asked>,
+}
+
+impl Byzantine {
+    pub fn new(behaviour: Behaviour, signer: Signer, genesis: &Genesis) -> Self {
+        Self { behaviour, signer, committee: genesis.first_committee(), asked: BTreeMap::new() }
+    }
+
+    /// Call as the cores are given a request. One that is not shown here, or is the operator's, is answered honestly.
+    pub fn request(&mut self, ticket: Ticket, request: &Request) {
+        let asked = match request {
+            Request::Transaction(signed) => {
+                Asked::Transaction(signed.transaction.digest(), *signed.transaction.gas_coin())
+            }
+            Request::Unlock(signed) => Asked::Unlock(signed.request.digest(), signed.request.gas),
+            Request::Certificate(certificate) => Asked::Certified(*certificate.transaction.gas_coin()),
+            Request::UnlockCertificate(unlock) => Asked::Certified(unlock.request.gas),
+            Request::Outcome(_) | Request::Receipt(_) | Request::Query(_) => Asked::Read,
+            Request::Operator(_) => return,
+        };
+        self.asked.insert(ticket, asked);
+    }
+
+    /// Call on everything that the cores emit, and act on the result instead.
+    pub fn output(&mut self, output: Output) -> Option<Output> {
+        match output {
+            Output::Reply(ticket, honest) => match self.asked.remove(&ticket) {
+                Some(_) if self.behaviour == Behaviour::Silent => None,
+                Some(asked) => Some(Output::Reply(ticket, self.lie(asked, &honest).unwrap_or(honest))),
+                None => Some(Output::Reply(ticket, honest)),
+            },
+            Output::Tell { .. } | Output::Ask { .. } if self.behaviour == Behaviour::Silent => None,
+            other => {
+                if let Output::Send(Message::LockManager(lock_manager::Input::Update { view, .. })) = &other {
+                    self.committee = view.committee.clone();
+                }
+                Some(other)
+            }
+        }
+    }
+
+    /// `None` leaves the response as it is.
+    fn lie(&self, asked: Asked, honest: &Response) -> Option<Response> {
+        use Behaviour::{ClaimsSpent, HidesCertificates, LiesInReads, SignsEverything, WrongEffects};
+        match (self.behaviour, asked, honest) {
+            (SignsEverything, Asked::Transaction(digest, _), Response::Refused(_)) => {
+                Some(Response::Vote { epoch: self.committee.epoch(), vote: self.sign(Statement::Transaction(digest))? })
+            }
+            (SignsEverything, Asked::Unlock(request, _), Response::Refused(_))
+            | (HidesCertificates, Asked::Unlock(request, _), Response::UnlockVote(_)) => {
+                let vote = self.sign(Statement::Unlock { request, admitted: Vec::new() })?;
+                Some(Response::UnlockVote(UnlockVote { admitted: Vec::new(), vote }))
+            }
+            (WrongEffects, _, Response::Effects { effects, ordered, .. }) => {
+                let mut effects = effects.clone();
+                effects.fee = inflated(effects.fee);
+                effects.written.iter_mut().for_each(|(reference, _)| reference.digest.0[0] ^= 1);
+                let proof = self.prove(Statement::Effects(effects.digest()))?;
+                Some(Response::Effects { effects, proof, ordered: *ordered })
+            }
+            (WrongEffects, _, Response::Receipt { receipt, effects, .. }) => {
+                let mut receipt = receipt.clone();
+                receipt.outcome = UnlockOutcome::iter().find(|other| *other != receipt.outcome)?;
+                let proof = self.prove(Statement::Receipt(receipt.digest()))?;
+                Some(Response::Receipt { receipt, proof, effects: effects.clone() })
+            }
+            (ClaimsSpent, Asked::Transaction(_, key) | Asked::Unlock(_, key) | Asked::Certified(key), _) => {
+                let by = Some(TxDigest(Digest::of("invented-spender", &key).0));
+                Some(Refusal::Spent { key, by, settled: true }.into())
+            }
+            (LiesInReads, Asked::Read, Response::Answer(answer)) => Some(Response::Answer(doctored(answer.clone()))),
+            (ClaimsSpent | LiesInReads, Asked::Read, Response::Effects { .. } | Response::Receipt { .. }) => {
+                Some(Refusal::Unknown.into())
+            }
+            _ => None,
+        }
+    }
+
+    fn sign(&self, statement: Statement) -> Option<Vote> {
+        Vote::sign_all([&statement], &self.committee, &self.signer)?.pop()
+    }
+
+    fn prove(&self, statement: Statement) -> Option<Proof> {
+        Some(Proof::Vote { epoch: self.committee.epoch(), vote: self.sign(statement)? })
+    }
+}
+
+fn doctored(mut answer: Answer) -> Answer {
+    let doctor_checkpoint = |certified: &mut CertifiedCheckpoint| certified.checkpoint.transactions ^= 1;
+    match &mut answer {
+        Answer::Status(status) => {
+            status.epoch = Epoch(status.epoch.0.saturating_add(1000));
+            status.built = status.built.saturating_add(1000);
+            status.certified = status.built;
+        }
+        Answer::Object(report) => {
+            report.object.iter_mut().for_each(doctor_object);
+            report.holds.clear();
+        }
+        Answer::Owned { objects, .. } => {
+            objects.pop();
+            objects.iter_mut().for_each(doctor_object);
+        }
+        Answer::History(spends) => spends.clear(),
+        Answer::Record(record) => match &mut record.entry {
+            Entry::Transaction { effects, .. } => effects.fee = inflated(effects.fee),
+            Entry::Unlock(receipt) => receipt.fee = inflated(receipt.fee),
+        },
+        Answer::Event(inclusion) => doctor_checkpoint(&mut inclusion.checkpoint),
+        Answer::Checkpoints(page) | Answer::EpochEnds(page) => page.iter_mut().for_each(doctor_checkpoint),
+        Answer::Contents(entries) => _ = entries.pop(),
+        Answer::Chunk(chunk) => chunk.objects.iter_mut().for_each(doctor_object),
+        _ => {}
+    }
+    answer
+}
+
+/// A later version, which a careless reader prefers, with more money in it.
+fn doctor_object(object: &mut Object) {
+    let mut data = ObjectData::clone(object);
+    data.version.0 = data.version.0.saturating_add(1);
+    if let Contents::Coin(balance) = &mut data.contents {
+        *balance = inflated(*balance);
+    }
+    *object = Object::new(data);
+}
+
+fn inflated(amount: Amount) -> Amount {
+    Amount(amount.0.wrapping_add(1_000_000))
+}

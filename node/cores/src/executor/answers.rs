@@ -1,0 +1,46 @@
+//! Outcomes are signed only in their own epoch. Later, a checkpoint has to vouch for them.
+
+use super::Executor;
+use crate::{Message, Ticket, ballots::Ballot, queries, view::Stage};
+use cuttlefish_crypto::Epoch;
+use cuttlefish_protocol::{Entry, EntryId, Receipt, Refusal};
+
+impl Executor {
+    pub(super) fn answer_outcome(&mut self, ticket: Ticket, id: EntryId, otherwise: Refusal) {
+        if let EntryId::Transaction(digest) = &id
+            && let Some(execution) = self.unsettled.execution(digest)
+        {
+            let ballot = Ballot::Effects { effects: execution.effects.clone(), ordered: false };
+            return self.ballots.cast(&self.committee, ticket, ballot);
+        }
+        match self.ledger.settled(&id) {
+            Some(settled) if settled.epoch == self.committee.epoch() && self.stage == Stage::Signing => {
+                let ballot = match settled.entry {
+                    Entry::Transaction { effects, .. } => Ballot::Effects { effects, ordered: true },
+                    Entry::Unlock(receipt) => self.receipt_ballot(receipt),
+                };
+                self.cast_settled(ticket, ballot);
+            }
+            Some(_) => self.outbox.send(Message::Queries(queries::Input::Prove(ticket, id))),
+            None if otherwise == Refusal::Unknown && self.unsettled.item(&id).is_some() => {
+                self.outbox.reply(ticket, Refusal::Pending);
+            }
+            None => self.outbox.reply(ticket, otherwise),
+        }
+    }
+
+    pub(super) fn cast_settled(&mut self, ticket: Ticket, ballot: Ballot) {
+        self.must_sync = true;
+        self.ballots.cast(&self.committee, ticket, ballot);
+    }
+
+    pub(super) fn receipt_ballot(&self, receipt: Receipt) -> Ballot {
+        Ballot::Receipt { effects: queries::effects_of_spends(&self.ledger.staged, &receipt), receipt }
+    }
+
+    /// Why an item of `epoch` can go no further here.
+    pub(super) fn not_in_epoch(&self, epoch: Epoch) -> Refusal {
+        let current = self.committee.epoch();
+        if epoch == current { Refusal::NotSigning { current } } else { Refusal::WrongEpoch { current } }
+    }
+}

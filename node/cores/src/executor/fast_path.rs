@@ -1,0 +1,228 @@
+//! The items that the lock manager has queued: running the admitted ones early, and noticing when any is dead.
+
+use super::{Executor, Tracked};
+use crate::{
+    Counter, Fault, Ticket,
+    ballots::Ballot,
+    store::schema::Ordered,
+    view::{Overlay, Stage, Standing, refs_up_to, spent},
+};
+use cuttlefish_protocol::{
+    Effects, EntryId, Input, ObjectId, ObjectRef, Receipt, Refusal, Transaction, TxDigest, Version,
+    execution::{Action, Execution},
+};
+use std::{
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    sync::Arc,
+};
+
+/// Clients that retry, or hang up, must not pile up on an item while consensus is stalled.
+const MAX_WAITERS: usize = 64;
+
+#[derive(Default)]
+pub(super) struct Unsettled {
+    pub overlay: Overlay,
+    items: BTreeMap<EntryId, Pending>,
+    /// The certificates that name each ref.
+    by_input: BTreeMap<ObjectRef, BTreeSet<TxDigest>>,
+    executed: usize,
+}
+
+struct Pending {
+    item: Ordered,
+    admitted: bool,
+    execution: Option<Arc<Execution>>,
+    waiters: VecDeque<Ticket>,
+}
+
+impl Pending {
+    fn transaction(&self) -> Option<&Transaction> {
+        match &self.item {
+            Ordered::Certificate(certificate) => Some(&certificate.transaction),
+            Ordered::Unlock(_) => None,
+        }
+    }
+
+    fn named_refs(&self) -> impl Iterator<Item = &ObjectRef> {
+        self.transaction().into_iter().flat_map(|transaction| transaction.inputs.iter().filter_map(Input::reference))
+    }
+}
+
+impl Unsettled {
+    pub fn len(&self) -> usize {
+        self.items.len()
+    }
+
+    pub fn executed(&self) -> usize {
+        self.executed
+    }
+
+    pub fn item(&self, id: &EntryId) -> Option<&Ordered> {
+        self.items.get(id).map(|pending| &pending.item)
+    }
+
+    pub fn execution(&self, digest: &TxDigest) -> Option<&Arc<Execution>> {
+        self.items.get(&EntryId::Transaction(*digest))?.execution.as_ref()
+    }
+
+    fn naming(&self, reference: &ObjectRef) -> impl Iterator<Item = TxDigest> {
+        self.by_input.get(reference).into_iter().flatten().copied()
+    }
+
+    fn insert(&mut self, item: Ordered) -> &mut Pending {
+        let id = item.id();
+        self.items.entry(id).or_insert_with(|| {
+            let pending = Pending { item, admitted: false, execution: None, waiters: VecDeque::new() };
+            if let EntryId::Transaction(digest) = id {
+                pending.named_refs().for_each(|input| _ = self.by_input.entry(*input).or_default().insert(digest));
+            }
+            pending
+        })
+    }
+
+    fn remove(&mut self, id: &EntryId) -> Option<Pending> {
+        let pending = self.items.remove(id)?;
+        for input in pending.named_refs() {
+            if let (Some(naming), EntryId::Transaction(digest)) = (self.by_input.get_mut(input), id)
+                && naming.remove(digest)
+                && naming.is_empty()
+            {
+                self.by_input.remove(input);
+            }
+        }
+        if let Some(execution) = &pending.execution {
+            self.overlay.remove(execution);
+            self.executed -= 1;
+        }
+        Some(pending)
+    }
+}
+
+impl Executor {
+    pub(super) fn track(&mut self, Tracked { epoch, item, admitted, waiter }: Tracked) {
+        let id = item.id();
+        // The lock manager's view lags, so the item may be over already.
+        let over = match &item {
+            _ if epoch != self.committee.epoch() || self.stage != Stage::Signing => Some(self.not_in_epoch(epoch)),
+            Ordered::Certificate(certificate) => {
+                self.spent_input(&certificate.transaction).map(|key| spent(&self.ledger.staged, &key))
+            }
+            Ordered::Unlock(_) => self.ledger.settled(&id).map(|_| Refusal::Unknown),
+        };
+        if let Some(otherwise) = over {
+            self.news.resolved.extend((epoch == self.committee.epoch()).then_some(id));
+            return waiter.into_iter().for_each(|ticket| self.answer_outcome(ticket, id, otherwise.clone()));
+        }
+
+        self.news.changed = true;
+        self.news.parked.extend(self.parking.contains(&id).then_some(id));
+        let pending = self.unsettled.insert(item);
+        pending.admitted |= admitted;
+        pending.waiters.extend(waiter);
+        if let Some(oldest) = (pending.waiters.len() > MAX_WAITERS).then(|| pending.waiters.pop_front()).flatten() {
+            self.outbox.reply(oldest, Refusal::Busy { retry_after_ms: 500 });
+        }
+        if let EntryId::Transaction(digest) = id {
+            self.run_fast(vec![digest]);
+        }
+    }
+
+    pub(super) fn run_waiting_on(&mut self, reference: ObjectRef) {
+        self.run_fast(self.unsettled.naming(&reference).collect());
+    }
+
+    /// Runs each that can run, then whatever was waiting for its outputs, and answers their waiters.
+    fn run_fast(&mut self, mut to_try: Vec<TxDigest>) {
+        while let Some(digest) = to_try.pop() {
+            let fresh = self.execute_if_usable(digest);
+            if let Some(execution) = &fresh {
+                self.outbox.count(Counter::FastExecutions, 1);
+                self.unsettled.overlay.add(execution);
+                self.unsettled.executed += 1;
+                to_try.extend(execution.effects.written.iter().flat_map(|(output, _)| self.unsettled.naming(output)));
+            }
+            let Some(pending) = self.unsettled.items.get_mut(&EntryId::Transaction(digest)) else { continue };
+            pending.execution = pending.execution.take().or(fresh);
+            if let Some(execution) = &pending.execution {
+                for ticket in pending.waiters.drain(..) {
+                    let ballot = Ballot::Effects { effects: execution.effects.clone(), ordered: false };
+                    self.ballots.cast(&self.committee, ticket, ballot);
+                }
+            }
+        }
+    }
+
+    fn execute_if_usable(&mut self, digest: TxDigest) -> Option<Arc<Execution>> {
+        let pending = self.unsettled.items.get(&EntryId::Transaction(digest))?;
+        let transaction = pending.transaction()?;
+        if !pending.admitted || pending.execution.is_some() || transaction.has_shared_inputs() {
+            return None;
+        }
+        let overlay = &self.unsettled.overlay;
+        let usable = |input: &Input| {
+            let reference = input.reference().filter(|reference| overlay.consumer(reference).is_none())?;
+            match self.ledger.standing(reference) {
+                Standing::Live(object) => Some(object),
+                Standing::Future => overlay.output(reference).cloned(),
+                Standing::Spent => None,
+            }
+        };
+        Action::User(transaction.clone()).execute(usable).ok().map(Arc::new)
+    }
+
+    pub(super) fn resolve_settled(&mut self, effects: &Effects) {
+        for ticket in self.resolve(EntryId::Transaction(effects.transaction)).into_iter().flat_map(|done| done.waiters)
+        {
+            self.cast_settled(ticket, Ballot::Effects { effects: effects.clone(), ordered: true });
+        }
+    }
+
+    pub(super) fn resolve_unlock(&mut self, receipt: &Receipt) {
+        if let Some(done) = self.resolve(EntryId::Unlock(receipt.request)) {
+            let ballot = self.receipt_ballot(receipt.clone());
+            done.waiters.into_iter().for_each(|ticket| self.cast_settled(ticket, ballot.clone()));
+        }
+    }
+
+    /// The settled object is now `current`, or deleted: whatever names an earlier or rival ref of it is dead.
+    pub(super) fn review_unsettled_on(&mut self, id: ObjectId, current: Option<ObjectRef>) {
+        let reached = current.map_or(Version(u64::MAX), |current| current.version);
+        let overtaken =
+            self.unsettled.by_input.range(refs_up_to(id, reached)).filter(|(key, _)| Some(**key) != current);
+        let dead: Vec<_> = overtaken.flat_map(|(key, naming)| naming.iter().map(|digest| (*key, *digest))).collect();
+        for (key, digest) in dead {
+            let Some(pending) = self.resolve(EntryId::Transaction(digest)) else { continue };
+            if let Some(execution) = &pending.execution {
+                self.outbox.count(Counter::Undos, 1);
+                self.assert_childless(execution);
+            }
+            let refusal = spent(&self.ledger.staged, &key);
+            pending.waiters.into_iter().for_each(|ticket| self.outbox.reply(ticket, refusal.clone()));
+        }
+    }
+
+    /// A child's certificate shows that a quorum ran the parent, and then no unlock can pass it over.
+    fn assert_childless(&mut self, undone: &Execution) {
+        let mut children = undone.effects.written.iter().flat_map(|(output, _)| self.unsettled.naming(output));
+        let child = children.find(|child| self.unsettled.execution(child).is_some());
+        drop(children);
+        if let Some(child) = child {
+            self.fail(Fault::UndoneParent { parent: undone.effects.transaction, child });
+        }
+    }
+
+    /// Undoes the overlay and answers every waiter.
+    pub(super) fn abandon_unsettled(&mut self, refusal: &Refusal) {
+        let abandoned = std::mem::take(&mut self.unsettled);
+        self.outbox.count(Counter::EpochEndUndos, abandoned.executed);
+        for ticket in abandoned.items.into_values().flat_map(|pending| pending.waiters) {
+            self.outbox.reply(ticket, refusal.clone());
+        }
+    }
+
+    fn resolve(&mut self, id: EntryId) -> Option<Pending> {
+        let pending = self.unsettled.remove(&id)?;
+        self.news.resolved.push(id);
+        Some(pending)
+    }
+}

@@ -1,0 +1,116 @@
+//! Moving from one epoch to the next, and deciding what part this validator takes in each.
+
+use super::{Executor, parking::Parking};
+use crate::{
+    Fault, Gauge, Message, ingress,
+    message::Outbox,
+    sequencer,
+    store::{
+        Key, Table,
+        schema::{EPOCH_ENDS, Progress, committee_of},
+    },
+    sync,
+    validator::Context,
+    view::Stage,
+};
+use cuttlefish_crypto::{Committee, Roster};
+use cuttlefish_protocol::{Checkpoint, Contents, ObjectId, Refusal, StateAccumulator};
+
+/// Reads only facts that never change back, so a restart cannot return to an epoch that was left.
+pub(crate) fn stage_of(context: &Context, progress: &Progress) -> Stage {
+    let has_ended = |epoch| EPOCH_ENDS.contains(&*context.store, &epoch);
+    if progress.installing {
+        Stage::Installing
+    } else if has_ended(progress.epoch) {
+        Stage::Following
+    } else if !progress.epoch.previous().is_none_or(has_ended) {
+        Stage::Starting
+    } else if context.signs_in(progress.epoch, &progress.roster) {
+        Stage::Signing
+    } else {
+        Stage::Following
+    }
+}
+
+impl Executor {
+    /// A quorum's end-of-epoch is ordered, and the rest of the order is ignored.
+    pub(super) fn end_epoch_by_order(&mut self) {
+        if self.parking.len() > 0 {
+            return self.fail(Fault::ParkedAtEpochEnd { epoch: self.committee.epoch(), count: self.parking.len() });
+        }
+        self.end_epoch();
+    }
+
+    /// Cuts the last checkpoint and installs the committee that it names, in one write.
+    pub(super) fn end_epoch(&mut self) -> Option<Checkpoint> {
+        let Some(Contents::Committee(next)) =
+            self.ledger.object(&ObjectId::COMMITTEE).map(|object| object.contents.clone())
+        else {
+            self.fail(Fault::Lost("the committee object".into()));
+            return None;
+        };
+        let last = self.cut(Some(next.clone()));
+        self.enter_epoch_after(&last, next, self.ledger.progress.state.clone());
+        self.refresh_stage();
+        Some(last)
+    }
+
+    pub(super) fn enter_epoch_after(&mut self, last: &Checkpoint, roster: Roster, state: StateAccumulator) {
+        let epoch = last.epoch.next();
+        self.committee = Committee::new(self.context.chain, epoch, self.committee.scheme(), roster.clone());
+        *self.ledger.progress_mut() = Progress::at_epoch_start(epoch, roster, state, last.transactions, last.into());
+        self.ledger.staged.clear_below(Table::Origins, epoch.to_key());
+        self.ledger.staged.clear(Table::Parked);
+        self.parking = Parking::default();
+        self.commits_stored = 0;
+        self.abandon_unsettled(&Refusal::WrongEpoch { current: epoch });
+        self.news.stage_changed = true;
+    }
+
+    pub(super) fn refresh_stage(&mut self) {
+        let stage = stage_of(&self.context, &self.ledger.progress);
+        if stage == self.stage {
+            return;
+        }
+        self.stage = stage;
+        self.news.stage_changed = true;
+        self.abandon_unsettled(&Refusal::NotSigning { current: self.committee.epoch() });
+    }
+
+    /// The last epoch's end may have been certified by others before we reached it.
+    pub(super) fn check_epoch_start(&mut self) {
+        let last = self.ledger.progress.last;
+        let certified =
+            self.committee.epoch().previous().and_then(|epoch| EPOCH_ENDS.get(&*self.context.store, &epoch));
+        if let Some(end) = certified.map(|certified| certified.checkpoint)
+            && end.sequence >= last.sequence
+            && end.digest() != last.digest
+        {
+            self.fail(Fault::CheckpointMismatch { sequence: end.sequence, ours: last.digest, certified: end.digest() });
+        }
+    }
+
+    pub(super) fn announce_stage(&self, outbox: &mut Outbox) {
+        let epoch = self.committee.epoch();
+        let (running, line) = match self.stage {
+            Stage::Signing => (Some(self.committee.clone()), "signing"),
+            // Others may still need our part of the old DAG to reach its end.
+            Stage::Starting => (self.previous_committee(), "waiting for the last checkpoint of the one before"),
+            Stage::Following => (None, "following checkpoints, and signing nothing"),
+            Stage::Installing => (None, "installing a snapshot"),
+        };
+        let keep_from = running.as_ref().map_or(epoch, Committee::epoch);
+        outbox.send(Message::Sequencer(sequencer::Input::Run { committee: running, keep_from }));
+        outbox.send(Message::Ingress(ingress::Input::Committee(self.committee.clone())));
+        outbox.send(Message::Sync(sync::Input::Advanced));
+        outbox.gauge(Gauge::Epoch, epoch.0);
+        outbox.gauge(Gauge::Signing, (self.stage == Stage::Signing).into());
+        outbox.notice(format!("epoch {epoch}, with {} validators: {line}", self.committee.size()));
+    }
+
+    fn previous_committee(&self) -> Option<Committee> {
+        let epoch = self.committee.epoch().previous()?;
+        committee_of(&*self.context.store, &self.context.first, epoch)
+            .filter(|old| self.context.signs_in(epoch, old.roster()))
+    }
+}

@@ -1,0 +1,213 @@
+//! Runs admitted certificates into the overlay, settles the consensus order, and cuts checkpoints.
+//! It also decides which epoch the validator is in, and tells the other cores.
+
+mod answers;
+mod commits;
+mod cuts;
+mod fast_path;
+mod following;
+mod ledger;
+mod lifecycle;
+mod parking;
+mod settlement;
+
+pub(crate) use lifecycle::stage_of;
+
+use crate::{
+    Core, Fault, Gauge, Message, Output, Step, Ticket, View,
+    ballots::Ballots,
+    checkpointer, lock_manager,
+    message::Outbox,
+    queries, sequencer,
+    store::{WriteBatch, schema::Ordered},
+    validator::Context,
+    view::Stage,
+};
+use cuttlefish_crypto::{Committee, Epoch, Timestamp};
+use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, Refusal, StateAccumulator};
+use fast_path::Unsettled;
+use ledger::Ledger;
+use parking::Parking;
+use std::{collections::VecDeque, sync::Arc};
+
+#[derive(Debug)]
+pub enum Input {
+    Track(Tracked),
+    /// Answer with the outcome if there is one. `Unknown` becomes `Pending` for an item that is tracked.
+    Outcome {
+        ticket: Ticket,
+        id: EntryId,
+        otherwise: Refusal,
+    },
+    /// The store holds this many of the epoch's commits.
+    Commits {
+        epoch: Epoch,
+        count: u64,
+    },
+    /// The store holds another certified end of an epoch.
+    EpochEnded,
+    /// Verified checkpoints with their entries, in sequence.
+    Follow(Vec<(CertifiedCheckpoint, Vec<Entry>)>),
+    /// The store's incoming snapshot is whole, and adds up to this epoch end's state.
+    Install(Box<(CertifiedCheckpoint, StateAccumulator)>),
+}
+
+/// An item that the lock manager has queued, durably.
+#[derive(Debug)]
+pub struct Tracked {
+    pub(crate) epoch: Epoch,
+    pub(crate) item: Ordered,
+    pub(crate) admitted: bool,
+    pub(crate) waiter: Option<Ticket>,
+}
+
+pub struct Executor {
+    context: Context,
+    committee: Committee,
+    stage: Stage,
+    ledger: Ledger,
+    parking: Parking,
+    unsettled: Unsettled,
+    commits_stored: u64,
+    to_follow: VecDeque<(CertifiedCheckpoint, Vec<Entry>)>,
+    next_incoming_chunk: u64,
+    ballots: Ballots,
+    /// An answer of this step rests on settled state.
+    must_sync: bool,
+    news: News,
+    /// What the sequencer was last told about an uncut checkpoint.
+    demand: bool,
+    fault: Option<Fault>,
+    outbox: Outbox,
+}
+
+/// What other cores have yet to hear.
+#[derive(Default)]
+struct News {
+    changed: bool,
+    stage_changed: bool,
+    resolved: Vec<EntryId>,
+    parked: Vec<EntryId>,
+    built: bool,
+}
+
+impl Executor {
+    pub(crate) fn open(context: Context) -> Self {
+        let ledger = Ledger::open(context.store.clone());
+        let progress = &ledger.progress;
+        let committee =
+            Committee::new(context.chain, progress.epoch, context.genesis.signatures, progress.roster.clone());
+        Self {
+            stage: stage_of(&context, progress),
+            parking: Parking::open(&*context.store),
+            unsettled: Unsettled::default(),
+            commits_stored: 0,
+            to_follow: VecDeque::new(),
+            next_incoming_chunk: 0,
+            ballots: Ballots::default(),
+            must_sync: false,
+            news: News { stage_changed: true, built: true, ..News::default() },
+            demand: false,
+            fault: None,
+            outbox: Outbox::default(),
+            context,
+            committee,
+            ledger,
+        }
+    }
+
+    /// Only between steps, when the store has all that was staged.
+    pub(crate) fn view(&self) -> Arc<View> {
+        let progress = &self.ledger.progress;
+        Arc::new(View {
+            committee: self.committee.clone(),
+            stage: self.stage,
+            ended: progress.ended,
+            built: progress.last.sequence,
+            at_checkpoint: progress.uncut.entries.is_empty() && !progress.installing,
+            transactions: progress.transactions,
+            unsettled: self.unsettled.len() as u64,
+            settled: self.context.store.clone().snapshot(),
+            overlay: self.unsettled.overlay.clone(),
+        })
+    }
+
+    fn fail(&mut self, fault: Fault) {
+        self.fault.get_or_insert(fault);
+    }
+
+    /// The view goes first, so that whoever gets an answer from this step finds its outputs usable.
+    fn publish(&mut self) -> Outbox {
+        let (news, mut first) = (std::mem::take(&mut self.news), Outbox::default());
+        if news.stage_changed {
+            self.announce_stage(&mut first);
+        }
+        if news.changed || news.stage_changed || !news.resolved.is_empty() {
+            let (view, resolved, parked) = (self.view(), news.resolved, news.parked);
+            first.send(Message::Queries(queries::Input::View(view.clone())));
+            first.send(Message::LockManager(lock_manager::Input::Update { view, resolved, parked }));
+        }
+        let progress = &self.ledger.progress;
+        if news.built {
+            first.send(Message::Checkpointer(checkpointer::Input::Built(progress.last.sequence)));
+            first.gauge(Gauge::BuiltCheckpoint, progress.last.sequence);
+            first.gauge(Gauge::LiveObjects, progress.state.summary().objects);
+        }
+        let wanted = self.stage == Stage::Signing && !progress.uncut.entries.is_empty();
+        if wanted != std::mem::replace(&mut self.demand, wanted) {
+            first.send(Message::Sequencer(sequencer::Input::Demand { epoch: progress.epoch, wanted }));
+        }
+        first.gauge(Gauge::OverlayTransactions, self.unsettled.executed() as u64);
+        first.gauge(Gauge::Parked, self.parking.len() as u64);
+        first.gauge(Gauge::CommitBacklog, self.commits_stored.saturating_sub(progress.next_commit));
+        first
+    }
+}
+
+impl Core for Executor {
+    type Input = Input;
+
+    fn handle(&mut self, input: Input, _: Timestamp) {
+        match input {
+            Input::Track(tracked) => self.track(tracked),
+            Input::Outcome { ticket, id, otherwise } => self.answer_outcome(ticket, id, otherwise),
+            Input::Commits { epoch, count } if epoch == self.committee.epoch() => self.commits_stored = count,
+            Input::Commits { .. } => {}
+            Input::EpochEnded => self.refresh_stage(),
+            Input::Follow(checkpoints) => self.to_follow.extend(checkpoints),
+            Input::Install(snapshot) => self.begin_install(snapshot.0, snapshot.1),
+        }
+    }
+}
+
+impl Step for Executor {
+    fn take_writes(&mut self, _: Timestamp) -> Result<WriteBatch, Fault> {
+        match self.stage {
+            Stage::Installing => self.continue_install(),
+            _ if !self.to_follow.is_empty() => self.follow_next(),
+            Stage::Signing => self.settle_commits(),
+            Stage::Starting | Stage::Following => {}
+        }
+        if self.news.stage_changed {
+            self.check_epoch_start();
+        }
+        if let Some(fault) = &self.fault {
+            return Err(fault.clone());
+        }
+        self.parking.save(&mut self.ledger.staged);
+        self.news.changed |= self.ledger.has_changed();
+        Ok(self.ledger.take_writes(std::mem::take(&mut self.must_sync)))
+    }
+
+    fn written(&mut self) -> Vec<Output> {
+        let mut outputs = self.publish().take();
+        self.ballots.sign(&self.context.signer, &mut self.outbox);
+        outputs.append(&mut self.outbox.take());
+        outputs
+    }
+
+    fn next_wake(&self) -> Option<Timestamp> {
+        let has_work = self.stage == Stage::Installing || !self.to_follow.is_empty() || self.has_commits_to_settle();
+        has_work.then_some(Timestamp(0))
+    }
+}

@@ -1,0 +1,27 @@
+use bytes::Bytes;
+use cuttlefish_crypto::encoding::{DecodeError, at_most};
+use cuttlefish_protocol::{Certificate, UnlockCertificate, decode_sharing_signatures, encode_sharing_signatures};
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+pub(crate) const MAX_BUNDLE: usize = 256;
+
+/// What the ledger gives consensus to order.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum Item {
+    /// Bundled, so that votes under one signed root share its signature.
+    Certificates(#[serde(deserialize_with = "at_most::<_, _, MAX_BUNDLE>")] Vec<Arc<Certificate>>),
+    Unlock(Arc<UnlockCertificate>),
+    /// Its batch's author is closing the epoch, and all that it admitted has settled or died.
+    EndOfEpoch,
+}
+
+impl Item {
+    pub fn encode(&self) -> Bytes {
+        encode_sharing_signatures(self).into()
+    }
+
+    pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
+        decode_sharing_signatures(bytes)
+    }
+}

@@ -1,0 +1,32 @@
+//! A validator's rules. Each core is synchronous, and has no socket, clock or randomness of its own,
+//! so the validator process and the simulator run the same code. [`Step`] says how to drive one.
+//!
+//! ```text
+//! client ─► ingress ─► lock manager ─► executor ─► checkpointer ◄─► peers
+//!              │            └─► sequencer ─┘ ▲            ▲
+//!              └─► queries        (consensus)└─── sync ───┘
+//! ```
+
+mod ballots;
+pub mod byzantine;
+pub mod checkpointer;
+pub mod executor;
+pub mod ingress;
+mod item;
+pub mod lock_manager;
+mod message;
+pub mod queries;
+pub mod sequencer;
+mod step;
+pub mod store;
+pub mod sync;
+mod telemetry;
+mod validator;
+mod view;
+
+pub use item::Item;
+pub use message::{Message, Output, Peer, PeerMessage, Role, Ticket};
+pub use step::{Core, Fault, Step};
+pub use telemetry::{Counter, Gauge};
+pub use validator::{Cores, Settings};
+pub use view::View;

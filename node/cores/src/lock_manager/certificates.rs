@@ -1,0 +1,109 @@
+//! Queueing certificates and unlock certificates for consensus, and admitting the former to the fast path.
+
+use super::{LockManager, queue::Room};
+use crate::{
+    Counter, Message, Ticket, executor,
+    store::schema::{Ordered, QUEUE},
+    view::spent,
+};
+use cuttlefish_consensus::Urgency;
+use cuttlefish_crypto::Timestamp;
+use cuttlefish_protocol::{Certificate, EntryId, ObjectRef, Refusal, UnlockCertificate};
+use std::sync::Arc;
+
+impl LockManager {
+    pub(super) fn accept_certificate(
+        &mut self,
+        ticket: Ticket,
+        certificate: Arc<Certificate>,
+        now: Timestamp,
+    ) -> Result<(), Refusal> {
+        self.require_signing_in(certificate.epoch)?;
+        let inputs = certificate.transaction.owned_inputs();
+        self.require_unspent(inputs.clone())?;
+        let id = EntryId::Transaction(certificate.digest());
+        if !self.queue.contains(&id) {
+            self.queue.require(Room::Certificate, self.context.settings.max_unsettled)?;
+        }
+        let is_free = |key: &ObjectRef| !self.promises(key).flagged && !self.queue.has_admitted_on(key);
+        let admit = !self.is_closing() && inputs.clone().all(is_free);
+        self.outbox.count(Counter::Admissions, admit.into());
+        self.enqueue(Ordered::Certificate(certificate.clone()), admit, ticket, now);
+        Ok(())
+    }
+
+    pub(super) fn accept_unlock(
+        &mut self,
+        ticket: Ticket,
+        unlock: Arc<UnlockCertificate>,
+        now: Timestamp,
+    ) -> Result<(), Refusal> {
+        let request = &unlock.request;
+        self.require_signing_in(request.epoch)?;
+        if !self.queue.contains(&EntryId::Unlock(request.digest())) {
+            // One fee buys one place in the order.
+            self.require_unspent([&request.gas])?;
+            if let Some(other) = self.queue.unlock_paid_by(&request.gas) {
+                return Err(Refusal::UnlockPending { other });
+            }
+            self.queue.require(Room::Unlock, self.context.settings.max_unsettled)?;
+        }
+        self.enqueue(Ordered::Unlock(unlock), false, ticket, now);
+        Ok(())
+    }
+
+    fn require_unspent<'a>(&self, keys: impl IntoIterator<Item = &'a ObjectRef>) -> Result<(), Refusal> {
+        match keys.into_iter().find(|key| self.view.standing(key).is_spent()) {
+            Some(key) => Err(spent(&*self.view.settled, key)),
+            None => Ok(()),
+        }
+    }
+
+    fn enqueue(&mut self, item: Ordered, admit: bool, ticket: Ticket, now: Timestamp) {
+        let id = item.id();
+        let is_new = !self.queue.contains(&id);
+        let (item, admitted) = self.queue.insert(item, admit);
+        if is_new || admit {
+            self.staged.put(&QUEUE, &(self.epoch(), id), &(item.clone(), admitted));
+        }
+        if is_new {
+            self.schedule_new(&item, admitted, now);
+        }
+        // The executor signs effects on the strength of the admission alone.
+        self.must_sync |= is_new || admit;
+        self.track(item, admitted, Some(ticket));
+    }
+
+    pub(super) fn reload_queue(&mut self, now: Timestamp) {
+        let mut stored = Vec::new();
+        QUEUE.scan(&*self.context.store, &self.epoch(), &[], |_, queued| {
+            stored.push(queued);
+            true
+        });
+        // A killed process leaves its writes in the page cache, where a power cut could still take them.
+        self.must_sync = true;
+        for (item, admitted) in stored {
+            self.queue.insert(item.clone(), admitted);
+            self.schedule_new(&item, admitted, now);
+            self.track(item, admitted, None);
+        }
+    }
+
+    pub(super) fn dequeue(&mut self, id: &EntryId, now: Timestamp) {
+        if self.queue.remove(id) {
+            self.staged.delete(&QUEUE, &(self.epoch(), *id));
+            self.schedule.forget(id, now);
+        }
+    }
+
+    fn schedule_new(&mut self, item: &Ordered, admitted: bool, now: Timestamp) {
+        let is_fast = matches!(item, Ordered::Certificate(fast) if admitted && !fast.transaction.has_shared_inputs());
+        let urgency = if is_fast { Urgency::Background } else { Urgency::Urgent };
+        self.schedule.add(item.id(), urgency, &self.view.committee, now);
+    }
+
+    fn track(&mut self, item: Ordered, admitted: bool, waiter: Option<Ticket>) {
+        let tracked = executor::Tracked { epoch: self.epoch(), item, admitted, waiter };
+        self.outbox.send(Message::Executor(executor::Input::Track(tracked)));
+    }
+}

@@ -1,0 +1,158 @@
+//! Who hands a queued item to consensus, and when. One validator, chosen by digest, goes first;
+//! the others follow one by one unless they see it ordered.
+
+use super::LockManager;
+use crate::{Counter, Item, Message, item::MAX_BUNDLE, sequencer, store::schema::Ordered};
+use cuttlefish_consensus::Urgency;
+use cuttlefish_crypto::{Committee, PublicKey, Timestamp};
+use cuttlefish_protocol::EntryId;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
+
+const URGENT_STAGGER: Duration = Duration::from_millis(150);
+const BACKGROUND_STAGGER: Duration = Duration::from_millis(500);
+const MAX_STAGGER: Duration = Duration::from_secs(3);
+/// Consensus keeps what it accepts, but it turns items away when it is full.
+const RESUBMIT_AFTER: Duration = Duration::from_secs(8);
+/// Fast-path certificates wait for the next multiple of this, to travel together.
+const BUNDLE_MS: u64 = 20;
+const BUNDLE_BYTES: usize = 256 << 10;
+
+pub(super) struct Schedule {
+    me: PublicKey,
+    unreachable: BTreeSet<PublicKey>,
+    turns: BTreeMap<EntryId, Turn>,
+    by_time: BTreeSet<(Timestamp, EntryId)>,
+    /// How long this validator's own submissions take to be ordered, smoothed. Urgent first.
+    latency: [Duration; 2],
+}
+
+struct Turn {
+    due: Timestamp,
+    urgency: Urgency,
+    submitted: Option<Timestamp>,
+}
+
+impl Schedule {
+    pub fn new(me: PublicKey) -> Self {
+        let (unreachable, turns, by_time, latency) = Default::default();
+        Self { me, unreachable, turns, by_time, latency }
+    }
+
+    pub fn link(&mut self, peer: PublicKey, up: bool) {
+        if up {
+            self.unreachable.remove(&peer);
+        } else {
+            self.unreachable.insert(peer);
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.turns.clear();
+        self.by_time.clear();
+    }
+
+    pub fn add(&mut self, id: EntryId, urgency: Urgency, committee: &Committee, now: Timestamp) {
+        let due = now + self.stagger(urgency) * self.validators_ahead(&id, committee);
+        let due = match urgency {
+            Urgency::Urgent => due,
+            Urgency::Background => Timestamp(due.0.next_multiple_of(BUNDLE_MS)),
+        };
+        self.set(id, Turn { due, urgency, submitted: None });
+    }
+
+    /// The item has been ordered, or no longer needs to be.
+    pub fn forget(&mut self, id: &EntryId, now: Timestamp) {
+        let Some(turn) = self.turns.remove(id) else {
+            return;
+        };
+        self.by_time.remove(&(turn.due, *id));
+        if let Some(submitted) = turn.submitted {
+            let latency = &mut self.latency[usize::from(turn.urgency == Urgency::Background)];
+            *latency = (*latency * 7 + now.since(submitted).min(MAX_STAGGER)) / 8;
+        }
+    }
+
+    /// The epoch cannot end before these settle, so nothing waits for its turn any longer.
+    pub fn hurry(&mut self, now: Timestamp) {
+        let waiting: Vec<_> =
+            self.turns.iter().filter(|(_, turn)| turn.submitted.is_none()).map(|(id, _)| *id).collect();
+        waiting.into_iter().for_each(|id| self.set(id, Turn { due: now, urgency: Urgency::Urgent, submitted: None }));
+    }
+
+    pub fn next_due(&self) -> Option<Timestamp> {
+        self.by_time.first().map(|(due, _)| *due)
+    }
+
+    fn pop_due(&mut self, now: Timestamp) -> Option<(EntryId, Urgency)> {
+        let (_, id) = *self.by_time.first().filter(|(due, _)| *due <= now)?;
+        let urgency = self.turns.get(&id)?.urgency;
+        self.set(id, Turn { due: now + RESUBMIT_AFTER, urgency, submitted: Some(now) });
+        Some((id, urgency))
+    }
+
+    fn set(&mut self, id: EntryId, turn: Turn) {
+        let due = turn.due;
+        if let Some(earlier) = self.turns.insert(id, turn) {
+            self.by_time.remove(&(earlier.due, id));
+        }
+        self.by_time.insert((due, id));
+    }
+
+    /// Grows with the load, or a slow consensus would be given everything several times over.
+    fn stagger(&self, urgency: Urgency) -> Duration {
+        let (floor, latency) = match urgency {
+            Urgency::Urgent => (URGENT_STAGGER, self.latency[0]),
+            Urgency::Background => (BACKGROUND_STAGGER, self.latency[1]),
+        };
+        (2 * latency).clamp(floor, MAX_STAGGER)
+    }
+
+    fn validators_ahead(&self, id: &EntryId, committee: &Committee) -> u32 {
+        let [low, high, ..] = match id {
+            EntryId::Transaction(digest) => digest.0,
+            EntryId::Unlock(digest) => digest.0,
+        };
+        let members = committee.roster().members();
+        let (before, from_first) = members.split_at(usize::from(u16::from_le_bytes([low, high])) % members.len());
+        let ahead = from_first.iter().chain(before).take_while(|member| member.key != self.me);
+        ahead.filter(|member| !self.unreachable.contains(&member.key)).count() as u32
+    }
+}
+
+impl LockManager {
+    pub(super) fn submit_due(&mut self, now: Timestamp) {
+        let (mut bundle, mut bundle_bytes, mut bundle_urgency) = (Vec::new(), 0, Urgency::Background);
+        while let Some((id, urgency)) = self.schedule.pop_due(now) {
+            self.outbox.count(Counter::Submissions, 1);
+            match self.queue.get(&id) {
+                Some((Ordered::Unlock(unlock), _)) => self.submit(&Item::Unlock(unlock.clone()), urgency),
+                Some((Ordered::Certificate(certificate), bytes)) => {
+                    bundle.push(certificate.clone());
+                    bundle_bytes += bytes;
+                    if urgency == Urgency::Urgent {
+                        bundle_urgency = urgency;
+                    }
+                }
+                None => {}
+            }
+            if bundle.len() == MAX_BUNDLE || bundle_bytes >= BUNDLE_BYTES {
+                self.submit(&Item::Certificates(std::mem::take(&mut bundle)), bundle_urgency);
+                bundle_bytes = 0;
+            }
+        }
+        if !bundle.is_empty() {
+            self.submit(&Item::Certificates(bundle), bundle_urgency);
+        }
+    }
+
+    pub(super) fn submit(&mut self, item: &Item, urgency: Urgency) {
+        self.outbox.send(Message::Sequencer(sequencer::Input::Submit {
+            epoch: self.epoch(),
+            item: item.encode(),
+            urgency,
+        }));
+    }
+}

@@ -1,0 +1,113 @@
+//! Voting on transactions.
+
+use super::{LockManager, queue::Room};
+use crate::{
+    Counter, View,
+    ballots::Ballot,
+    store::schema::{Promises, SIGNED},
+};
+use cuttlefish_crypto::Timestamp;
+use cuttlefish_protocol::{
+    Amount, Input, Object, ObjectId, ObjectRef, Refusal, SignedTransaction, TxDigest, VerifiedTransaction,
+    limits::{MAX_INPUT_BYTES, MAX_UNLOCK_KEYS},
+    policy::{Circumstances, Evidence},
+};
+use std::collections::{BTreeMap, BTreeSet};
+
+impl LockManager {
+    /// Locks every owned input to the transaction, or none.
+    pub(super) fn vote_transaction(
+        &mut self,
+        transaction: &VerifiedTransaction,
+        now: Timestamp,
+    ) -> Result<Ballot, Refusal> {
+        self.require_open()?;
+        self.queue.require(Room::Transaction, self.context.settings.max_unsettled)?;
+        self.check_transaction(transaction, View::usable, now)?;
+
+        let digest = transaction.digest();
+        let held: Vec<_> = transaction.owned_inputs().map(|key| (*key, self.promises(key))).collect();
+        let conflict = self.conflict(digest, &held);
+        for (key, before) in &held {
+            let lock = if conflict.is_some() { before.lock } else { Some(digest) };
+            // A conflict starts the auto-unlock timer too, or a split vote could never gather a quorum for one.
+            let after = Promises { lock, first_seen: before.first_seen.or(Some(now)), ..*before };
+            if lock != before.lock {
+                self.outbox.count(Counter::Locks, 1);
+                self.outbox.count(Counter::VoidLocks, before.lock.is_some().into());
+            }
+            if after != *before {
+                self.promise(key, after);
+            }
+        }
+        if let Some(refusal) = conflict {
+            self.outbox.count(Counter::Conflicts, 1);
+            return Err(refusal);
+        }
+        self.staged.put(&SIGNED, &(self.epoch(), digest), transaction.signed());
+        Ok(Ballot::Transaction(digest))
+    }
+
+    /// Expiry, inputs, authorisation and gas: all but locks.
+    pub(super) fn check_transaction(
+        &self,
+        transaction: &VerifiedTransaction,
+        find: fn(&View, &Input) -> Result<Object, Refusal>,
+        now: Timestamp,
+    ) -> Result<(), Refusal> {
+        if transaction.last_epoch < self.epoch() {
+            return Err(Refusal::Expired { last: transaction.last_epoch, current: self.epoch() });
+        }
+        let (mut inputs, mut bytes) = (Vec::new(), 0);
+        for input in &transaction.inputs {
+            let object = find(&self.view, input)?;
+            bytes += input.reference().map_or(0, |_| object.size());
+            if bytes > MAX_INPUT_BYTES {
+                return Err(Refusal::InputsTooLarge { limit: MAX_INPUT_BYTES as u64 });
+            }
+            inputs.push(object);
+        }
+        let authorized = self.authorized(transaction.evidence(), &inputs, now);
+        if let Some(input) = transaction.owned_inputs().find(|input| !authorized.contains(&input.id)) {
+            return Err(Refusal::Unauthorized { id: input.id });
+        }
+        require_gas(&inputs[usize::from(transaction.gas)], transaction.budget)
+    }
+
+    /// Which of the owned objects among `objects` the evidence authorises together.
+    pub(super) fn authorized(&self, evidence: &Evidence, objects: &[Object], now: Timestamp) -> BTreeSet<ObjectId> {
+        let owned: Vec<_> = objects.iter().filter_map(|object| Some((object.id, object.owner.address()?))).collect();
+        let event_settled = &|event: &_| self.view.has_event(event);
+        evidence.authorized(&owned, &Circumstances { chain: self.view.committee.chain(), now, event_settled })
+    }
+
+    /// The inputs are usable, so no holder has settled: one with a spent input is dead, and its locks are void.
+    fn conflict(&self, digest: TxDigest, held: &[(ObjectRef, Promises)]) -> Option<Refusal> {
+        let mut alive: BTreeMap<TxDigest, bool> = BTreeMap::new();
+        let (mut keys, mut first_rival) = (Vec::new(), None);
+        for (key, holder) in
+            held.iter().filter_map(|(key, held)| Some((key, held.lock.filter(|lock| *lock != digest)?)))
+        {
+            let is_alive = *alive.entry(holder).or_insert_with(|| {
+                let rival = self.lock_holder(holder);
+                let is_alive = !self.view.has_spent_input(&rival.transaction);
+                first_rival = first_rival.take().or(is_alive.then_some(rival));
+                is_alive
+            });
+            keys.extend(is_alive.then_some(*key));
+            if keys.len() == MAX_UNLOCK_KEYS {
+                break;
+            }
+        }
+        first_rival.map(|rival| Refusal::Locked { keys, rival: Box::new(rival) })
+    }
+
+    fn lock_holder(&self, digest: TxDigest) -> SignedTransaction {
+        SIGNED.get(&self.staged, &(self.epoch(), digest)).expect("the store is corrupt: a lock has no transaction")
+    }
+}
+
+pub(super) fn require_gas(coin: &Object, needed: Amount) -> Result<(), Refusal> {
+    let balance = coin.coin().ok_or(Refusal::GasNotACoin { id: coin.id })?;
+    if balance >= needed { Ok(()) } else { Err(Refusal::InsufficientGas { balance, needed }) }
+}

@@ -1,0 +1,105 @@
+//! Voting on unlock requests.
+
+use super::{LockManager, transactions::require_gas};
+use crate::{Counter, View, ballots::Ballot, store::schema::Promises};
+use cuttlefish_crypto::Timestamp;
+use cuttlefish_protocol::{
+    Input, Object, ObjectId, ObjectRef, Refusal, VerifiedTransaction, VerifiedUnlock, execution::UNLOCK_FEE,
+    limits::MAX_INPUT_BYTES,
+};
+use std::{collections::BTreeSet, slice};
+
+/// How much one request's attached transactions can make a validator read.
+const MAX_ATTACHED_INPUT_BYTES: usize = 4 * MAX_INPUT_BYTES;
+
+impl LockManager {
+    /// Promises to keep the request's keys off the fast path, and reports what is already on it.
+    pub(super) fn vote_unlock(&mut self, unlock: &VerifiedUnlock, now: Timestamp) -> Result<Ballot, Refusal> {
+        let request = &unlock.request;
+        self.require_signing_in(request.epoch)?;
+        let keys = self.existing_keys(&request.keys)?;
+        self.require_open()?;
+        self.check_unlock_gas(unlock, now)?;
+        if let Some(replacement) = &unlock.replacement {
+            self.check_transaction(replacement, View::existing, now)?;
+        }
+        self.authorize_keys(unlock, &keys, now)?;
+
+        let admitted = self.queue.admitted_on(&request.keys);
+        // Flag even when a certificate is listed: another key could still be finalised behind this vote.
+        for key in &request.keys {
+            let before = self.promises(key);
+            self.outbox.count(Counter::Flags, (!before.flagged).into());
+            self.promise(key, Promises { flagged: true, ..before });
+        }
+        Ok(Ballot::Unlock { request: request.digest(), admitted })
+    }
+
+    /// A spent key is reported before a missing one: the client has to refresh it either way.
+    fn existing_keys(&self, keys: &[ObjectRef]) -> Result<Vec<Object>, Refusal> {
+        let mut found: Vec<_> = keys.iter().map(|key| self.view.existing(&Input::Owned(*key))).collect();
+        found.sort_by_key(|key| !matches!(key, Err(Refusal::Spent { .. })));
+        found.into_iter().collect()
+    }
+
+    /// Judged alone, the gas coin has no parent to lean on.
+    fn check_unlock_gas(&self, unlock: &VerifiedUnlock, now: Timestamp) -> Result<(), Refusal> {
+        let gas = self.view.existing(&Input::Owned(unlock.request.gas))?;
+        if self.authorized(&unlock.evidence, slice::from_ref(&gas), now).is_empty() {
+            return Err(Refusal::Unauthorized { id: gas.id });
+        }
+        require_gas(&gas, UNLOCK_FEE)
+    }
+
+    /// Each key needs its owner's signature, a co-signer's claim, or a timer that has run out.
+    fn authorize_keys(&mut self, unlock: &VerifiedUnlock, keys: &[Object], now: Timestamp) -> Result<(), Refusal> {
+        let owned = self.authorized(&unlock.evidence, keys, now);
+        let (as_owner, mut others): (Vec<ObjectRef>, Vec<_>) =
+            unlock.request.keys.iter().partition(|key| owned.contains(&key.id));
+
+        let mut allowance = MAX_ATTACHED_INPUT_BYTES;
+        for attached in &unlock.attached {
+            if !others.iter().any(|key| attached.consumes(key)) || attached.last_epoch < self.epoch() {
+                continue;
+            }
+            let satisfied = self.satisfied_by(attached, &mut allowance, now)?;
+            let vouches_for = |key: &ObjectRef| attached.consumes(key) && satisfied.contains(&key.id);
+            if as_owner.iter().any(|key| attached.consumes(key)) {
+                others.retain(|key| !vouches_for(key));
+            }
+            for key in others.iter().filter(|key| vouches_for(key)) {
+                let before = self.promises(key);
+                self.promise(key, Promises { first_seen: before.first_seen.or(Some(now)), ..before });
+            }
+        }
+        self.require_timed_out(&others, now)
+    }
+
+    /// The owned inputs of an attached transaction that exist, and whose policies it satisfies.
+    fn satisfied_by(
+        &self,
+        attached: &VerifiedTransaction,
+        allowance: &mut usize,
+        now: Timestamp,
+    ) -> Result<BTreeSet<ObjectId>, Refusal> {
+        let mut inputs = Vec::new();
+        for object in attached.owned_inputs().filter_map(|key| self.view.existing(&Input::Owned(*key)).ok()) {
+            let too_large = Refusal::InputsTooLarge { limit: MAX_ATTACHED_INPUT_BYTES as u64 };
+            *allowance = allowance.checked_sub(object.size()).ok_or(too_large)?;
+            inputs.push(object);
+        }
+        Ok(self.authorized(attached.evidence(), &inputs, now))
+    }
+
+    fn require_timed_out(&self, keys: &[ObjectRef], now: Timestamp) -> Result<(), Refusal> {
+        let mut latest = None;
+        for key in keys {
+            let first_seen = self.promises(key).first_seen.ok_or(Refusal::Unauthorized { id: key.id })?;
+            latest = latest.max(Some((first_seen + self.context.genesis.auto_unlock_after(), key.id)));
+        }
+        match latest {
+            Some((free_at, id)) if free_at > now => Err(Refusal::TooEarly { id, retry_after_ms: free_at.0 - now.0 }),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Settled entries, checkpoints, and the proofs that tie one to the other.
+
+use super::PAGE_BYTES;
+use crate::store::{
+    Key, Lookup, Store,
+    schema::{ENTRIES, EPOCH_ENDS, EVENTS, LISTINGS, SPENDS, Watermarks, certified_checkpoint},
+};
+use cuttlefish_crypto::{Epoch, encoding::encoded_len};
+use cuttlefish_protocol::{
+    CertifiedCheckpoint, Effects, Entry, EntryId, EventKey, Fact, Inclusion, ObjectId, Receipt, Refusal, TxDigest,
+    Version,
+    wire::{Proof, Record, Response},
+};
+use std::{cmp::Reverse, collections::BTreeSet};
+
+/// Whoever asked has a BLS signature to check for each.
+const PAGE_CHECKPOINTS: usize = 64;
+const PAGE_SPENDS: usize = 64;
+
+pub(super) fn of_object(store: &dyn Store, id: ObjectId, before: Option<Version>) -> Vec<(Version, TxDigest)> {
+    let from = before.map(|before| (id, Reverse(before)).past_prefix()).unwrap_or_default();
+    let mut spends = Vec::new();
+    SPENDS.scan(store, &id, &from, |_, spend| {
+        spends.push(spend);
+        spends.len() < PAGE_SPENDS
+    });
+    spends
+}
+
+pub(super) fn record(store: &dyn Store, id: &EntryId) -> Result<Record, Refusal> {
+    let settled = ENTRIES.get(store, id).ok_or(Refusal::Unknown)?;
+    let inclusion = settled.entry.facts().first().and_then(|fact| inclusion(store, settled.checkpoint, fact));
+    Ok(Record { entry: settled.entry, epoch: settled.epoch, inclusion })
+}
+
+pub(super) fn proven_outcome(store: &dyn Store, id: &EntryId) -> Result<Response, Refusal> {
+    let Record { entry, inclusion, .. } = record(store, id)?;
+    let proof = Proof::Checkpoint(Box::new(inclusion.ok_or(Refusal::Pending)?));
+    Ok(match entry {
+        Entry::Transaction { effects, .. } => Response::Effects { effects, proof, ordered: true },
+        Entry::Unlock(receipt) => Response::Receipt { effects: effects_of_spends(store, &receipt), receipt, proof },
+    })
+}
+
+pub(super) fn event(store: &dyn Store, key: EventKey) -> Result<Inclusion, Refusal> {
+    let (_, emitter) = EVENTS.get(store, &key).flatten().ok_or(Refusal::Unknown)?;
+    let settled = ENTRIES.get(store, &EntryId::Transaction(emitter)).ok_or(Refusal::Unknown)?;
+    inclusion(store, settled.checkpoint, &Fact::Event(key)).ok_or(Refusal::Pending)
+}
+
+fn inclusion(store: &dyn Store, sequence: u64, fact: &Fact) -> Option<Inclusion> {
+    let checkpoint = certified_checkpoint(store, sequence)?;
+    let facts = LISTINGS.get(store, &sequence)?.facts;
+    let position = facts.iter().position(|listed| listed == fact)?;
+    Some(Inclusion { checkpoint, path: Fact::tree(&facts).path(position) })
+}
+
+/// As many as fit in a page, which saves the client a round trip.
+pub(crate) fn effects_of_spends(store: &(impl Lookup + ?Sized), receipt: &Receipt) -> Vec<Effects> {
+    let spenders: BTreeSet<_> = receipt.spends.iter().map(|spend| EntryId::Transaction(spend.transaction)).collect();
+    let effects = spenders.iter().filter_map(|id| match ENTRIES.get(store, id)?.entry {
+        Entry::Transaction { effects, .. } => Some(effects),
+        Entry::Unlock(_) => None,
+    });
+    page(effects)
+}
+
+pub(super) fn checkpoints(store: &dyn Store, from: u64) -> Result<Vec<CertifiedCheckpoint>, Refusal> {
+    let marks = Watermarks::read(store);
+    if from < marks.earliest {
+        return Err(Refusal::Unknown);
+    }
+    Ok(page(
+        (from..=marks.certified).take(PAGE_CHECKPOINTS).map_while(|sequence| certified_checkpoint(store, sequence)),
+    ))
+}
+
+pub(super) fn contents(store: &dyn Store, sequence: u64) -> Result<Vec<Entry>, Refusal> {
+    if sequence > Watermarks::read(store).certified {
+        return Err(Refusal::Pending);
+    }
+    let listing = LISTINGS.get(store, &sequence).ok_or(Refusal::Unknown)?;
+    listing.entries.iter().map(|id| Ok(ENTRIES.get(store, id).ok_or(Refusal::Unknown)?.entry)).collect()
+}
+
+pub(super) fn epoch_ends(store: &dyn Store, from: Epoch) -> Vec<CertifiedCheckpoint> {
+    page((from.0..=u64::MAX).take(PAGE_CHECKPOINTS).map_while(|epoch| EPOCH_ENDS.get(store, &Epoch(epoch))))
+}
+
+fn page<T: serde::Serialize>(elements: impl Iterator<Item = T>) -> Vec<T> {
+    let mut bytes = 0;
+    let fits = |element: &T| {
+        let had_room = bytes < PAGE_BYTES;
+        bytes += encoded_len(element);
+        had_room
+    };
+    elements.take_while(fits).collect()
+}

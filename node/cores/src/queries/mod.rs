@@ -1,0 +1,145 @@
+//! Answers reads, so that they never hold up voting or execution.
+
+mod history;
+mod objects;
+mod snapshots;
+
+pub(crate) use history::effects_of_spends;
+pub(crate) use snapshots::is_full;
+
+use crate::{
+    Core, Fault, Output, Step, Ticket, View,
+    message::Outbox,
+    store::{
+        Store, WriteBatch,
+        schema::{EPOCH_CLOCK, Ordered, QUEUE, Watermarks},
+    },
+    validator::Context,
+    view::Stage,
+};
+use cuttlefish_crypto::Timestamp;
+use cuttlefish_protocol::{
+    Certificate, EntryId, Refusal,
+    wire::{Answer, Phase, Query, Response, ValidatorStatus},
+};
+use snapshots::Snapshots;
+use std::sync::Arc;
+
+/// A page ends with the element that reaches this size.
+const PAGE_BYTES: usize = 512 << 10;
+
+#[derive(Debug)]
+pub enum Input {
+    View(Arc<View>),
+    Query(Ticket, Query),
+    Status {
+        ticket: Ticket,
+        round: u64,
+    },
+    /// Answer with a settled outcome and its checkpoint proof.
+    Prove(Ticket, EntryId),
+}
+
+pub struct Queries {
+    context: Context,
+    view: Arc<View>,
+    snapshots: Snapshots,
+    outbox: Outbox,
+}
+
+impl Queries {
+    pub(crate) fn open(context: Context, view: Arc<View>) -> Self {
+        let mut snapshots = Snapshots::default();
+        snapshots.observe(&view);
+        Self { context, view, snapshots, outbox: Outbox::default() }
+    }
+
+    fn answer(&mut self, query: Query, now: Timestamp) -> Result<Answer, Refusal> {
+        let (store, view) = (&*self.context.store, &*self.view);
+        let epoch = view.committee.epoch();
+        Ok(match query {
+            Query::EpochEnds { from } => Answer::EpochEnds(history::epoch_ends(store, from)),
+            _ if view.stage == Stage::Installing => return Err(Refusal::NotSigning { current: epoch }),
+            Query::Object(id) => Answer::Object(objects::report(store, view, id)),
+            Query::Owned { holder, after } => objects::owned(view, holder, after),
+            Query::History { id, before } => Answer::History(history::of_object(store, id, before)),
+            Query::Certificate(digest) => match QUEUE.get(store, &(epoch, EntryId::Transaction(digest))) {
+                Some((Ordered::Certificate(queued), _)) => Answer::Certificate(Certificate::clone(&queued)),
+                _ => return Err(Refusal::Unknown),
+            },
+            Query::Record(id) => Answer::Record(Box::new(history::record(store, &id)?)),
+            Query::Event(key) => Answer::Event(Box::new(history::event(store, key)?)),
+            Query::Checkpoints { from } => Answer::Checkpoints(history::checkpoints(&*self.consistent(), from)?),
+            Query::Contents { sequence } => Answer::Contents(history::contents(&*self.consistent(), sequence)?),
+            Query::Snapshot(point) => Answer::Snapshot(self.snapshots.open(point, &self.view, store, now)?),
+            Query::Chunk { sequence, after } => Answer::Chunk(self.snapshots.chunk(sequence, after, now)?),
+            // Ingress sends these to the sequencer.
+            Query::Status | Query::Dag => return Err(Refusal::Unknown),
+        })
+    }
+
+    /// For reads that pruning must not cut in half.
+    fn consistent(&self) -> Arc<dyn Store> {
+        self.context.store.clone().snapshot()
+    }
+
+    fn status(&self, round: u64) -> ValidatorStatus {
+        let (store, view) = (&*self.context.store, &self.view);
+        let epoch = view.committee.epoch();
+        let phase = match view.stage {
+            Stage::Signing
+                if EPOCH_CLOCK.get(store, &()).is_some_and(|clock| clock.epoch == epoch && clock.closing) =>
+            {
+                Phase::Closing
+            }
+            Stage::Signing => Phase::Open,
+            Stage::Starting => Phase::Starting,
+            Stage::Following | Stage::Installing => Phase::Following,
+        };
+        let Watermarks { certified, earliest } = Watermarks::read(store);
+        let View { built, transactions, unsettled, .. } = **view;
+        ValidatorStatus {
+            epoch,
+            phase,
+            round,
+            built,
+            certified: certified.min(built),
+            earliest,
+            transactions,
+            unsettled,
+        }
+    }
+}
+
+impl Core for Queries {
+    type Input = Input;
+
+    fn handle(&mut self, input: Input, now: Timestamp) {
+        let (ticket, response) = match input {
+            Input::View(view) => {
+                self.snapshots.observe(&view);
+                self.view = view;
+                return;
+            }
+            Input::Query(ticket, query) => (ticket, self.answer(query, now).map(Response::Answer)),
+            Input::Status { ticket, round } => (ticket, Ok(Response::Answer(Answer::Status(self.status(round))))),
+            Input::Prove(ticket, id) => (ticket, history::proven_outcome(&*self.context.store, &id)),
+        };
+        self.outbox.reply(ticket, response.unwrap_or_else(Response::Refused));
+    }
+}
+
+impl Step for Queries {
+    fn take_writes(&mut self, now: Timestamp) -> Result<WriteBatch, Fault> {
+        self.snapshots.expire(now);
+        Ok(WriteBatch::default())
+    }
+
+    fn written(&mut self) -> Vec<Output> {
+        self.outbox.take()
+    }
+
+    fn next_wake(&self) -> Option<Timestamp> {
+        self.snapshots.next_expiry()
+    }
+}

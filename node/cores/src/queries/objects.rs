@@ -1,0 +1,66 @@
+//! Objects as a client should see them: the settled state with the overlay on top.
+
+use super::PAGE_BYTES;
+use crate::{
+    View,
+    store::{
+        Key, Store, Stored,
+        schema::{HOLDINGS, HOLDS, OBJECTS, SIGNED},
+    },
+};
+use cuttlefish_protocol::{
+    Address, Object, ObjectId, ObjectRef,
+    wire::{Answer, Hold, ObjectReport},
+};
+use std::collections::BTreeMap;
+
+const PAGE_OBJECTS: usize = 512;
+
+fn settled(view: &View, id: ObjectId) -> Option<Object> {
+    OBJECTS.get(&*view.settled, &id).and_then(Stored::live)
+}
+
+fn newest(view: &View, id: ObjectId) -> Option<Object> {
+    let last = view.overlay.last_output(id).cloned().or_else(|| settled(view, id));
+    last.filter(|object| view.overlay.consumer(&object.reference()).is_none())
+}
+
+pub(super) fn report(store: &dyn Store, view: &View, id: ObjectId) -> ObjectReport {
+    let (settled, object) = (settled(view, id), newest(view, id));
+    let mut keys: Vec<_> = settled.iter().chain(&object).map(Object::reference).collect();
+    keys.dedup();
+    let holds = keys.into_iter().filter_map(|key| hold(store, view, key)).collect();
+    ObjectReport { settled: settled == object, object, holds }
+}
+
+fn hold(store: &dyn Store, view: &View, key: ObjectRef) -> Option<Hold> {
+    let epoch = view.committee.epoch();
+    let promises = HOLDS.get(store, &(epoch, key))?;
+    let holder = promises.lock.and_then(|digest| SIGNED.get(store, &(epoch, digest)));
+    let lock = holder.filter(|holder| !view.has_spent_input(&holder.transaction));
+    (lock.is_some() || promises.flagged).then_some(Hold { key, lock, flagged: promises.flagged })
+}
+
+pub(super) fn owned(view: &View, holder: Address, after: Option<ObjectId>) -> Answer {
+    // Candidates in id order, each with the object if the overlay has it.
+    let mut candidates = BTreeMap::new();
+    let from = after.map(|after| (holder, after).past_prefix()).unwrap_or_default();
+    HOLDINGS.scan(&*view.settled, &holder, &from, |key, ()| {
+        candidates.extend(key.last_chunk().map(|id| (ObjectId(*id), None)));
+        candidates.len() <= PAGE_OBJECTS
+    });
+    let unsettled = view.overlay.newest().filter(|object| object.holder() == Some(holder) && Some(object.id) > after);
+    candidates.extend(unsettled.map(|object| (object.id, Some(object.clone()))));
+
+    let (mut objects, mut bytes, mut last) = (Vec::new(), 0, None);
+    for (count, (id, object)) in candidates.into_iter().enumerate() {
+        if count == PAGE_OBJECTS || bytes >= PAGE_BYTES {
+            return Answer::Owned { objects, more: last };
+        }
+        last = Some(id);
+        let object = object.or_else(|| newest(view, id));
+        bytes += object.as_ref().map_or(0, Object::size);
+        objects.extend(object.filter(|object| object.holder() == Some(holder)));
+    }
+    Answer::Owned { objects, more: None }
+}

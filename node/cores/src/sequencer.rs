@@ -1,0 +1,257 @@
+//! Runs the current epoch's consensus on the validator's store.
+
+use crate::{
+    Core, Counter, Fault, Gauge, Message, Output, PeerMessage, Step, Ticket, executor,
+    message::Outbox,
+    queries,
+    store::{Key, Store, Table, Write, WriteBatch},
+    validator::Context,
+};
+use bytes::Bytes;
+use cuttlefish_consensus::{self as consensus, Consensus, Recipient, Stats, Storage, Urgency, VertexSummary};
+use cuttlefish_crypto::{Committee, Epoch, PublicKey, Scheme, Timestamp, encoding::encoded_len};
+use cuttlefish_protocol::wire::{Answer, Response, Vertex};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+const DAG_ROUNDS_SHOWN: u64 = 24;
+/// Peers enter an epoch moments apart. Keeping their first messages saves waiting for a retry.
+const EARLY_BYTES_PER_PEER: usize = 64 << 10;
+/// A round signed with BLS costs many times more, so unhurried ones are spaced further apart.
+const BLS_BACKGROUND_SLOWDOWN: u32 = 3;
+
+#[derive(Debug)]
+pub enum Input {
+    /// Take part in this committee's consensus, or in none, and delete what epochs before `keep_from` stored.
+    Run {
+        committee: Option<Committee>,
+        keep_from: Epoch,
+    },
+    Submit {
+        epoch: Epoch,
+        item: Bytes,
+        urgency: Urgency,
+    },
+    /// Whether a checkpoint is waiting for further commits to be cut.
+    Demand {
+        epoch: Epoch,
+        wanted: bool,
+    },
+    Peer {
+        from: PublicKey,
+        epoch: Epoch,
+        message: consensus::Message,
+    },
+    Link {
+        peer: PublicKey,
+        up: bool,
+    },
+    Dag(Ticket),
+    /// Passed on to the queries core, with the round.
+    Status(Ticket),
+}
+
+/// One epoch's part of the consensus table.
+pub(crate) struct EpochStorage {
+    store: Arc<dyn Store>,
+    prefix: Vec<u8>,
+}
+
+impl EpochStorage {
+    pub fn new(store: Arc<dyn Store>, epoch: Epoch) -> Self {
+        Self { store, prefix: epoch.to_key() }
+    }
+
+    fn key(&self, key: &[u8]) -> Vec<u8> {
+        [&self.prefix, key].concat()
+    }
+}
+
+impl Storage for EpochStorage {
+    fn get(&self, key: &[u8]) -> Option<Vec<u8>> {
+        self.store.get(Table::Consensus, &self.key(key))
+    }
+
+    fn scan(&self, from: &[u8], to: &[u8], limit: usize) -> Vec<(Vec<u8>, Vec<u8>)> {
+        let mut rows = Vec::new();
+        self.store.scan(Table::Consensus, &self.key(from), &self.key(to), &mut |key, value| {
+            rows.push((key[self.prefix.len()..].to_vec(), value.to_vec()));
+            rows.len() < limit
+        });
+        rows.truncate(limit);
+        rows
+    }
+}
+
+struct Running {
+    committee: Committee,
+    consensus: Consensus<EpochStorage>,
+    commits_announced: u64,
+    reported: Stats,
+}
+
+pub struct Sequencer {
+    context: Context,
+    running: Option<Running>,
+    unreachable: BTreeSet<PublicKey>,
+    /// Each peer's messages for the next epoch, and their size.
+    early: BTreeMap<PublicKey, (Vec<consensus::Message>, usize)>,
+    delete_before: Option<Epoch>,
+    outbox: Outbox,
+}
+
+impl Sequencer {
+    pub(crate) fn open(context: Context) -> Self {
+        let (unreachable, early, outbox) = Default::default();
+        Self { context, running: None, unreachable, early, delete_before: None, outbox }
+    }
+
+    fn run(&mut self, committee: Option<Committee>, now: Timestamp) {
+        let committee = committee.filter(|_| !self.context.settings.hold_consensus);
+        if committee.as_ref().is_some_and(|committee| self.of_epoch(committee.epoch()).is_some()) {
+            return;
+        }
+        let (early, early_epoch) =
+            (std::mem::take(&mut self.early), self.running.take().map(|old| old.committee.epoch().next()));
+        let Some(committee) = committee else { return };
+
+        let mut parameters = self.context.settings.consensus.clone();
+        if committee.scheme() == Scheme::Bls {
+            parameters.background_round *= BLS_BACKGROUND_SLOWDOWN;
+        }
+        let storage = EpochStorage::new(self.context.store.clone(), committee.epoch());
+        let mut consensus = Consensus::open(committee.clone(), self.context.signer.clone(), parameters, storage, now);
+        for peer in self.unreachable.iter().filter_map(|peer| committee.index_of(peer)) {
+            consensus.handle_peer(peer, false, now);
+        }
+        for (peer, (messages, _)) in early.into_iter().filter(|_| early_epoch == Some(committee.epoch())) {
+            let Some(peer) = committee.index_of(&peer) else { continue };
+            messages.into_iter().for_each(|message| consensus.handle_message(peer, message, now));
+        }
+        self.running = Some(Running { reported: consensus.stats(), committee, consensus, commits_announced: 0 });
+    }
+
+    fn receive(&mut self, from: PublicKey, epoch: Epoch, message: consensus::Message, now: Timestamp) {
+        let Some(running) = &mut self.running else { return };
+        let Some(peer) = running.committee.index_of(&from) else { return };
+        if epoch == running.committee.epoch() {
+            running.consensus.handle_message(peer, message, now);
+        } else if epoch == running.committee.epoch().next() {
+            let (messages, bytes) = self.early.entry(from).or_default();
+            // The floor counts what a message takes in memory.
+            *bytes = bytes.saturating_add(encoded_len(&message).max(512));
+            messages.extend((*bytes <= EARLY_BYTES_PER_PEER).then_some(message));
+        }
+    }
+
+    fn of_epoch(&mut self, epoch: Epoch) -> Option<&mut Consensus<EpochStorage>> {
+        self.running.as_mut().filter(|running| running.committee.epoch() == epoch).map(|running| &mut running.consensus)
+    }
+}
+
+impl Core for Sequencer {
+    type Input = Input;
+
+    fn handle(&mut self, input: Input, now: Timestamp) {
+        match input {
+            Input::Run { committee, keep_from } => {
+                self.run(committee, now);
+                self.delete_before = Some(keep_from);
+            }
+            // The lock manager still holds an item that is turned away, and submits it again.
+            Input::Submit { epoch, item, urgency } => _ = self.of_epoch(epoch).map(|it| it.submit(item, urgency, now)),
+            Input::Demand { epoch, wanted } => _ = self.of_epoch(epoch).map(|it| it.set_demand(wanted, now)),
+            Input::Peer { from, epoch, message } => self.receive(from, epoch, message, now),
+            Input::Link { peer, up } => {
+                _ = if up { self.unreachable.remove(&peer) } else { self.unreachable.insert(peer) };
+                if let Some(running) = &mut self.running
+                    && let Some(peer) = running.committee.index_of(&peer)
+                {
+                    running.consensus.handle_peer(peer, up, now);
+                }
+            }
+            Input::Dag(ticket) => {
+                let vertices = self.running.iter().flat_map(|running| running.consensus.recent_dag(DAG_ROUNDS_SHOWN));
+                self.outbox.reply(ticket, Response::Answer(Answer::Dag(vertices.map(vertex).collect())));
+            }
+            Input::Status(ticket) => {
+                let round = self.running.as_ref().map_or(0, |running| running.consensus.stats().round);
+                self.outbox.send(Message::Queries(queries::Input::Status { ticket, round }));
+            }
+        }
+    }
+}
+
+impl Step for Sequencer {
+    fn take_writes(&mut self, now: Timestamp) -> Result<WriteBatch, Fault> {
+        let table = Table::Consensus;
+        let old =
+            self.delete_before.take().map(|epoch| Write::DeleteRange { table, from: Vec::new(), to: epoch.to_key() });
+        let mut batch = WriteBatch { writes: Vec::from_iter(old), sync: false };
+        if let Some(running) = &mut self.running {
+            let writes = running.consensus.take_writes(now);
+            let prefix = running.committee.epoch().to_key();
+            batch.sync = writes.sync;
+            batch.writes.extend(writes.entries.into_iter().map(|(key, value)| {
+                let key = [&prefix[..], &key].concat();
+                match value {
+                    Some(value) => Write::Put { table, key, value },
+                    None => Write::Delete { table, key },
+                }
+            }));
+        }
+        Ok(batch)
+    }
+
+    fn written(&mut self) -> Vec<Output> {
+        if let Some(running) = &mut self.running {
+            running.send_messages(self.context.signer.key(), &mut self.outbox);
+            running.report(&mut self.outbox);
+        }
+        self.outbox.take()
+    }
+
+    fn next_wake(&self) -> Option<Timestamp> {
+        self.running.as_ref()?.consensus.next_wake()
+    }
+}
+
+impl Running {
+    fn send_messages(&mut self, me: PublicKey, outbox: &mut Outbox) {
+        let epoch = self.committee.epoch();
+        for (recipient, message) in self.consensus.written() {
+            let to = match recipient {
+                Recipient::One(peer) => self.committee.member(peer).map(|member| member.key).into_iter().collect(),
+                Recipient::Others => {
+                    self.committee.roster().members().iter().map(|peer| peer.key).filter(|key| *key != me).collect()
+                }
+            };
+            outbox.push(Output::Tell { to, message: PeerMessage::Consensus { epoch, message } });
+        }
+        let count = self.consensus.commits();
+        if count != std::mem::replace(&mut self.commits_announced, count) {
+            outbox.send(Message::Executor(executor::Input::Commits { epoch, count }));
+        }
+    }
+
+    fn report(&mut self, outbox: &mut Outbox) {
+        let before = std::mem::replace(&mut self.reported, self.consensus.stats());
+        let stats = &self.reported;
+        for (counter, now, before) in [
+            (Counter::Commits, stats.commits, before.commits),
+            (Counter::SkippedLeaders, stats.skipped_leaders, before.skipped_leaders),
+            (Counter::RejectedConsensusMessages, stats.rejected_messages, before.rejected_messages),
+        ] {
+            outbox.count(counter, now.saturating_sub(before) as usize);
+        }
+        outbox.gauge(Gauge::Round, stats.round);
+        outbox.gauge(Gauge::ConsensusPendingBytes, stats.pending_bytes);
+        outbox.gauge(Gauge::ConsensusBufferedBytes, stats.buffered_bytes);
+    }
+}
+
+fn vertex(VertexSummary { round, author, parents, batches, anchor, commit }: VertexSummary) -> Vertex {
+    Vertex { round, author, parents, batches, anchor, commit }
+}

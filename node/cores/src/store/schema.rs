@@ -1,0 +1,213 @@
+//! Every record that a validator stores. A change here is a change of [`STORE_FORMAT`](super::STORE_FORMAT).
+
+use super::{Lookup, Table, typed::Typed};
+use cuttlefish_crypto::{ChainId, Committee, CommitteeSignature, Epoch, PublicKey, Roster, Signers, Timestamp};
+use cuttlefish_protocol::{
+    Address, Certificate, CertifiedCheckpoint, Checkpoint, CheckpointDigest, Entry, EntryId, EventKey, Fact, Object,
+    ObjectId, ObjectRef, SignedTransaction, StateAccumulator, TxDigest, UnlockCertificate, Version,
+    wire::SnapshotChunk,
+};
+use serde::{Deserialize, Serialize};
+use std::{cmp::Reverse, sync::Arc};
+
+pub const FORMAT: Typed<(), u32> = Typed::meta("format");
+pub const IDENTITY: Typed<(), (ChainId, PublicKey)> = Typed::meta("identity");
+/// Absent in a store that replaced a lost one, until its peers have said where the chain is.
+pub const SIGNS_FROM: Typed<(), Epoch> = Typed::meta("signs-from");
+
+// The executor's.
+pub const PROGRESS: Typed<(), Progress> = Typed::meta("progress");
+/// The checkpoint of the last snapshot installed. There is no history up to it.
+pub const SNAPSHOT_BASE: Typed<(), u64> = Typed::meta("snapshot-base");
+pub const OBJECTS: Typed<ObjectId, Stored> = Typed::new(Table::Objects);
+pub const ORIGINS: Typed<(Epoch, ObjectId), Object> = Typed::new(Table::Origins);
+pub const HOLDINGS: Typed<(Address, ObjectId), ()> = Typed::new(Table::Holdings);
+pub const EVENTS: Typed<EventKey, Emission> = Typed::new(Table::Events);
+pub const ENTRIES: Typed<EntryId, Settled> = Typed::new(Table::Entries);
+pub const SPENDS: Typed<(ObjectId, Reverse<Version>), (Version, TxDigest)> = Typed::new(Table::Spends);
+pub const PARKED: Typed<u64, (u64, Ordered)> = Typed::new(Table::Parked);
+pub const LISTINGS: Typed<u64, Listing> = Typed::new(Table::Listings);
+/// The executor writes each, and the checkpointer adds its signature.
+pub const CHECKPOINTS: Typed<u64, (Checkpoint, Option<CommitteeSignature>)> = Typed::new(Table::Checkpoints);
+
+// The lock manager's. Keys start with the epoch, so its end voids them all in the write that installs the next.
+pub const EPOCH_CLOCK: Typed<(), EpochClock> = Typed::meta("epoch-clock");
+pub const HOLDS: Typed<(Epoch, ObjectRef), Promises> = Typed::new(Table::Holds);
+pub const SIGNED: Typed<(Epoch, TxDigest), SignedTransaction> = Typed::new(Table::Signed);
+/// With whether it is admitted.
+pub const QUEUE: Typed<(Epoch, EntryId), (Ordered, bool)> = Typed::new(Table::Queue);
+
+// The checkpointer's and sync's.
+pub const WATERMARKS: Typed<(), Watermarks> = Typed::meta("watermarks");
+pub const EPOCH_ENDS: Typed<Epoch, CertifiedCheckpoint> = Typed::new(Table::EpochEnds);
+pub const INCOMING: Typed<u64, SnapshotChunk> = Typed::new(Table::Incoming);
+
+/// An object as the settled state has it.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stored {
+    pub slot: Slot,
+    /// `None` if it came from genesis or a snapshot.
+    pub changed_in: Option<Epoch>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Slot {
+    Live(Object),
+    /// Kept at least until its epoch ends, so that the object's refs are spent rather than future.
+    Deleted,
+}
+
+impl Stored {
+    pub(crate) fn live(self) -> Option<Object> {
+        match self.slot {
+            Slot::Live(object) => Some(object),
+            Slot::Deleted => None,
+        }
+    }
+}
+
+/// The first transaction to emit an event; `None` if it came from a snapshot.
+pub type Emission = Option<(Epoch, TxDigest)>;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Settled {
+    pub entry: Entry,
+    pub epoch: Epoch,
+    pub checkpoint: u64,
+}
+
+/// Something that settles in consensus order.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Ordered {
+    Certificate(Arc<Certificate>),
+    Unlock(Arc<UnlockCertificate>),
+}
+
+impl Ordered {
+    pub fn id(&self) -> EntryId {
+        match self {
+            Self::Certificate(certificate) => EntryId::Transaction(certificate.digest()),
+            Self::Unlock(unlock) => EntryId::Unlock(unlock.request.digest()),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Listing {
+    pub entries: Vec<EntryId>,
+    pub facts: Vec<Fact>,
+    pub bytes: u64,
+}
+
+/// Where the settled state stands. Written with every change to it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Progress {
+    pub epoch: Epoch,
+    pub roster: Roster,
+    pub next_commit: u64,
+    /// The latest commit time.
+    pub time: Timestamp,
+    /// Whose end-of-epoch has been ordered.
+    pub ended: Signers,
+    pub state: StateAccumulator,
+    pub transactions: u64,
+    pub last: LastCut,
+    /// Settled since the last checkpoint.
+    pub uncut: Listing,
+    /// Counts towards a cut when commit times stand still.
+    pub uncut_age: u64,
+    /// A verified snapshot is still being copied in from `INCOMING`.
+    pub installing: bool,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct LastCut {
+    pub sequence: u64,
+    pub digest: CheckpointDigest,
+    pub timestamp: Timestamp,
+}
+
+impl From<&Checkpoint> for LastCut {
+    fn from(checkpoint: &Checkpoint) -> Self {
+        Self { sequence: checkpoint.sequence, digest: checkpoint.digest(), timestamp: checkpoint.timestamp }
+    }
+}
+
+impl Progress {
+    pub fn at_epoch_start(
+        epoch: Epoch,
+        roster: Roster,
+        state: StateAccumulator,
+        transactions: u64,
+        last: LastCut,
+    ) -> Self {
+        let (ended, uncut) = Default::default();
+        Self {
+            epoch,
+            roster,
+            next_commit: 0,
+            time: last.timestamp,
+            ended,
+            state,
+            transactions,
+            last,
+            uncut,
+            uncut_age: 0,
+            installing: false,
+        }
+    }
+
+    pub fn read(store: &(impl Lookup + ?Sized)) -> Self {
+        PROGRESS.get(store, &()).expect("the store is corrupt: it has no progress record")
+    }
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct EpochClock {
+    pub epoch: Epoch,
+    pub started: Timestamp,
+    pub closing: bool,
+}
+
+/// What this validator has promised about one ref.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Promises {
+    pub lock: Option<TxDigest>,
+    pub flagged: bool,
+    /// When it first saw an authorised transaction on the ref. Auto-unlock counts from here.
+    pub first_seen: Option<Timestamp>,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Watermarks {
+    /// Every checkpoint up to this one is certified.
+    pub certified: u64,
+    /// The oldest whose entries are kept.
+    pub earliest: u64,
+}
+
+impl Watermarks {
+    pub fn read(store: &(impl Lookup + ?Sized)) -> Self {
+        let Self { certified, earliest } = WATERMARKS.get(store, &()).unwrap_or(Self { certified: 0, earliest: 1 });
+        let base = SNAPSHOT_BASE.get(store, &()).unwrap_or(0);
+        Self { certified: certified.max(base), earliest: earliest.max(base + 1) }
+    }
+}
+
+pub fn certified_checkpoint(store: &(impl Lookup + ?Sized), sequence: u64) -> Option<CertifiedCheckpoint> {
+    let (checkpoint, signature) = CHECKPOINTS.get(store, &sequence)?;
+    Some(CertifiedCheckpoint { checkpoint, signature: signature? })
+}
+
+pub fn spender(store: &(impl Lookup + ?Sized), key: &ObjectRef) -> Option<TxDigest> {
+    SPENDS.get(store, &(key.id, Reverse(key.version))).map(|(_, transaction)| transaction)
+}
+
+/// The committee of `epoch`, if the end of the one before is certified.
+pub fn committee_of(store: &(impl Lookup + ?Sized), first: &Committee, epoch: Epoch) -> Option<Committee> {
+    let Some(previous) = epoch.previous() else {
+        return Some(first.clone());
+    };
+    let roster = EPOCH_ENDS.get(store, &previous)?.checkpoint.next_committee?;
+    Some(Committee::new(first.chain(), epoch, first.scheme(), roster))
+}

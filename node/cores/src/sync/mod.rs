@@ -1,0 +1,247 @@
+//! Catches up from peers by asking what any client may ask, and trusts none of their bytes.
+//!
+//! It visits one peer after another. Each visit learns the epochs that have ended, then fetches what is
+//! missing: signatures for checkpoints that we have built, whole checkpoints if we are following, or a
+//! snapshot if the history is gone. Within a running epoch, consensus fetches its own commits instead.
+
+mod checkpoints;
+mod epochs;
+mod peers;
+mod snapshot;
+
+use crate::{
+    Core, Counter, Fault, Output, Step,
+    executor::stage_of,
+    message::Outbox,
+    store::{
+        Staged, WriteBatch,
+        schema::{EPOCH_ENDS, Progress, committee_of},
+    },
+    validator::Context,
+    view::Stage,
+};
+use checkpoints::Fetching;
+use cuttlefish_crypto::{Committee, Epoch, PublicKey, Timestamp};
+use cuttlefish_protocol::{
+    CertifiedCheckpoint, Refusal,
+    wire::{Answer, Query, RequestId, Response},
+};
+use peers::Peers;
+use snapshot::Download;
+use std::{
+    collections::{BTreeSet, VecDeque},
+    ops::Range,
+    time::Duration,
+};
+
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(2);
+/// For answers that can be megabytes.
+const BULK_TIMEOUT: Duration = Duration::from_secs(10);
+const PAUSE_WHILE_SIGNING: Duration = Duration::from_secs(1);
+const PAUSE_OTHERWISE: Duration = Duration::from_millis(150);
+
+#[derive(Debug)]
+pub enum Input {
+    Answer {
+        from: PublicKey,
+        id: RequestId,
+        response: Response,
+    },
+    Link {
+        peer: PublicKey,
+        up: bool,
+    },
+    /// The executor is in another epoch or stage.
+    Advanced,
+    /// The executor has finished with what it was given.
+    Applied,
+    /// A checkpoint of ours is getting no quorum.
+    Stalled,
+}
+
+/// What the current visit is waiting for.
+enum Task {
+    /// No visit; the next starts at the deadline.
+    Pause,
+    EpochEnds,
+    Checkpoints {
+        from: u64,
+    },
+    Contents(Fetching),
+    SnapshotOffer,
+    Chunks(Box<Download>),
+    /// The executor, which has no deadline. The rest are verified checkpoints still to fetch.
+    Executor(VecDeque<CertifiedCheckpoint>),
+}
+
+/// Why a visit ends early.
+enum Setback {
+    /// The peer has nothing more for us.
+    Exhausted,
+    /// Its answer failed a check.
+    BadAnswer,
+}
+
+pub struct Sync {
+    context: Context,
+    staged: Staged,
+    peers: Peers,
+    /// The committee of the newest epoch whose start is proved.
+    tip: Committee,
+    /// Peers that, since we started, had no epoch end to add to ours.
+    agree_on_tip: BTreeSet<PublicKey>,
+    /// Peers that say they have pruned the next checkpoint that we need.
+    pruned_at: BTreeSet<PublicKey>,
+    /// The checkpointer has been given certificates up to this checkpoint.
+    handed_over: u64,
+    task: Task,
+    deadline: Timestamp,
+    /// Answers to earlier requests than these are stale.
+    awaited: Range<RequestId>,
+    must_sync: bool,
+    outbox: Outbox,
+}
+
+impl Sync {
+    pub(crate) fn open(context: Context, now: Timestamp) -> Self {
+        let store = &*context.store;
+        let mut epoch = Progress::read(store).epoch.previous().unwrap_or(Epoch(0));
+        while EPOCH_ENDS.contains(store, &epoch) {
+            epoch = epoch.next();
+        }
+        let mut sync = Self {
+            tip: committee_of(store, &context.first, epoch).unwrap_or_else(|| context.first.clone()),
+            staged: Staged::new(context.store.clone()),
+            peers: Peers::default(),
+            agree_on_tip: BTreeSet::new(),
+            pruned_at: BTreeSet::new(),
+            handed_over: 0,
+            task: Task::Pause,
+            deadline: now,
+            // From the clock, so that an answer to a request of before a restart is stale.
+            awaited: now.0 << 16..now.0 << 16,
+            must_sync: false,
+            outbox: Outbox::default(),
+            context,
+        };
+        sync.refresh_peers();
+        sync
+    }
+
+    /// Where the executor stands, and in which stage it is or is about to be.
+    fn position(&self) -> (Progress, Stage) {
+        let progress = Progress::read(&self.staged);
+        let has_ended = !progress.installing && self.tip.epoch() > progress.epoch;
+        let stage = if has_ended { Stage::Following } else { stage_of(&self.context, &progress) };
+        (progress, stage)
+    }
+
+    fn ask(&mut self, task: Task, queries: impl IntoIterator<Item = Query>, now: Timestamp) {
+        self.deadline =
+            now + if matches!(task, Task::Contents(_) | Task::Chunks(_)) { BULK_TIMEOUT } else { ANSWER_TIMEOUT };
+        self.task = task;
+        self.awaited.start = self.awaited.end;
+        let Some(peer) = self.peers.current() else { return };
+        for query in queries {
+            self.outbox.push(Output::Ask { peer, id: self.awaited.end, query });
+            self.awaited.end += 1;
+        }
+    }
+
+    fn pause(&mut self, now: Timestamp) {
+        let pause = if self.position().1 == Stage::Signing { PAUSE_WHILE_SIGNING } else { PAUSE_OTHERWISE };
+        self.wait(Task::Pause);
+        self.deadline = now + pause;
+    }
+
+    fn wait(&mut self, task: Task) {
+        self.task = task;
+        self.awaited.start = self.awaited.end;
+    }
+
+    fn start_visit(&mut self, now: Timestamp) {
+        if self.peers.advance() { self.ask_epoch_ends(now) } else { self.pause(now) }
+    }
+
+    fn take_answer(&mut self, position: usize, response: Response, now: Timestamp) -> Result<(), Setback> {
+        let answer = match response {
+            Response::Answer(answer) => Ok(answer),
+            Response::Refused(refusal) => Err(refusal),
+            _ => return Err(Setback::BadAnswer),
+        };
+        match (std::mem::replace(&mut self.task, Task::Pause), answer) {
+            (Task::EpochEnds, Ok(Answer::EpochEnds(ends))) => self.take_epoch_ends(ends, now),
+            (Task::Checkpoints { from }, Ok(Answer::Checkpoints(page))) => self.take_checkpoints(from, page, now),
+            (Task::Checkpoints { .. }, Err(Refusal::Unknown)) => self.note_pruned(now),
+            (Task::Contents(fetching), Ok(Answer::Contents(entries))) => {
+                self.take_contents(fetching, position, entries)
+            }
+            (Task::SnapshotOffer, Ok(Answer::Snapshot(sequence))) => self.take_offer(sequence, now),
+            (Task::Chunks(download), Ok(Answer::Chunk(chunk))) => self.take_chunk(download, chunk, now),
+            (_, Err(_)) => Err(Setback::Exhausted),
+            (_, Ok(_)) => Err(Setback::BadAnswer),
+        }
+    }
+
+    fn conclude(&mut self, result: Result<(), Setback>, now: Timestamp) {
+        if let Err(setback) = result {
+            self.outbox.count(Counter::BadSyncAnswers, matches!(setback, Setback::BadAnswer).into());
+            self.pause(now);
+        }
+    }
+
+    fn is_asking(&self) -> bool {
+        !matches!(self.task, Task::Pause | Task::Executor(_))
+    }
+}
+
+impl Core for Sync {
+    type Input = Input;
+
+    fn handle(&mut self, input: Input, now: Timestamp) {
+        match input {
+            Input::Answer { from, id, response } => {
+                if self.peers.current() == Some(from) && self.awaited.contains(&id) {
+                    let result = self.take_answer((id - self.awaited.start) as usize, response, now);
+                    self.conclude(result, now);
+                }
+            }
+            Input::Link { peer, up } => {
+                self.peers.link(peer, up);
+                if !up && self.is_asking() && self.peers.current() == Some(peer) {
+                    self.deadline = now;
+                }
+            }
+            Input::Advanced => {
+                self.refresh_tip();
+                self.refresh_peers();
+            }
+            Input::Applied => {
+                if let Task::Executor(rest) = &mut self.task {
+                    let rest = std::mem::take(rest);
+                    let result = self.fetch_contents(rest, now);
+                    self.conclude(result, now);
+                }
+            }
+            Input::Stalled if matches!(self.task, Task::Pause) => self.deadline = now,
+            Input::Stalled => {}
+        }
+    }
+}
+
+impl Step for Sync {
+    fn take_writes(&mut self, now: Timestamp) -> Result<WriteBatch, Fault> {
+        if self.next_wake().is_some_and(|deadline| deadline <= now) {
+            self.start_visit(now);
+        }
+        Ok(self.staged.take(std::mem::take(&mut self.must_sync)))
+    }
+
+    fn written(&mut self) -> Vec<Output> {
+        self.outbox.take()
+    }
+
+    fn next_wake(&self) -> Option<Timestamp> {
+        (!matches!(self.task, Task::Executor(_))).then_some(self.deadline)
+    }
+}

@@ -1,0 +1,95 @@
+//! What the cores count. A variant's name and its doc line become a metric's name and help.
+
+use strum::{EnumIter, EnumMessage, IntoStaticStr};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, EnumIter, EnumMessage, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Counter {
+    /// Object versions locked to a transaction.
+    Locks,
+    /// Locks replaced because their holder was dead.
+    VoidLocks,
+    /// Transactions refused because a rival held a lock.
+    Conflicts,
+    /// Object versions flagged by an unlock vote.
+    Flags,
+    /// Certificates admitted to the fast path.
+    Admissions,
+    /// Certificates and unlocks that this validator handed to consensus.
+    Submissions,
+    /// Certificates run on the fast path.
+    FastExecutions,
+    /// Transactions first run in consensus order or from a checkpoint.
+    OrderedExecutions,
+    /// Transactions settled, no-ops included.
+    SettledTransactions,
+    /// Settled transactions that aborted.
+    AbortedTransactions,
+    /// Fast executions undone because a rival settled.
+    Undos,
+    /// Fast executions undone because their epoch ended.
+    EpochEndUndos,
+    /// Ordered items that had to wait for an input.
+    ParkedItems,
+    /// Ordered items dropped because they did not decode or verify.
+    InvalidItems,
+    /// Transactions that settled because an unlock carried their certificate.
+    CarriedCertificates,
+    /// Unlocks that settled with a no-op alone.
+    UnlocksReleased,
+    /// Unlocks whose replacement ran.
+    UnlocksReplaced,
+    /// Unlocks that found a key spent by another transaction.
+    UnlocksExecuted,
+    /// Consensus commits.
+    Commits,
+    /// Consensus anchors that were never committed.
+    SkippedLeaders,
+    /// Consensus messages refused as invalid.
+    RejectedConsensusMessages,
+    /// Checkpoints applied from peers instead of from consensus.
+    FollowedCheckpoints,
+    /// Snapshots installed.
+    SnapshotsInstalled,
+    /// Peers' answers that failed verification during catch-up.
+    BadSyncAnswers,
+    /// Checkpoints pruned.
+    PrunedCheckpoints,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, EnumIter, EnumMessage, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Gauge {
+    /// The epoch of the settled state.
+    Epoch,
+    /// 1 while this validator takes part in its epoch, 0 while it starts one or follows checkpoints.
+    Signing,
+    /// The consensus round.
+    Round,
+    /// The newest checkpoint built here.
+    BuiltCheckpoint,
+    /// The newest certified checkpoint.
+    CertifiedCheckpoint,
+    /// The oldest checkpoint not pruned.
+    EarliestCheckpoint,
+    /// The newest epoch that peers have proved.
+    ProvenEpoch,
+    /// Settled live objects.
+    LiveObjects,
+    /// Certificates and unlocks that have not settled.
+    UnsettledItems,
+    /// Their size.
+    UnsettledBytes,
+    /// Fast executions that have not settled.
+    OverlayTransactions,
+    /// Ordered items that are waiting for an input.
+    Parked,
+    /// Commits that the executor has yet to settle.
+    CommitBacklog,
+    /// This validator's items that consensus has not ordered.
+    ConsensusPendingBytes,
+    /// Peers' consensus messages that wait for missing parts.
+    ConsensusBufferedBytes,
+    /// Objects received of the snapshot being fetched.
+    SnapshotObjects,
+}

@@ -1,0 +1,166 @@
+use crate::store::{
+    Lookup, Slot, Store, Stored,
+    schema::{self, ENTRIES, EVENTS, OBJECTS},
+};
+use cuttlefish_crypto::{Committee, Signers};
+use cuttlefish_protocol::{
+    EntryId, EventKey, Input, Object, ObjectDigest, ObjectId, ObjectRef, Refusal, Transaction, TxDigest, Version,
+    execution::Execution,
+};
+use imbl::{HashMap, OrdMap};
+use std::{fmt, ops::RangeInclusive, sync::Arc};
+
+/// A validator's part in the epoch of its settled state.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stage {
+    /// The previous epoch's last checkpoint is not certified yet.
+    Starting,
+    Signing,
+    /// It is not a member, may not sign, or the epoch is already over. It never signs in this epoch again.
+    Following,
+    /// The object tables are being replaced from a snapshot.
+    Installing,
+}
+
+/// How a ref stands against the settled state.
+pub(crate) enum Standing {
+    Live(Object),
+    Spent,
+    Future,
+}
+
+impl Standing {
+    pub fn of(reference: &ObjectRef, stored: Option<Stored>) -> Self {
+        match stored.map(|stored| stored.slot) {
+            Some(Slot::Live(object)) if object.reference() == *reference => Self::Live(object),
+            Some(Slot::Live(object)) if object.version < reference.version => Self::Future,
+            Some(_) => Self::Spent,
+            None => Self::Future,
+        }
+    }
+
+    pub fn is_spent(&self) -> bool {
+        matches!(self, Self::Spent)
+    }
+}
+
+/// Every possible ref of `id` up to `version`.
+pub(crate) fn refs_up_to(id: ObjectId, version: Version) -> RangeInclusive<ObjectRef> {
+    let reference = |version, byte| ObjectRef { id, version, digest: ObjectDigest([byte; 32]) };
+    reference(Version(0), 0)..=reference(version, 0xff)
+}
+
+/// The fast executions that have not settled. Cloning shares structure, so each step can publish its own.
+#[derive(Clone, Default)]
+pub(crate) struct Overlay {
+    outputs: OrdMap<ObjectRef, Object>,
+    consumers: HashMap<ObjectDigest, TxDigest>,
+}
+
+impl Overlay {
+    pub fn add(&mut self, execution: &Execution) {
+        for reference in &execution.effects.consumed {
+            self.consumers.insert(reference.digest, execution.effects.transaction);
+        }
+        self.outputs.extend(execution.written.iter().map(|object| (object.reference(), object.clone())));
+    }
+
+    pub fn remove(&mut self, execution: &Execution) {
+        execution.effects.consumed.iter().for_each(|reference| _ = self.consumers.remove(&reference.digest));
+        execution.effects.written.iter().for_each(|(reference, _)| _ = self.outputs.remove(reference));
+    }
+
+    pub fn output(&self, reference: &ObjectRef) -> Option<&Object> {
+        self.outputs.get(reference)
+    }
+
+    pub fn consumer(&self, reference: &ObjectRef) -> Option<TxDigest> {
+        self.consumers.get(&reference.digest).copied()
+    }
+
+    /// The outputs that nothing consumes, in id order.
+    pub fn newest(&self) -> impl Iterator<Item = &Object> {
+        self.outputs.iter().filter(|(reference, _)| self.consumer(reference).is_none()).map(|(_, object)| object)
+    }
+
+    pub fn last_output(&self, id: ObjectId) -> Option<&Object> {
+        self.outputs.range(refs_up_to(id, Version(u64::MAX))).next_back().map(|(_, object)| object)
+    }
+}
+
+/// The executor's state at the end of one of its steps. Other cores read objects only through this,
+/// since two reads of the live store could fall on either side of a settlement.
+pub struct View {
+    pub(crate) committee: Committee,
+    pub(crate) stage: Stage,
+    pub(crate) ended: Signers,
+    pub(crate) built: u64,
+    /// Nothing has settled since checkpoint `built`.
+    pub(crate) at_checkpoint: bool,
+    pub(crate) transactions: u64,
+    pub(crate) unsettled: u64,
+    pub(crate) settled: Arc<dyn Store>,
+    pub(crate) overlay: Overlay,
+}
+
+impl View {
+    pub(crate) fn standing(&self, reference: &ObjectRef) -> Standing {
+        Standing::of(reference, OBJECTS.get(&*self.settled, &reference.id))
+    }
+
+    /// The object that an input names, if it is live or an overlay output, and of the kind declared.
+    pub(crate) fn existing(&self, input: &Input) -> Result<Object, Refusal> {
+        let id = input.id();
+        let object = match input {
+            Input::Owned(reference) | Input::Frozen(reference) => match self.standing(reference) {
+                Standing::Live(object) => Some(object),
+                Standing::Spent => return Err(spent(&*self.settled, reference)),
+                Standing::Future => self.overlay.output(reference).cloned(),
+            },
+            // It carries no digest, so overlays could disagree on it: only a settled one counts.
+            Input::Shared { initial, .. } => {
+                OBJECTS.get(&*self.settled, &id).and_then(Stored::live).filter(|object| object.version >= *initial)
+            }
+        };
+        let object = object.ok_or(Refusal::Missing { id })?;
+        if input.is(&object) { Ok(object) } else { Err(Refusal::WrongKind { id }) }
+    }
+
+    /// As `existing`, and no overlay transaction consumes it.
+    pub(crate) fn usable(&self, input: &Input) -> Result<Object, Refusal> {
+        let object = self.existing(input)?;
+        let key = object.reference();
+        match self.overlay.consumer(&key) {
+            Some(consumer) => Err(Refusal::Spent { key, by: Some(consumer), settled: false }),
+            None => Ok(object),
+        }
+    }
+
+    /// Whether it has settled or is dead.
+    pub(crate) fn has_spent_input(&self, transaction: &Transaction) -> bool {
+        transaction.owned_inputs().any(|input| self.standing(input).is_spent())
+    }
+
+    pub(crate) fn has_settled(&self, id: &EntryId) -> bool {
+        ENTRIES.contains(&*self.settled, id)
+    }
+
+    pub(crate) fn has_run(&self, transaction: &Transaction) -> bool {
+        self.overlay.consumer(transaction.gas_coin()) == Some(transaction.digest())
+            || self.has_settled(&EntryId::Transaction(transaction.digest()))
+    }
+
+    pub(crate) fn has_event(&self, event: &EventKey) -> bool {
+        EVENTS.contains(&*self.settled, event)
+    }
+}
+
+pub(crate) fn spent(settled: &(impl Lookup + ?Sized), key: &ObjectRef) -> Refusal {
+    Refusal::Spent { key: *key, by: schema::spender(settled, key), settled: true }
+}
+
+impl fmt::Debug for View {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "View(epoch {}, {:?}, {} settled)", self.committee.epoch(), self.stage, self.transactions)
+    }
+}
