@@ -1,0 +1,104 @@
+//! Private files that are either whole and on disk, or absent.
+
+use super::StoreError;
+use cuttlefish_protocol::document::{DocumentError, parse_toml};
+use serde::{Serialize, de::DeserializeOwned};
+use std::{
+    fs::{self, DirBuilder, File},
+    io::{self, Read, Write},
+    os::unix::fs::DirBuilderExt,
+    path::{Path, PathBuf},
+};
+use tempfile::NamedTempFile;
+
+/// Of the wallet's folder, of what it exports, and of the files that parties pass around.
+pub const WALLET_FORMAT: u32 = 1;
+const MAX_FILE_BYTES: u64 = 16 << 20;
+
+pub(super) fn failed(path: &Path) -> impl Fn(io::Error) -> StoreError {
+    move |cause| StoreError::Io { path: path.to_owned(), cause }
+}
+
+pub(super) fn unreadable(path: &Path, cause: impl ToString) -> StoreError {
+    StoreError::Document { path: path.to_owned(), cause: DocumentError::Syntax(cause.to_string()) }
+}
+
+pub(super) fn create_folder(path: &Path) -> Result<(), StoreError> {
+    if path.is_dir() {
+        return Ok(());
+    }
+    create_folder(parent(path))?;
+    DirBuilder::new().recursive(true).mode(0o700).create(path).and_then(|()| sync_parent(path)).map_err(failed(path))
+}
+
+/// The `.toml` files of a folder, in name order. A missing folder has none.
+pub(super) fn documents_in(folder: &Path) -> Result<Vec<PathBuf>, StoreError> {
+    let entries = match fs::read_dir(folder) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        other => other.map_err(failed(folder))?,
+    };
+    let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>().map_err(failed(folder))?;
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == "toml"));
+    paths.sort();
+    Ok(paths)
+}
+
+pub(super) fn read<T: DeserializeOwned>(path: &Path, kind: &'static str) -> Result<T, StoreError> {
+    let mut bytes = Vec::new();
+    File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)).map_err(failed(path))?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(unreadable(path, format!("it is too large to be a {kind} file")));
+    }
+    parse_toml(&bytes, kind, WALLET_FORMAT).map_err(|cause| StoreError::Document { path: path.to_owned(), cause })
+}
+
+pub(super) fn read_if_present<T: DeserializeOwned>(path: &Path, kind: &'static str) -> Result<Option<T>, StoreError> {
+    match read(path, kind) {
+        Err(StoreError::Io { cause, .. }) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+pub(super) fn replace(path: &Path, document: &impl Serialize) -> Result<(), StoreError> {
+    let placed = draft(path, document).and_then(|draft| Ok(draft.persist(path)?));
+    placed.and_then(|_| sync_parent(path)).map_err(failed(path))
+}
+
+/// Says whether the name was free. Of several processes that race for it, one wins.
+pub(super) fn create(path: &Path, document: &impl Serialize) -> Result<bool, StoreError> {
+    match draft(path, document).and_then(|draft| Ok(draft.persist_noclobber(path)?)) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+        placed => placed.and_then(|_| sync_parent(path)).map(|()| true).map_err(failed(path)),
+    }
+}
+
+/// A temporary file is created with mode 0600.
+fn draft(path: &Path, document: &impl Serialize) -> io::Result<NamedTempFile> {
+    let mut file = NamedTempFile::new_in(parent(path))?;
+    file.write_all(toml::to_string(document).map_err(io::Error::other)?.as_bytes())?;
+    file.as_file().sync_all()?;
+    Ok(file)
+}
+
+fn sync_parent(path: &Path) -> io::Result<()> {
+    File::open(parent(path))?.sync_all()
+}
+
+fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// A field that holds a value's canonical encoding, in hex.
+pub(super) mod encoded {
+    use cuttlefish_crypto::encoding::{decode, encode};
+    use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+    pub fn serialize<T: Serialize, S: Serializer>(value: &T, output: S) -> Result<S::Ok, S::Error> {
+        output.serialize_str(&hex::encode(encode(value)))
+    }
+
+    pub fn deserialize<'de, T: de::DeserializeOwned, D: Deserializer<'de>>(input: D) -> Result<T, D::Error> {
+        let digits: String = String::deserialize(input)?.split_whitespace().collect();
+        decode(&hex::decode(digits).map_err(de::Error::custom)?).map_err(de::Error::custom)
+    }
+}

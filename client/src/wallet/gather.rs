@@ -1,0 +1,100 @@
+//! Reads what an intent needs: its objects, its accounts' coins, their parents and the events that open them.
+
+use super::{
+    Holdings, Intent, Plan, Purse, WalletError,
+    authority::parent_in,
+    session::{Session, now},
+};
+use crate::Error;
+use cuttlefish_crypto::Epoch;
+use cuttlefish_protocol::{Address, Object, ObjectId, policy::Term};
+use futures_util::future::{join_all, try_join_all};
+use std::{collections::BTreeSet, time::Duration};
+
+/// An event that has just been emitted is in a certified checkpoint well within this.
+const EVENT_PATIENCE: Duration = Duration::from_secs(3);
+/// An owner's address does not say which parent it stands for, so parents are searched for among our objects.
+const MAX_ACCOUNTS_SEARCHED: usize = 256;
+
+impl Session<'_> {
+    pub async fn plan(&mut self, intent: &Intent, epochs: u64) -> Result<Plan, WalletError> {
+        let holders = intent.withdrawals.iter().map(|(purse, _)| purse.holder).chain([intent.payer]).collect();
+        let (named, owned) = tokio::try_join!(self.existing(&intent.objects), self.held_by(holders))?;
+        let mut holdings = Holdings { named, owned };
+        let (chain, last_epoch) =
+            (self.client.chain(), Epoch(self.client.committee().epoch().0.saturating_add(epochs)));
+        let plan = intent.plan(&holdings, chain, last_epoch)?;
+        let parents = self.parents_of(&plan.inputs).await?;
+        if parents.is_empty() {
+            return Ok(plan);
+        }
+        holdings.named.extend(parents);
+        intent.plan(&holdings, chain, last_epoch)
+    }
+
+    pub async fn existing(&self, ids: &[ObjectId]) -> Result<Vec<Object>, WalletError> {
+        let found = self.client.objects(ids.to_vec()).await?;
+        found.into_iter().zip(ids).map(|(object, id)| object.ok_or(WalletError::NoObject(*id))).collect()
+    }
+
+    /// The further objects that we can use and that `objects` open with. Those that stay closed get none.
+    pub async fn parents_of(&mut self, objects: &[Object]) -> Result<Vec<Object>, WalletError> {
+        let mut candidates = objects.to_vec();
+        let mut seen: BTreeSet<_> = objects.iter().map(|object| object.id).collect();
+        let mut unsearched: BTreeSet<_> = self.keyring.means.accounts().collect();
+        let mut allowance = MAX_ACCOUNTS_SEARCHED;
+        loop {
+            let closed = self.keyring.means.authority(&candidates, None, now()).closed;
+            if !closed.iter().any(|object| objects.contains(object)) {
+                break;
+            }
+            let terms = closed.iter().flat_map(|object| self.keyring.means.terms_of(object));
+            let named: Vec<_> = terms.filter_map(|term| parent_in(&term)).filter(|id| seen.insert(*id)).collect();
+            let is_unknown = |object: &Object| self.keyring.means.terms_of(object).is_empty();
+            if !named.is_empty() {
+                candidates.extend(self.client.objects(named).await?.into_iter().flatten());
+            } else if closed.iter().any(is_unknown) && allowance > 0 && !unsearched.is_empty() {
+                let holders: BTreeSet<_> = unsearched.into_iter().take(allowance).collect();
+                allowance -= holders.len();
+                let mut found = self.held_by(holders).await?;
+                found.retain(|object| Purse::of(object).is_none());
+                unsearched = found.iter().map(|object| Address::of_parent(object.id)).collect();
+                candidates.extend(found.into_iter().filter(|object| seen.insert(object.id)));
+            } else if !self.learn_events(&closed).await? {
+                break;
+            }
+        }
+        let needed =
+            self.keyring.means.authority(&candidates, None, now()).with_parents(objects.iter().map(|object| object.id));
+        Ok(candidates.into_iter().skip(objects.len()).filter(|candidate| needed.contains(&candidate.id)).collect())
+    }
+
+    /// Looks up the events of this chain that the owners of `closed` wait for. Says whether any has occurred.
+    pub async fn learn_events(&mut self, closed: &[Object]) -> Result<bool, WalletError> {
+        let (means, here) = (&self.keyring.means, self.client.chain());
+        let awaited = closed.iter().flat_map(|object| means.terms_of(object)).filter_map(|term| match term {
+            Term::EventOccurred { chain, event } if chain == here && !means.holds(&term, now(), |_| false) => {
+                Some(event)
+            }
+            _ => None,
+        });
+        let awaited: BTreeSet<_> = awaited.collect();
+        let client = self.client.with_timeout(EVENT_PATIENCE + 4 * self.client.config().delay);
+        let mut learnt = false;
+        for lookup in join_all(awaited.into_iter().map(|event| client.event_proof(event))).await {
+            match lookup {
+                Ok(proof) => {
+                    self.keyring.means.add_event(here, proof.event, None);
+                    learnt = true;
+                }
+                Err(Error::TimedOut { .. }) => {}
+                Err(error) => return Err(error.into()),
+            }
+        }
+        Ok(learnt)
+    }
+
+    async fn held_by(&self, holders: BTreeSet<Address>) -> Result<Vec<Object>, WalletError> {
+        Ok(try_join_all(holders.into_iter().map(|holder| self.client.owned(holder))).await?.concat())
+    }
+}

@@ -1,0 +1,51 @@
+//! Keys and policies, and the decisions that spend with them safely.
+//!
+//! A [`Wallet`] is a folder of named accounts. A [`Keyring`] is what one party signs with, and a [`Spender`] uses
+//! one to carry out an [`Intent`]; neither needs a folder. A [`Proposal`] gathers several parties' signatures.
+//!
+//! ```no_run
+//! use cuttlefish_client::{Client, NetworkConfig, wallet::{Intent, Purse, Spender, Wallet}};
+//! use cuttlefish_protocol::Amount;
+//!
+//! # async fn pay() -> Result<(), Box<dyn std::error::Error>> {
+//! let client = Client::connect(NetworkConfig::load(".cuttlefish")?)?;
+//! let wallet = Wallet::open(".cuttlefish/wallet")?;
+//! let (alice, bob) = (wallet.address("alice")?, wallet.address("bob")?);
+//!
+//! let spender = Spender::new(client, wallet.keyring(&[alice])?).with_journal(wallet);
+//! let done = spender.run(&Intent::new(alice).pay(Purse::native(alice), bob, Amount(100))).await?;
+//! println!("{:?} on the {} path, for a fee of {}", done.effects.status, done.path, done.fee);
+//! # Ok(())
+//! # }
+//! ```
+
+mod account;
+mod authority;
+mod describe;
+mod equivocation;
+mod error;
+mod fate;
+mod files;
+mod folder;
+mod gather;
+mod intent;
+mod journal;
+mod keyring;
+mod plan;
+mod proposal;
+mod session;
+mod spender;
+mod unlocking;
+
+pub use account::Account;
+pub use describe::contents_words;
+pub use error::WalletError;
+pub use files::WALLET_FORMAT;
+pub use folder::{StoreError, Wallet};
+pub use intent::{Intent, Purse};
+pub use journal::InFlight;
+pub use keyring::Keyring;
+pub use plan::{Holdings, Plan};
+pub use proposal::{Proposal, read_proof, write_proof};
+pub use session::now;
+pub use spender::{Done, Freed, Notice, Spender, Standing, Submitted};
