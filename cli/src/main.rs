@@ -1,1 +1,29 @@
-fn main() {}
+//! The `cuttlefish` command.
+
+mod audit;
+mod commands;
+mod context;
+mod error;
+mod files;
+mod genesis;
+mod help;
+mod interrupt;
+mod node;
+mod output;
+mod testnet;
+
+use clap::Parser;
+use commands::Cli;
+use std::process::ExitCode;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    match Cli::try_parse() {
+        Ok(Cli { context, command }) => {
+            output::conclude(context.json, testnet::record_own_pid().and_then(|()| command.run(&context)))
+        }
+        Err(error) => output::conclude_unparsed(&error),
+    }
+}

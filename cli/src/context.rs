@@ -1,0 +1,126 @@
+//! The options that every command takes, and what they lead to.
+
+use crate::{error::failure, help, output};
+use anyhow::Result;
+use cuttlefish_client::{Client, ErrorCode, NetworkConfig, wallet::Wallet};
+use cuttlefish_protocol::{Genesis, document::printable};
+use futures_util::future::join_all;
+use std::{
+    fmt::Display,
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::Duration,
+};
+use tokio::sync::Mutex;
+
+const DEFAULT_DIR: &str = "./.cuttlefish";
+pub const GENESIS_FILE: &str = "genesis.toml";
+pub const CLIENT_FILES: [&str; 2] = ["network.toml", "committees.cache"];
+pub const WALLET_FOLDER: &str = "wallet";
+
+#[derive(Debug, Clone, clap::Args)]
+#[command(next_help_heading = "Global options", about = None, long_about = None)]
+pub struct Context {
+    /// The folder that holds a network's genesis, its wallet and, for a testnet, its validators
+    #[arg(long, global = true, env = "CUTTLEFISH_DIR", hide_env_values = true, default_value = DEFAULT_DIR)]
+    pub dir: PathBuf,
+    /// Print one JSON object on stdout, also for errors
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// How long to wait for validators
+    #[arg(long, global = true, env = "CUTTLEFISH_TIMEOUT", hide_env_values = true, default_value = "30s")]
+    #[arg(value_parser = help::duration, value_name = "DURATION")]
+    pub timeout: Duration,
+    #[arg(skip)]
+    clients: Arc<Mutex<Vec<Client>>>,
+}
+
+impl Context {
+    /// The same options, for the network in another folder.
+    pub fn with_dir(&self, dir: impl Into<PathBuf>) -> Self {
+        Self { dir: dir.into(), clients: Arc::default(), ..self.clone() }
+    }
+
+    pub fn genesis(&self) -> Result<Genesis> {
+        self.require_network()?;
+        cuttlefish_node::read_genesis(&self.dir.join(GENESIS_FILE)).map_err(|error| failure(ErrorCode::BadFile, error))
+    }
+
+    pub fn wallet(&self) -> Result<Wallet> {
+        Ok(Wallet::open_or_create(self.dir.join(WALLET_FOLDER))?)
+    }
+
+    pub async fn client(&self) -> Result<Client> {
+        let client = Client::connect(self.network()?)?.with_timeout(self.timeout);
+        self.clients.lock().await.push(client.clone());
+        Ok(client)
+    }
+
+    /// Lets what the clients have queued leave, and frees their places at the validators.
+    pub async fn close_clients(&self) {
+        join_all(std::mem::take(&mut *self.clients.lock().await).iter().map(Client::close)).await;
+    }
+
+    pub fn network(&self) -> Result<NetworkConfig> {
+        self.require_network()?;
+        Ok(NetworkConfig::load(&self.dir)?)
+    }
+
+    /// The caller holds the folder's lock.
+    pub fn edit_network(&self, edit: impl FnOnce(&mut NetworkConfig)) -> Result<()> {
+        let mut network = self.network()?;
+        edit(&mut network);
+        Ok(network.save(&self.dir)?)
+    }
+
+    pub fn require_network(&self) -> Result<()> {
+        if self.dir.join(GENESIS_FILE).exists() {
+            return Ok(());
+        }
+        let start = self.command("testnet up --detach");
+        Err(failure(
+            ErrorCode::NotFound,
+            format!("there is no network in {}; start one with `{start}`", shown(&self.dir)),
+        ))
+    }
+
+    /// Gives `work` up after `--timeout`. `awaited` completes "waiting for".
+    pub async fn bounded<T>(&self, awaited: impl Display, work: impl Future<Output = Result<T>>) -> Result<T> {
+        tokio::time::timeout(self.timeout, work).await.unwrap_or_else(|_| {
+            let (waited, status) = (humantime::format_duration(self.timeout), self.command("testnet status"));
+            let message = format!("gave up after {waited} waiting for {awaited}; see `{status}`, or raise --timeout");
+            Err(failure(ErrorCode::Timeout, message))
+        })
+    }
+
+    /// What to type to run `arguments` on the same network.
+    pub fn command(&self, arguments: impl Display) -> String {
+        let implied = std::env::var_os("CUTTLEFISH_DIR").map_or_else(|| DEFAULT_DIR.into(), PathBuf::from);
+        if self.dir == implied {
+            return format!("cuttlefish {arguments}");
+        }
+        format!("cuttlefish --dir {} {arguments}", quoted(&self.dir))
+    }
+
+    /// A line about work under way, on stderr.
+    pub fn progress(&self, line: impl Display) {
+        output::to_stderr(&line.to_string());
+    }
+
+    /// A line of a story: output for people, and progress under `--json`.
+    pub fn narrate(&self, line: impl Display) {
+        if self.json { self.progress(line) } else { output::to_stdout(&line.to_string()) }
+    }
+}
+
+/// A path as part of a sentence.
+pub fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
+}
+
+/// A path as one word of a shell command.
+pub fn quoted(path: &Path) -> String {
+    let text = shown(path);
+    let plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+".contains(c));
+    if plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}

@@ -1,0 +1,144 @@
+//! Changing the committee: a transaction on the committee object, and then a new epoch.
+//!
+//! Each change can be repeated after an interruption, and finishes what the first attempt began.
+
+use super::{
+    Testnet, await_health, is_open,
+    manifest::{Manifest, Role},
+    ports,
+    validator::Validator,
+};
+use crate::{
+    error::{failure, usage},
+    files,
+    genesis::layout::{create_validator, validator_folder},
+};
+use anyhow::{Context as _, Result, bail};
+use cuttlefish_client::{
+    Client, ErrorCode,
+    wallet::{Intent, Spender},
+};
+use cuttlefish_crypto::{Member, PublicKey, Roster, Stake};
+use cuttlefish_node::{Config, Peer};
+use cuttlefish_protocol::{Command, Contents, ObjectId, Status};
+
+impl Testnet {
+    pub(super) async fn add_validator(&self, stake: Stake) -> Result<usize> {
+        let client = self.context.client().await?;
+        let epoch = client.refresh().await?.epoch();
+        let validator = self.lock().and_then(|_lock| self.prepare_newcomer())?;
+        let index = validator.index;
+        // Its stake may be needed for a quorum from the first moment.
+        self.context.progress(format_args!("Validator {index} is catching up with epoch {epoch}."));
+        let caught_up = await_health(&validator, |health| health.epoch >= epoch);
+        self.context.bounded(format_args!("validator {index} to catch up"), caught_up).await?;
+
+        let member = validator.keys()?.member(validator.config.listen.to_string(), stake);
+        self.change_committee(&client, member.key, Some(member)).await?;
+        self.context.bounded(format_args!("validator {index} to sign"), await_health(&validator, is_open)).await?;
+        self.set_role(index, Role::Member)?;
+        Ok(index)
+    }
+
+    pub(super) async fn remove_validator(&self, index: usize) -> Result<()> {
+        let validator = self.validator(index)?;
+        self.change_committee(&self.context.client().await?, validator.key()?, None).await?;
+        self.set_role(index, Role::Removed)?;
+        super::Process::stop_all(&[validator.process])
+    }
+
+    pub(super) async fn reweight(&self, index: usize, stake: Stake) -> Result<()> {
+        let validator = self.validator(index)?;
+        let member = validator.keys()?.member(validator.config.listen.to_string(), stake);
+        self.change_committee(&self.context.client().await?, member.key, Some(member)).await?;
+        self.set_role(index, Role::Member)
+    }
+
+    /// Starts the validator that an earlier attempt left, or a new one. The caller holds the lock.
+    fn prepare_newcomer(&self) -> Result<Validator> {
+        let mut manifest = Manifest::read(&self.dir)?;
+        let joining = manifest.validators.iter().position(|role| *role == Role::Joining);
+        let index = joining.unwrap_or(manifest.validators.len());
+        if joining.is_none() {
+            let folder = validator_folder(&self.dir, index);
+            // The manifest does not list it, so it has never been started.
+            files::remove(&folder)?;
+            let address = ports::reserve(&folder)?;
+            let mut config = Config { seeds: self.peers()?, ..Config::new(address, address) };
+            if let Some(Validator { config: model, .. }) = self.validators()?.pop() {
+                (config.delay, config.retain_epochs, config.archive) =
+                    (model.delay, model.retain_epochs, model.archive);
+            }
+            create_validator(&folder, &self.context.genesis()?, &cuttlefish_node::generate_keys(), &config)?;
+            manifest.validators.push(Role::Joining);
+            manifest.write(&self.dir)?;
+            self.publish_seeds()?;
+        }
+        let validator = self.validator(index)?;
+        validator.ensure_started().map(|()| validator)
+    }
+
+    /// Makes `member` the entry of `key`, and returns when that committee serves.
+    async fn change_committee(&self, client: &Client, key: PublicKey, member: Option<Member>) -> Result<()> {
+        let current = client.refresh().await?;
+        let object = client.object(ObjectId::COMMITTEE).await?.context("the validators have no committee object")?;
+        let (Contents::Committee(chosen), Some(governance)) = (&object.contents, object.owner.address()) else {
+            return Err(failure(ErrorCode::Inconsistent, "the committee object holds no committee, or has no owner"));
+        };
+        let mut members = chosen.members().to_vec();
+        let place = members.iter().position(|member| member.key == key);
+        members.splice(place.map_or(members.len()..members.len(), |place| place..place + 1), member.clone());
+        let roster = Roster::new(members).map_err(usage)?;
+        self.require_quorum(&current.succeeded_by(roster.clone()), &self.validators()?).await?;
+
+        if roster != *chosen {
+            self.context.progress("Sending the new committee to the validators.");
+            let change = |object| Command::SetCommittee { object, roster: roster.clone() };
+            self.govern(client, &Intent::new(governance).on(ObjectId::COMMITTEE, change)).await?;
+        }
+        if *client.refresh().await?.roster() != roster {
+            self.context.progress("Ending the epoch.");
+            self.advance_epoch().await?;
+        }
+        let serving = client.refresh().await?;
+        if serving.roster().members().iter().find(|serving| serving.key == key) != member.as_ref() {
+            bail!("another change of the committee overtook this one; repeat the command");
+        }
+        Ok(())
+    }
+
+    async fn govern(&self, client: &Client, intent: &Intent) -> Result<()> {
+        let wallet = self.context.wallet()?;
+        let spender = Spender::new(client.clone(), wallet.keyring(&[intent.payer])?).with_journal(wallet);
+        match spender.run(intent).await.context("cannot change the committee")?.effects.status {
+            Status::Success => Ok(()),
+            Status::Aborted { cause, .. } => Err(failure(ErrorCode::Aborted, format!("the change aborted: {cause}"))),
+        }
+    }
+
+    fn set_role(&self, index: usize, role: Role) -> Result<()> {
+        let _lock = self.lock()?;
+        let mut manifest = Manifest::read(&self.dir)?;
+        *manifest.validators.get_mut(index).context("the testnet was replaced meanwhile")? = role;
+        manifest.write(&self.dir)?;
+        self.publish_seeds()
+    }
+
+    /// Those who know only genesis need somebody to ask, even when all of its validators have left.
+    fn publish_seeds(&self) -> Result<()> {
+        let peers = self.peers()?;
+        for mut validator in self.validators()? {
+            let own = validator.key()?;
+            validator
+                .reconfigure(|config| config.seeds = peers.iter().filter(|peer| peer.key != own).cloned().collect())?;
+        }
+        self.context
+            .edit_network(|network| network.seeds = peers.into_iter().map(|peer| (peer.key, peer.address)).collect())
+    }
+
+    fn peers(&self) -> Result<Vec<Peer>> {
+        let peer =
+            |validator: Validator| Ok(Peer { key: validator.key()?, address: validator.config.listen.to_string() });
+        self.validators()?.into_iter().map(peer).collect()
+    }
+}

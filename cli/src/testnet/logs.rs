@@ -1,0 +1,66 @@
+//! `testnet logs`.
+
+use super::{Testnet, attendance, process::Process};
+use crate::{
+    error::usage,
+    genesis::layout::validator_folder,
+    output::{self, Report},
+};
+use anyhow::Result;
+use serde_json::json;
+use std::time::Duration;
+
+const FOLLOW_INTERVAL: Duration = Duration::from_millis(200);
+
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Logs {
+    /// The validator [default: every process]
+    index: Option<usize>,
+    /// How many of the last lines of each log
+    #[arg(long, short = 'n', value_name = "N", default_value_t = 50)]
+    lines: usize,
+    /// Go on printing new lines until Ctrl-C
+    #[arg(long, short)]
+    follow: bool,
+}
+
+impl Logs {
+    pub(super) async fn run(self, testnet: &Testnet) -> Result<Report> {
+        if self.follow && testnet.context.json {
+            return Err(usage("--follow never ends, so it cannot make one JSON object; leave out one of the two"));
+        }
+        let mut processes = attendance::services(&testnet.dir);
+        if let Some(index) = self.index {
+            processes.retain(|process| process.folder() == validator_folder(&testnet.dir, index));
+            if processes.is_empty() {
+                testnet.validator(index)?;
+            }
+        }
+        let (tails, mut offsets): (Vec<_>, Vec<_>) =
+            processes.iter().map(|process| process.log_tail(self.lines)).unzip();
+        let logs = processes.iter().zip(&tails).map(|(process, lines)| json!({"name": process.name(), "lines": lines}));
+        let text: String = processes.iter().zip(&tails).map(|(process, lines)| self.labelled(process, lines)).collect();
+        let report = Report::new(json!({"logs": logs.collect::<Vec<_>>()}), text);
+        if !self.follow {
+            return Ok(report);
+        }
+        report.print(false);
+        while !output::stdout_is_closed() {
+            tokio::time::sleep(FOLLOW_INTERVAL).await;
+            for (process, offset) in processes.iter().zip(&mut offsets) {
+                let (lines, end) = process.log_from(*offset);
+                *offset = end;
+                if !lines.is_empty() {
+                    output::to_stdout(&self.labelled(process, &lines));
+                }
+            }
+        }
+        Ok(Report::new(json!({}), ""))
+    }
+
+    fn labelled(&self, process: &Process, lines: &[String]) -> String {
+        let label = if self.index.is_some() { String::new() } else { format!("{} | ", process.name()) };
+        lines.iter().map(|line| format!("{label}{line}\n")).collect()
+    }
+}

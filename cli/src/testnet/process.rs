@@ -1,0 +1,197 @@
+//! A background process of this program, known by the folder that holds its `pid` and `log` files.
+//!
+//! The process has its pid file, locked, as standard input, and the kernel drops that lock when it dies. So a pid is
+//! ours exactly while the lock is held, even after a reboot, a reused pid or a copy of the folder.
+
+use crate::{context::shown, files};
+use anyhow::{Context, Result, bail};
+use cuttlefish_protocol::document::printable;
+use nix::{sys::signal::Signal, unistd::Pid};
+use std::{
+    env,
+    ffi::OsStr,
+    fs::{self, File, TryLockError},
+    io::{self, Read, Seek, SeekFrom, Write},
+    os::{fd::AsFd, unix::process::CommandExt},
+    path::{Path, PathBuf},
+    process::Command,
+    thread,
+    time::{Duration, Instant},
+};
+
+const STDIN_IS_PID_FILE: &str = "CUTTLEFISH_STDIN_IS_PID_FILE";
+const POLL: Duration = Duration::from_millis(5);
+const TIME_TO_STOP: Duration = Duration::from_secs(15);
+const TIME_TO_DIE: Duration = Duration::from_secs(60);
+const LARGEST_RESUMED_LOG: u64 = 16 << 20;
+const LARGEST_TAIL: u64 = 16 << 20;
+
+/// The child writes its own pid, so that it can be found even if its parent is killed while starting it.
+pub fn record_own_pid() -> Result<()> {
+    if env::var_os(STDIN_IS_PID_FILE).is_some() {
+        let line = format!("{}\n", std::process::id());
+        let file = io::stdin().as_fd().try_clone_to_owned().map(File::from);
+        file.and_then(|mut file| file.write_all(line.as_bytes())).context("cannot write the pid file")?;
+    }
+    Ok(())
+}
+
+#[derive(Debug, Clone)]
+pub struct Process {
+    folder: PathBuf,
+}
+
+impl Process {
+    pub fn at(folder: PathBuf) -> Self {
+        Self { folder }
+    }
+
+    /// Needs no other file to be readable, so that a damaged testnet can still be stopped.
+    pub fn all_under(dir: &Path) -> Vec<Self> {
+        let entries = fs::read_dir(dir).into_iter().flatten().flatten();
+        let mut folders: Vec<_> = entries.map(|entry| entry.path()).filter(|path| path.join("pid").is_file()).collect();
+        folders.sort();
+        folders.into_iter().map(Self::at).collect()
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    pub fn name(&self) -> String {
+        printable(&self.folder.file_name().unwrap_or_default().to_string_lossy())
+    }
+
+    pub fn log_file(&self) -> PathBuf {
+        self.folder.join("log")
+    }
+
+    fn pid_file(&self) -> PathBuf {
+        self.folder.join("pid")
+    }
+
+    /// The caller holds the testnet's lock, and has seen that the process is not running.
+    pub fn spawn(&self, arguments: &[&OsStr]) -> Result<()> {
+        files::create_folder(&self.folder)?;
+        let spawn = || -> io::Result<()> {
+            if self.log_file().metadata().is_ok_and(|log| log.len() > LARGEST_RESUMED_LOG) {
+                fs::rename(self.log_file(), self.folder.join("log.old"))?;
+            }
+            let log = File::options().create(true).append(true).open(self.log_file())?;
+            let pid_file = File::create(self.pid_file())?;
+            pid_file.lock()?;
+            // A group of its own keeps the terminal's Ctrl-C for whoever attends the testnet.
+            let mut command = Command::new(own_program());
+            command.args(arguments).env(STDIN_IS_PID_FILE, "1").process_group(0);
+            let mut child = command.stdin(pid_file).stdout(log.try_clone()?).stderr(log).spawn()?;
+            thread::Builder::new().name("reaper".into()).spawn(move || child.wait()).map(drop)
+        };
+        spawn().with_context(|| format!("cannot start {}", shown(&self.folder)))
+    }
+
+    pub fn is_running(&self) -> bool {
+        is_locked(&self.pid_file())
+    }
+
+    /// `None` unless it is running. Waits for one that has only just been started to say.
+    pub fn pid(&self) -> Option<Pid> {
+        let recorded = || fs::read_to_string(self.pid_file()).ok()?.strip_suffix('\n')?.parse().ok();
+        let mut pid = None;
+        wait_until(TIME_TO_DIE, || {
+            pid = recorded().filter(|pid| *pid > 1).map(Pid::from_raw);
+            pid.is_some() || !self.is_running()
+        });
+        pid.filter(|_| self.is_running())
+    }
+
+    /// Known only where there is a `/proc`.
+    pub fn is_paused(&self) -> bool {
+        let stat = self.pid().and_then(|pid| fs::read_to_string(format!("/proc/{pid}/stat")).ok());
+        stat.is_some_and(|stat| stat.rsplit_once(") ").is_some_and(|(_, fields)| fields.starts_with('T')))
+    }
+
+    pub fn signal(&self, signal: Signal) -> Result<()> {
+        match self.pid().map(|pid| nix::sys::signal::kill(pid, signal)) {
+            None | Some(Ok(()) | Err(nix::errno::Errno::ESRCH)) => Ok(()),
+            Some(Err(error)) => bail!("cannot send {signal} to {}: {error}", self.name()),
+        }
+    }
+
+    pub fn pause(&self) -> Result<()> {
+        self.signal(Signal::SIGSTOP)?;
+        wait_until(Duration::from_secs(1), || self.is_paused());
+        Ok(())
+    }
+
+    pub fn kill(&self) -> Result<()> {
+        self.signal(Signal::SIGKILL)?;
+        self.wait_for_exit()
+    }
+
+    pub fn wait_for_exit(&self) -> Result<()> {
+        if !wait_until(TIME_TO_DIE, || !self.is_running()) {
+            bail!("{} has not exited after {} s", self.name(), TIME_TO_DIE.as_secs());
+        }
+        Ok(())
+    }
+
+    /// Asks all at once, and kills those that take too long.
+    pub fn stop_all(processes: &[Self]) -> Result<()> {
+        for process in processes {
+            // A fault shows below, after the others have had their turn.
+            let _ = process.signal(Signal::SIGTERM).and_then(|()| process.signal(Signal::SIGCONT));
+        }
+        wait_until(TIME_TO_STOP, || !processes.iter().any(Self::is_running));
+        processes.iter().map(Self::kill).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    /// Its last `count` lines, escaped, and the offset at which they end.
+    pub fn log_tail(&self, count: usize) -> (Vec<String>, u64) {
+        let length = self.log_file().metadata().map_or(0, |log| log.len());
+        let start = length.saturating_sub(LARGEST_TAIL);
+        let (mut lines, end) = self.log_from(start);
+        let cut_short = usize::from(start > 0).min(lines.len());
+        (lines.split_off(lines.len().saturating_sub(count).max(cut_short)), end)
+    }
+
+    /// The whole lines from `offset` on, escaped, and the offset at which they end.
+    pub fn log_from(&self, offset: u64) -> (Vec<String>, u64) {
+        let read = || -> io::Result<(u64, Vec<u8>)> {
+            let (mut log, mut bytes) = (File::open(self.log_file())?, Vec::new());
+            let replaced = log.metadata()?.len() < offset;
+            let start = log.seek(SeekFrom::Start(if replaced { 0 } else { offset }))?;
+            log.take(LARGEST_TAIL).read_to_end(&mut bytes)?;
+            Ok((start, bytes))
+        };
+        let (start, bytes) = read().unwrap_or_default();
+        let whole = bytes.iter().rposition(|byte| *byte == b'\n').map_or(0, |last| last + 1);
+        (String::from_utf8_lossy(&bytes[..whole]).lines().map(printable).collect(), start + whole as u64)
+    }
+
+    /// For a process that should be running.
+    pub fn obituary(&self) -> String {
+        let last: String = self.log_tail(8).0.iter().map(|line| format!("\n  {line}")).collect();
+        format!("{} exited; {} ends with:{last}", self.name(), shown(&self.log_file()))
+    }
+}
+
+pub fn is_locked(path: &Path) -> bool {
+    File::open(path).is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
+}
+
+/// Says whether it came to hold.
+pub fn wait_until(patience: Duration, mut condition: impl FnMut() -> bool) -> bool {
+    let deadline = Instant::now() + patience;
+    while !condition() {
+        if Instant::now() > deadline {
+            return false;
+        }
+        thread::sleep(POLL);
+    }
+    true
+}
+
+/// An upgrade or a rebuild may have replaced the file that this process was started from.
+fn own_program() -> PathBuf {
+    env::current_exe().ok().filter(|path| path.exists()).unwrap_or_else(|| "/proc/self/exe".into())
+}

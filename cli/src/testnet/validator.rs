@@ -1,0 +1,98 @@
+//! One validator of a testnet: its files, its process and what it says of itself.
+
+use super::{ports, process::Process};
+use crate::{
+    error::failure,
+    files,
+    genesis::layout::{CONFIG_FILE, validator_folder},
+};
+use anyhow::{Context, Result, bail};
+use cuttlefish_client::{ErrorCode, NetworkConfig, ValidatorLink};
+use cuttlefish_crypto::{PublicKey, ValidatorKeys};
+use cuttlefish_node::{Config, Health};
+use cuttlefish_protocol::wire::Order;
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+#[derive(Debug, Clone)]
+pub struct Validator {
+    /// Counts the testnet's validators in the order of their creation, whatever their place in a committee.
+    pub index: usize,
+    pub process: Process,
+    /// As written, with paths relative to the folder.
+    pub config: Config,
+}
+
+impl Validator {
+    pub fn open(dir: &Path, index: usize) -> Result<Self> {
+        let folder = validator_folder(dir, index);
+        let config = Config::read(&folder.join(CONFIG_FILE)).map_err(|error| failure(ErrorCode::BadFile, error))?;
+        Ok(Self { index, process: Process::at(folder), config })
+    }
+
+    pub fn config_file(&self) -> PathBuf {
+        self.process.folder().join(CONFIG_FILE)
+    }
+
+    pub fn data_dir(&self) -> PathBuf {
+        self.process.folder().join(&self.config.store)
+    }
+
+    pub fn keys(&self) -> Result<ValidatorKeys> {
+        let keys = cuttlefish_node::read_key_file(&self.process.folder().join(&self.config.key));
+        keys.map_err(|error| failure(ErrorCode::BadFile, error))
+    }
+
+    pub fn key(&self) -> Result<PublicKey> {
+        Ok(self.keys()?.identity().public())
+    }
+
+    pub fn url(&self, page: &str) -> String {
+        format!("http://{}/{page}", self.config.metrics)
+    }
+
+    /// Says whether anything changed. A running process keeps what it has read.
+    pub fn reconfigure(&mut self, change: impl FnOnce(&mut Config)) -> Result<bool> {
+        let before = self.config.to_toml()?;
+        change(&mut self.config);
+        let after = self.config.to_toml()?;
+        if after != before {
+            files::write(&self.config_file(), &after)?;
+        }
+        Ok(after != before)
+    }
+
+    /// The caller holds the testnet's lock.
+    pub fn ensure_started(&self) -> Result<()> {
+        if self.process.is_running() {
+            return self.process.signal(nix::sys::signal::Signal::SIGCONT);
+        }
+        let (index, Config { listen, metrics, .. }) = (self.index, &self.config);
+        if !ports::await_release(*listen, *metrics) {
+            bail!("validator {index} needs UDP {listen} and TCP {metrics}; stop the other program that is using one");
+        }
+        self.process.spawn(&["node".as_ref(), "run".as_ref(), "--config".as_ref(), self.config_file().as_ref()])
+    }
+
+    /// Waits for a validator that is starting.
+    pub async fn order(&self, network: &NetworkConfig, order: Order) -> Result<()> {
+        let mut link = ValidatorLink::as_operator(network, &self.config.listen.to_string(), self.keys()?.identity())?;
+        link.order(order).await.with_context(|| format!("validator {} did not take the order", self.index))
+    }
+
+    /// `None` unless it is running and serves requests.
+    pub async fn health(&self, patience: Duration) -> Option<Health> {
+        if !self.process.is_running() || self.process.is_paused() {
+            return None;
+        }
+        let (url, key) = (self.url("health"), self.key().ok()?);
+        let ask = move || {
+            let agent = ureq::Agent::config_builder().proxy(None).timeout_global(Some(patience)).build().new_agent();
+            serde_json::from_slice::<Health>(&agent.get(url).call().ok()?.body_mut().read_to_vec().ok()?).ok()
+        };
+        // The answer could be from another testnet's validator that has taken the port.
+        tokio::task::spawn_blocking(ask).await.ok()?.filter(|health| health.key == key)
+    }
+}
