@@ -45,7 +45,7 @@ impl Message {
     pub fn from_peer(from: PublicKey, message: PeerMessage) -> Self {
         match message {
             PeerMessage::Consensus { epoch, message } => {
-                Self::Sequencer(sequencer::Input::Peer { from, epoch, message })
+                Self::Sequencer(sequencer::Input::Peer { from, epoch, message: Box::new(message) })
             }
             PeerMessage::CheckpointSignature { sequence, signature } => {
                 Self::Checkpointer(checkpointer::Input::Signature { from, sequence, signature })
@@ -55,7 +55,7 @@ impl Message {
 
     /// A peer's response to an [`Output::Ask`].
     pub fn answer(from: PublicKey, id: RequestId, response: Response) -> Self {
-        Self::Sync(sync::Input::Answer { from, id, response })
+        Self::Sync(sync::Input::Answer { from, id, response: Box::new(response) })
     }
 
     /// Our link to a peer came up or went down. It counts as up until this says otherwise.

@@ -42,7 +42,7 @@ pub enum Input {
     Peer {
         from: PublicKey,
         epoch: Epoch,
-        message: consensus::Message,
+        message: Box<consensus::Message>,
     },
     Link {
         peer: PublicKey,
@@ -103,9 +103,12 @@ pub struct Sequencer {
 }
 
 impl Sequencer {
-    pub(crate) fn open(context: Context) -> Self {
+    /// Runs from the start, since the lock manager may submit its stored queue before the executor has spoken.
+    pub(crate) fn open(context: Context, committee: Option<Committee>, now: Timestamp) -> Self {
         let (unreachable, early, outbox) = Default::default();
-        Self { context, running: None, unreachable, early, delete_before: None, outbox }
+        let mut sequencer = Self { context, running: None, unreachable, early, delete_before: None, outbox };
+        sequencer.run(committee, now);
+        sequencer
     }
 
     fn run(&mut self, committee: Option<Committee>, now: Timestamp) {
@@ -163,7 +166,7 @@ impl Core for Sequencer {
             // The lock manager still holds an item that is turned away, and submits it again.
             Input::Submit { epoch, item, urgency } => _ = self.of_epoch(epoch).map(|it| it.submit(item, urgency, now)),
             Input::Demand { epoch, wanted } => _ = self.of_epoch(epoch).map(|it| it.set_demand(wanted, now)),
-            Input::Peer { from, epoch, message } => self.receive(from, epoch, message, now),
+            Input::Peer { from, epoch, message } => self.receive(from, epoch, *message, now),
             Input::Link { peer, up } => {
                 _ = if up { self.unreachable.remove(&peer) } else { self.unreachable.insert(peer) };
                 if let Some(running) = &mut self.running

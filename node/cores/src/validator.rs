@@ -88,7 +88,7 @@ impl Cores {
         Ok(Self {
             ingress: Ingress::open(&context, view.committee.clone()),
             lock_manager: LockManager::open(context.clone(), view.clone(), now),
-            sequencer: Sequencer::open(context.clone()),
+            sequencer: Sequencer::open(context.clone(), executor.consensus_committee(), now),
             checkpointer: Checkpointer::open(context.clone()),
             sync: Sync::open(context.clone(), now),
             queries: Queries::open(context, view),

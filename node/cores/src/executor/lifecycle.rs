@@ -92,13 +92,13 @@ impl Executor {
 
     pub(super) fn announce_stage(&self, outbox: &mut Outbox) {
         let epoch = self.committee.epoch();
-        let (running, line) = match self.stage {
-            Stage::Signing => (Some(self.committee.clone()), "signing"),
-            // Others may still need our part of the old DAG to reach its end.
-            Stage::Starting => (self.previous_committee(), "waiting for the last checkpoint of the one before"),
-            Stage::Following => (None, "following checkpoints, and signing nothing"),
-            Stage::Installing => (None, "installing a snapshot"),
+        let line = match self.stage {
+            Stage::Signing => "signing",
+            Stage::Starting => "waiting for the last checkpoint of the one before",
+            Stage::Following => "following checkpoints, and signing nothing",
+            Stage::Installing => "installing a snapshot",
         };
+        let running = self.consensus_committee();
         let keep_from = running.as_ref().map_or(epoch, Committee::epoch);
         outbox.send(Message::Sequencer(sequencer::Input::Run { committee: running, keep_from }));
         outbox.send(Message::Ingress(ingress::Input::Committee(self.committee.clone())));
@@ -106,6 +106,16 @@ impl Executor {
         outbox.gauge(Gauge::Epoch, epoch.0);
         outbox.gauge(Gauge::Signing, (self.stage == Stage::Signing).into());
         outbox.notice(format!("epoch {epoch}, with {} validators: {line}", self.committee.size()));
+    }
+
+    /// The committee whose consensus this validator takes part in.
+    pub(crate) fn consensus_committee(&self) -> Option<Committee> {
+        match self.stage {
+            Stage::Signing => Some(self.committee.clone()),
+            // Others may still need our part of the old DAG to reach its end.
+            Stage::Starting => self.previous_committee(),
+            Stage::Following | Stage::Installing => None,
+        }
     }
 
     fn previous_committee(&self) -> Option<Committee> {

@@ -3,7 +3,8 @@ use imbl::OrdMap;
 use parking_lot::Mutex;
 use std::sync::Arc;
 
-type Rows = OrdMap<(Table, Arc<[u8]>), Arc<[u8]>>;
+type RowKey = (Table, Arc<[u8]>);
+type Rows = OrdMap<RowKey, Arc<[u8]>>;
 
 /// A store in memory that knows which of its writes a power cut could lose.
 #[derive(Default)]
@@ -63,7 +64,7 @@ fn range<'a>(
     table: Table,
     from: &[u8],
     to: &[u8],
-) -> impl Iterator<Item = (&'a (Table, Arc<[u8]>), &'a Arc<[u8]>)> {
+) -> impl Iterator<Item = (&'a RowKey, &'a Arc<[u8]>)> {
     rows.range((table, Arc::from(from.min(to)))..(table, Arc::from(to)))
 }
 

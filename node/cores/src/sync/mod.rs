@@ -45,7 +45,7 @@ pub enum Input {
     Answer {
         from: PublicKey,
         id: RequestId,
-        response: Response,
+        response: Box<Response>,
     },
     Link {
         peer: PublicKey,
@@ -202,7 +202,7 @@ impl Core for Sync {
         match input {
             Input::Answer { from, id, response } => {
                 if self.peers.current() == Some(from) && self.awaited.contains(&id) {
-                    let result = self.take_answer((id - self.awaited.start) as usize, response, now);
+                    let result = self.take_answer((id - self.awaited.start) as usize, *response, now);
                     self.conclude(result, now);
                 }
             }

@@ -1,0 +1,11 @@
+//! The real cores of four validators, driven by hand. A, B and C are honest; Z's key also signs what a test wants.
+
+mod authorization;
+mod catch_up;
+mod epochs;
+mod fast_path;
+mod net;
+mod reads;
+mod scripts;
+mod settlement;
+mod unlock;
