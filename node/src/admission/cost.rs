@@ -1,0 +1,83 @@
+//! What a request is charged, and where it queues. Work is priced in bytes, so that one budget bounds both.
+
+use cuttlefish_crypto::encoding::encoded_len;
+use cuttlefish_protocol::{
+    Refusal, SignedUnlock, Witness,
+    limits::MAX_SIGNATURES,
+    wire::{Query, Request, Response},
+};
+
+/// What a request occupies beyond its encoding.
+const OVERHEAD: usize = 1024;
+/// One Ed25519 check.
+const SIGNATURE: usize = 1024;
+const BLS_SIGNATURE: usize = 40 * SIGNATURE;
+
+/// Lanes share nothing, and are served in this order.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumIter, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub(crate) enum Lane {
+    /// Validators' reads, and the operator's orders.
+    Peers,
+    /// Certificates and unlocks, which finish what transactions began.
+    Certificates,
+    Lookups,
+    /// Reads whose answers can be megabytes.
+    Pages,
+    Transactions,
+}
+
+impl Lane {
+    pub fn of(request: &Request, privileged: bool) -> Self {
+        match request {
+            Request::Transaction(_) => Self::Transactions,
+            Request::Certificate(_) | Request::Unlock(_) | Request::UnlockCertificate(_) => Self::Certificates,
+            _ if privileged => Self::Peers,
+            Request::Query(
+                Query::Owned { .. }
+                | Query::Checkpoints { .. }
+                | Query::Contents { .. }
+                | Query::EpochEnds { .. }
+                | Query::Chunk { .. },
+            ) => Self::Pages,
+            Request::Query(_) | Request::Outcome(_) | Request::Receipt(_) | Request::Operator(_) => Self::Lookups,
+        }
+    }
+
+    /// Whether its requests go to the lock manager, and are answered with signatures.
+    pub fn is_signed(self) -> bool {
+        matches!(self, Self::Certificates | Self::Transactions)
+    }
+}
+
+/// `frame_bytes` is the size of the frame that it came in.
+pub(crate) fn of_request(request: &Request, frame_bytes: usize) -> usize {
+    let checks = match request {
+        Request::Transaction(signed) => of_witnesses([&signed.witness]),
+        Request::Unlock(signed) => {
+            let SignedUnlock { witness, replacement_witness, attached, .. } = &**signed;
+            of_witnesses(attached.iter().map(|signed| &signed.witness).chain([witness, replacement_witness]))
+        }
+        // Votes share their signatures, so nearly all of these checks are remembered.
+        Request::Certificate(_) => SIGNATURE,
+        Request::UnlockCertificate(unlock) => (unlock.votes.len() + unlock.carried.len()) * SIGNATURE,
+        _ => 0,
+    };
+    // More checks than the limit are refused before any is made.
+    OVERHEAD + encoded_len(request).min(frame_bytes) + checks.min(MAX_SIGNATURES * SIGNATURE)
+}
+
+fn of_witnesses<'a>(witnesses: impl IntoIterator<Item = &'a Witness>) -> usize {
+    let of_one = |witness: &Witness| witness.signatures.len() * SIGNATURE + witness.proofs.len() * BLS_SIGNATURE;
+    witnesses.into_iter().map(of_one).sum()
+}
+
+/// What a request turns out to have cost beyond its charge.
+pub(crate) fn of_response(response: &Response) -> usize {
+    match response {
+        // A forged vote is never a remembered check.
+        Response::Refused(Refusal::Invalid(_)) => BLS_SIGNATURE,
+        Response::Answer(answer) => encoded_len(answer),
+        _ => 0,
+    }
+}

@@ -1,0 +1,85 @@
+//! `/metrics` and `/health`. They have a thread of their own, and are up while the store is still opening.
+
+use crate::{NodeError, RocksStore, hub::Hub, transport::Outgoing};
+use actix_web::{App, HttpResponse, HttpServer, dev::ServerHandle, web};
+use cuttlefish_crypto::{ChainId, Epoch, PublicKey};
+use cuttlefish_network::Endpoint;
+use serde::{Deserialize, Serialize};
+use std::{
+    net::SocketAddr,
+    sync::{Arc, OnceLock, Weak},
+    time::Duration,
+};
+use tokio::sync::oneshot;
+
+/// Cores that take longer than this to give their status are not serving.
+const PROBE_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// The body of `/health`.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Health {
+    pub chain: ChainId,
+    pub key: PublicKey,
+    /// With status 200: `open`, `closing`, `starting` or `following`. With 503: `opening`, `stalled` or `stopped`.
+    pub phase: String,
+    pub epoch: Epoch,
+    pub round: u64,
+    /// The newest certified one.
+    pub checkpoint: u64,
+    /// The other validators that it keeps links to.
+    pub peers: u64,
+    pub peers_connected: u64,
+}
+
+pub(crate) struct Monitor {
+    pub hub: Arc<Hub>,
+    pub chain: ChainId,
+    pub key: PublicKey,
+    /// Set once the cores run. A slow scrape must not keep the store open.
+    pub running: OnceLock<(Weak<RocksStore>, Endpoint)>,
+}
+
+pub(crate) fn serve(address: SocketAddr, monitor: Arc<Monitor>) -> Result<ServerHandle, NodeError> {
+    let monitor = web::Data::from(monitor);
+    let app = move || {
+        App::new()
+            .app_data(monitor.clone())
+            .service(web::resource("/health").get(health))
+            .service(web::resource("/metrics").get(metrics))
+    };
+    let server = HttpServer::new(app).workers(1).max_connections(256).disable_signals();
+    let server = server.bind(address).map_err(|cause| NodeError::Http { address, cause })?.run();
+    let handle = server.handle();
+    actix::spawn(server);
+    Ok(handle)
+}
+
+async fn metrics(monitor: web::Data<Monitor>) -> HttpResponse {
+    let metrics = &monitor.hub.metrics;
+    metrics.sampled.queues(&monitor.hub);
+    if let Some((store, endpoint)) = monitor.running.get() {
+        metrics.sampled.connections(&endpoint.usage());
+        store.upgrade().inspect(|store| metrics.sampled.store(store));
+    }
+    HttpResponse::Ok().content_type(prometheus::TEXT_FORMAT).body(metrics.render())
+}
+
+async fn health(monitor: web::Data<Monitor>) -> HttpResponse {
+    let Monitor { hub, chain, key, running } = &**monitor;
+    let status = if hub.halt.is_raised() {
+        Err("stopped")
+    } else if running.get().is_none() {
+        Err("opening")
+    } else {
+        let (asker, status) = oneshot::channel();
+        hub.send(vec![Outgoing::Probe(asker)]);
+        tokio::time::timeout(PROBE_TIMEOUT, status).await.ok().and_then(Result::ok).ok_or("stalled")
+    };
+    let (mut response, phase, (epoch, round, checkpoint)) = match status {
+        Ok(status) => (HttpResponse::Ok(), status.phase.to_string(), (status.epoch, status.round, status.certified)),
+        Err(phase) => (HttpResponse::ServiceUnavailable(), phase.to_owned(), (Epoch(0), 0, 0)),
+    };
+    let network = &hub.metrics.network;
+    let (peers, peers_connected) = (network.peers.get() as u64, network.peers_connected.get() as u64);
+    response.json(Health { chain: *chain, key: *key, phase, epoch, round, checkpoint, peers, peers_connected })
+}

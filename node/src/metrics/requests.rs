@@ -1,0 +1,62 @@
+use super::Registrar;
+use cuttlefish_protocol::{
+    Refusal,
+    wire::{Request, Response},
+};
+use prometheus::{Histogram, IntCounter, IntCounterVec};
+use std::time::Duration;
+use strum::VariantNames;
+
+/// Labels are looked up in short lists, which is cheaper than hashing them for every request.
+pub(crate) struct RequestMetrics {
+    arrivals: Vec<(&'static str, IntCounter)>,
+    latencies: Vec<((&'static str, &'static str), Histogram)>,
+    refusals: IntCounterVec,
+}
+
+impl RequestMetrics {
+    pub(super) fn new(add: &Registrar) -> Self {
+        let arrivals = add.counters("requests_total", "Requests received, by kind.", &["kind"]);
+        let latencies = add.durations(
+            "request_duration_seconds",
+            "From a request's arrival to its response, by kind and path. Refusals are left out.",
+            &["kind", "path"],
+        );
+        let refusals = add.counters("refusals_total", "Requests refused, by cause.", &["cause"]);
+        Refusal::VARIANTS.iter().for_each(|cause| _ = refusals.with_label_values(&[cause]));
+        let kinds = || Request::VARIANTS.iter().copied();
+        let labels = kinds().flat_map(|kind| [false, true].map(|ordered| (kind, path(kind, ordered))));
+        Self {
+            arrivals: kinds().map(|kind| (kind, arrivals.with_label_values(&[kind]))).collect(),
+            latencies: labels.map(|(kind, path)| ((kind, path), latencies.with_label_values(&[kind, path]))).collect(),
+            refusals,
+        }
+    }
+
+    pub fn arrived(&self, kind: &str) {
+        self.arrivals.iter().find(|(known, _)| *known == kind).inspect(|(_, arrivals)| arrivals.inc());
+    }
+
+    pub fn answered(&self, kind: &'static str, response: &Response, after: Duration) {
+        if let Response::Refused(refusal) = response {
+            return self.refused(refusal, 1);
+        }
+        let labels = (kind, path(kind, matches!(response, Response::Effects { ordered: true, .. })));
+        let histogram = self.latencies.iter().find(|(known, _)| *known == labels);
+        histogram.inspect(|(_, histogram)| histogram.observe(after.as_secs_f64()));
+    }
+
+    pub fn refused(&self, refusal: &Refusal, requests: usize) {
+        if requests > 0 {
+            self.refusals.with_label_values(&[<&str>::from(refusal)]).inc_by(requests as u64);
+        }
+    }
+}
+
+fn path(kind: &str, ordered: bool) -> &'static str {
+    match (kind, ordered) {
+        ("certificate", true) | ("unlock_certificate", _) => "consensus",
+        ("transaction" | "certificate" | "unlock", _) => "fast",
+        _ => "none",
+    }
+}

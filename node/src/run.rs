@@ -1,0 +1,142 @@
+//! A validator's life, from its files to its last write.
+
+use crate::{
+    Config, NodeError, RocksStore,
+    actors::Actors,
+    halt,
+    http::{self, Monitor},
+    hub::{Hub, Outlets},
+    read_genesis, read_key_file,
+    transport::Transport,
+};
+use cuttlefish_cores::{Cores, byzantine::Byzantine, store};
+use cuttlefish_crypto::{ChainId, Signer, Timestamp, Verifier};
+use cuttlefish_network::{Endpoint, Identity, Options};
+use cuttlefish_protocol::{
+    Genesis,
+    wire::{MAX_FRAME_BYTES, WIRE_FORMAT},
+};
+use std::{
+    io,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
+use tokio::signal::unix::{SignalKind, signal};
+
+/// How long a stopping validator waits for its last frames to leave.
+const FAREWELL: Duration = Duration::from_millis(200);
+
+/// Runs a validator until SIGTERM or SIGINT. It blocks and makes its own runtime, so call it outside any other.
+///
+/// It takes the process over: from here on a panic on any thread, a fault in a core, or a failed read or write prints
+/// one line and exits with status 1. Nothing that was not stored has been sent by then.
+pub fn run(config: Config) -> Result<(), NodeError> {
+    halt::exit_on_panic();
+    actix::System::new().block_on(async {
+        let stop = stop_signal().map_err(NodeError::System)?;
+        serve(config, stop).await
+    })
+}
+
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    // With a handler, a write past the limit on a file's size fails and is reported, instead of killing us silently.
+    drop(signal(SignalKind::from_raw(signal_hook::consts::SIGXFSZ))?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), NodeError> {
+    config.check().map_err(NodeError::Settings)?;
+    let genesis = Arc::new(read_genesis(&config.genesis)?);
+    let keys = read_key_file(&config.key)?;
+    let identity = Identity::from_seed(keys.identity().seed());
+    let signer = Signer::new(keys, Verifier::new());
+    let (chain, key) = (genesis.chain(), signer.key());
+    warn_of_testing(&config);
+
+    let byzantine = config.testing.byzantine.map(|behaviour| Byzantine::new(behaviour, signer.clone(), &genesis));
+    let (hub, Outlets { outgoing, failure }) = Hub::new(&config.limits, byzantine);
+    let hub = Arc::new(hub);
+    let monitor = Arc::new(Monitor { hub: hub.clone(), chain, key, running: OnceLock::new() });
+    let http = http::serve(config.metrics, monitor.clone())?;
+
+    let opening = (config.clone(), genesis.clone(), hub.clone());
+    let opening = tokio::task::spawn_blocking(move || open(&opening.0, opening.1, signer, || opening.2.clock.now()));
+    let (store, cores) = opening.await.map_err(|error| NodeError::System(error.into()))??;
+
+    let (endpoint, listener) =
+        Endpoint::listen(config.listen, identity, network_options(&config, chain)).map_err(NodeError::System)?;
+    // Until the cores name the peers, so that most are not first accepted as clients and then dropped.
+    endpoint.set_privileged(genesis.committee.members().iter().map(|member| member.key.0).chain([key.0]));
+    let transport = Transport::new(hub.clone(), endpoint.clone(), key, &config);
+    actix::spawn(transport.clone().send_all(outgoing));
+    actix::spawn(transport.accept_all(listener));
+    let actors = Actors::start(cores, genesis.signatures, &hub, &store).map_err(NodeError::System)?;
+    monitor.running.get_or_init(|| (Arc::downgrade(&store), endpoint.clone()));
+    tracing::info!(
+        "validator {key:.8} of chain {chain:.8} listens on {}, metrics on {}",
+        config.listen,
+        config.metrics
+    );
+
+    tokio::select! {
+        biased;
+        Ok(error) = failure => {
+            if matches!(error, NodeError::Fault(_)) && !config.report_fault_for.is_zero() {
+                tracing::error!("{error}; exiting in {:?}", config.report_fault_for);
+                endpoint.close(Duration::ZERO).await;
+                tokio::time::sleep(config.report_fault_for).await;
+            }
+            halt::fatal(error)
+        }
+        () = stop => hub.halt.raise(),
+    }
+    tokio::join!(endpoint.close(FAREWELL), http.stop(false));
+    actors.stop();
+    store.sync()?;
+    tracing::info!("stopped");
+    Ok(())
+}
+
+fn open(
+    config: &Config,
+    genesis: Arc<Genesis>,
+    signer: Signer,
+    now: impl FnOnce() -> Timestamp,
+) -> Result<(Arc<RocksStore>, Cores), NodeError> {
+    let store = Arc::new(RocksStore::open_within(&config.store, &config.limits)?);
+    if !store::is_created(&*store) {
+        tracing::warn!(
+            "{} held no store, so this validator cannot know what it has signed; it will follow the chain, and sign \
+             again two epochs from now",
+            config.store.display()
+        );
+        store.create(&genesis, signer.key(), false)?;
+    }
+    let cores = Cores::open(genesis, signer, config.settings(), store.clone(), now());
+    Ok((store, cores.map_err(|cause| NodeError::WrongStore { path: config.store.clone(), cause })?))
+}
+
+fn network_options(config: &Config, chain: ChainId) -> Options {
+    Options {
+        max_frame_bytes: MAX_FRAME_BYTES,
+        delay: config.delay,
+        loss: config.testing.loss,
+        max_clients: config.limits.max_clients,
+        ..Options::new(WIRE_FORMAT, chain.0)
+    }
+}
+
+fn warn_of_testing(config: &Config) {
+    if let Some(behaviour) = config.testing.byzantine {
+        tracing::warn!("this validator is Byzantine on purpose: {behaviour}");
+    }
+    if config.testing.hold_consensus {
+        tracing::warn!("this validator takes no part in consensus, on purpose");
+    }
+}

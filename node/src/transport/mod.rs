@@ -1,0 +1,120 @@
+//! Connects the cores to clients and peers. It all runs on the main thread, which never blocks.
+
+mod clients;
+mod peers;
+
+use crate::{Config, admission::ClientId, hub::Hub};
+use bytes::Bytes;
+use clients::{Caller, Clients};
+use cuttlefish_cores::{Message, Peer, PeerMessage, Ticket};
+use cuttlefish_crypto::PublicKey;
+use cuttlefish_network::{Connection, Endpoint, Listener};
+use cuttlefish_protocol::{
+    Invalid,
+    wire::{Frame, Response, ValidatorStatus},
+};
+use peers::Peers;
+use std::{cell::RefCell, rc::Rc, sync::Arc};
+use tokio::sync::{mpsc, oneshot};
+
+pub(crate) enum Outgoing {
+    Reply {
+        ticket: Ticket,
+        response: Response,
+        extra_cost: usize,
+    },
+    /// A Byzantine validator ignores the request.
+    NoReply(Ticket),
+    Frame {
+        to: Vec<PublicKey>,
+        bytes: Bytes,
+    },
+    Peers(Vec<Peer>),
+    CutOff(Vec<PublicKey>),
+    /// Asks the cores for their status, ahead of all clients.
+    Probe(oneshot::Sender<ValidatorStatus>),
+}
+
+pub(crate) struct Transport {
+    hub: Arc<Hub>,
+    clients: RefCell<Clients>,
+    peers: Rc<Peers>,
+}
+
+impl Transport {
+    pub fn new(hub: Arc<Hub>, endpoint: Endpoint, key: PublicKey, config: &Config) -> Rc<Self> {
+        let peers = Peers::new(hub.clone(), endpoint, key, &config.addresses);
+        Rc::new(Self { clients: RefCell::new(Clients::new(hub.clone())), hub, peers })
+    }
+
+    pub async fn send_all(self: Rc<Self>, mut outgoing: mpsc::UnboundedReceiver<Vec<Outgoing>>) {
+        let mut steps = Vec::new();
+        while outgoing.recv_many(&mut steps, 64).await > 0 && !self.hub.halt.is_raised() {
+            let mut replies = Vec::new();
+            for item in steps.drain(..).flatten() {
+                match item {
+                    Outgoing::Reply { ticket, response, extra_cost } => {
+                        replies.push((ticket, Some(response), extra_cost))
+                    }
+                    Outgoing::NoReply(ticket) => replies.push((ticket, None, 0)),
+                    Outgoing::Frame { to, bytes } => self.peers.send(&to, &bytes),
+                    Outgoing::Peers(peers) => self.peers.follow(peers),
+                    Outgoing::CutOff(keys) => self.peers.cut_off(keys),
+                    Outgoing::Probe(asker) => self.clients.borrow_mut().probe(asker),
+                }
+            }
+            self.clients.borrow_mut().reply(replies);
+        }
+    }
+
+    pub async fn accept_all(self: Rc<Self>, mut listener: Listener) {
+        while let Some(connection) = listener.accept().await {
+            actix::spawn(self.clone().serve(connection));
+        }
+    }
+
+    async fn serve(self: Rc<Self>, mut connection: Connection) {
+        let key = connection.peer_key().map(PublicKey);
+        let caller = Caller { privileged: connection.is_privileged(), operator: key == Some(self.peers.own_key()) };
+        let client = self.clients.borrow_mut().join(connection.sender(), caller);
+        let from = connection.remote_address();
+        loop {
+            let outcome = match connection.recv().await {
+                Ok(frame) => self.receive(client, key, frame).await,
+                Err(cause) => break tracing::debug!(%from, %cause, "a connection ended"),
+            };
+            if let Err(cause) = outcome {
+                self.hub.metrics.network.malformed_frames.inc();
+                connection.sender().close(&format!("bad frame: {cause}"));
+                break tracing::debug!(%from, %cause, "closed a connection");
+            }
+        }
+        self.clients.borrow_mut().leave(client);
+    }
+
+    async fn receive(
+        &self,
+        client: ClientId,
+        key: Option<PublicKey>,
+        frame: cuttlefish_network::Frame,
+    ) -> Result<(), Invalid> {
+        if key.is_some_and(|key| self.peers.is_cut_off(&key)) {
+            return Ok(());
+        }
+        self.hub.metrics.network.received_bytes.inc_by(frame.bytes.len() as u64);
+        match (Frame::decode(&frame.bytes)?, key) {
+            // Admission takes over from the frame's permit, so requests that wait never stop the connection's reading.
+            (Frame::Requests(requests), _) => self.clients.borrow().offer(client, requests, frame.bytes.len()),
+            (Frame::Peer(bytes), Some(key)) => {
+                // Not an offence: one of us may be an epoch behind, and the link still serves to catch up.
+                if self.peers.contains(&key) {
+                    let message = Message::from_peer(key, PeerMessage::decode(&bytes)?);
+                    self.peers.deliver(key, vec![message], frame.permit).await;
+                }
+            }
+            (Frame::Peer(_), None) => return Err(Invalid::Malformed("only validators send peer messages".into())),
+            (Frame::Responses(_), _) => return Err(Invalid::Malformed("responses to no request".into())),
+        }
+        Ok(())
+    }
+}
