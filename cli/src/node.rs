@@ -56,6 +56,7 @@ impl Logging {
         if filter.default_level().is_none() {
             return Err(usage("--log needs a level: error, warn, info, debug or trace"));
         }
+        let filter = filter.with_target("actix_server", tracing::Level::WARN);
         // Reporting that stderr is full, on stderr, would panic.
         let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
         Ok(tracing_subscriber::registry().with(lines).with(filter).try_init()?)

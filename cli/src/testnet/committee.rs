@@ -86,8 +86,12 @@ impl Testnet {
             return Err(failure(ErrorCode::Inconsistent, "the committee object holds no committee, or has no owner"));
         };
         let mut members = chosen.members().to_vec();
-        let place = members.iter().position(|member| member.key == key);
-        members.splice(place.map_or(members.len()..members.len(), |place| place..place + 1), member.clone());
+        match (members.iter().position(|member| member.key == key), member.clone()) {
+            (Some(place), Some(member)) => members[place] = member,
+            // Clients number validators by their place, and this way only one moves.
+            (Some(place), None) => drop(members.swap_remove(place)),
+            (None, newcomer) => members.extend(newcomer),
+        }
         let roster = Roster::new(members).map_err(usage)?;
         self.require_quorum(&current.succeeded_by(roster.clone()), &self.validators()?).await?;
 
