@@ -23,6 +23,7 @@
 //! ```
 
 pub mod audit;
+pub mod bench;
 mod builder;
 mod client;
 mod code;

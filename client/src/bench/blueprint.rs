@@ -1,0 +1,112 @@
+//! The accounts and objects that one lane of each workload needs.
+
+use super::{Settings, Strategy, Workload, lane::Party};
+use cuttlefish_crypto::SecretKey;
+use cuttlefish_protocol::{
+    Address, ObjectId,
+    policy::{Policy, Rule, Term},
+};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Item {
+    /// Large enough to pay fees.
+    Coin(Address),
+    SmallCoin(Address),
+    RegulatedCoin(Address),
+    Counter(Address),
+    SharedCounter,
+}
+
+pub(super) struct Blueprint {
+    pub parties: Vec<Party>,
+    /// The first is a coin.
+    pub items: Vec<Item>,
+}
+
+impl Blueprint {
+    /// Every account has keys of its own, so that validators can save nothing on repeated signers.
+    pub fn new(workload: Workload, settings: &Settings, currency: Option<ObjectId>) -> Self {
+        match (workload, currency) {
+            (Workload::Swap, _) => Self::all_paying(2),
+            (Workload::Batch, _) => Self::all_paying(settings.batch_size),
+            (Workload::Multisig, _) => Self::with_coins(ring(vec![two_of_three(), two_of_three()]), 1),
+            (Workload::SharedCounter, _) => Self::with_coins(accounts(1), 1),
+            (Workload::Contention, _) => Self::contended(settings.strategy),
+            (Workload::Stablecoin, Some(currency)) => Self::regulated(currency),
+            (Workload::Transfer | Workload::Unlock | Workload::Stablecoin, _) => Self::with_coins(accounts(2), 1),
+        }
+    }
+
+    fn with_coins(parties: Vec<Party>, coins: usize) -> Self {
+        Self { items: parties.iter().take(coins).map(|party| Item::Coin(party.owner)).collect(), parties }
+    }
+
+    fn all_paying(owners: usize) -> Self {
+        let mut blueprint = Self::with_coins(accounts(owners), 1);
+        blueprint.items.extend(blueprint.parties.iter().skip(1).map(|party| Item::SmallCoin(party.owner)));
+        blueprint
+    }
+
+    fn regulated(currency: ObjectId) -> Self {
+        let mut blueprint = Self::with_coins(accounts(2), 1);
+        blueprint.items.push(Item::RegulatedCoin(blueprint.parties[0].owner));
+        let as_holder = |account: &Party| {
+            let policy = Policy::regulated(leaf(&account.keys[0]), currency);
+            Party { next: account.next, ..party(policy, account.keys.clone()) }
+        };
+        let holders: Vec<_> = blueprint.parties.iter().map(as_holder).collect();
+        blueprint.parties.extend(holders);
+        blueprint
+    }
+
+    /// Each owner's gas coin, then the counter.
+    fn contended(strategy: Strategy) -> Self {
+        let mut blueprint = Self::with_coins(accounts(2), 2);
+        // Whoever pays the fee has signed, and that is all that the policy asks.
+        let either =
+            party(Policy::branch(Rule::Or, blueprint.parties.iter().map(|one| leaf(&one.keys[0]))), Vec::new());
+        blueprint.items.push(match strategy {
+            Strategy::SharedObject => Item::SharedCounter,
+            Strategy::FastUnlock | Strategy::WaitForEpoch => Item::Counter(either.owner),
+        });
+        blueprint.parties.push(either);
+        blueprint
+    }
+}
+
+pub(super) fn account() -> Party {
+    let key = new_key();
+    let owner = Address::of_key(key.public());
+    Party { owner, keys: vec![key], policy: None, next: owner }
+}
+
+fn accounts(count: usize) -> Vec<Party> {
+    ring(std::iter::repeat_with(account).take(count).collect())
+}
+
+/// Each pays the one after it.
+fn ring(mut parties: Vec<Party>) -> Vec<Party> {
+    for position in 0..parties.len() {
+        parties[position].next = parties[(position + 1) % parties.len()].owner;
+    }
+    parties
+}
+
+fn two_of_three() -> Party {
+    let keys = vec![new_key(), new_key()];
+    let absent = Policy::Hidden(leaf(&new_key()).root());
+    party(Policy::branch(Rule::Threshold(2), keys.iter().map(leaf).chain([absent])), keys)
+}
+
+fn party(policy: Policy, keys: Vec<SecretKey>) -> Party {
+    let owner = policy.root();
+    Party { owner, keys, policy: Some(policy), next: owner }
+}
+
+fn leaf(key: &SecretKey) -> Policy {
+    Policy::leaf(Term::PublicKey(key.public()))
+}
+
+fn new_key() -> SecretKey {
+    SecretKey::from_seed(rand::random())
+}

@@ -1,0 +1,52 @@
+use crate::{Error, ErrorCode, wallet::WalletError};
+use cuttlefish_protocol::{Abort, Invalid};
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum BenchError {
+    #[error(transparent)]
+    Network(#[from] Error),
+    #[error("cannot fund the benchmark: {0}")]
+    Funding(Box<WalletError>),
+    #[error("a transaction of the benchmark aborted: {0}")]
+    Aborted(Abort),
+    #[error("a transaction of the benchmark lost every race for its objects")]
+    Starved,
+    #[error("{0}")]
+    Settings(String),
+    /// A report cannot be read, merged or drawn.
+    #[error("{0}")]
+    Report(String),
+    #[error("stopped before anything was measured")]
+    Stopped,
+}
+
+impl BenchError {
+    /// What a failed operation is counted under.
+    pub(super) const CAUSES: [ErrorCode; 6] = [
+        ErrorCode::Locked,
+        ErrorCode::NoQuorum,
+        ErrorCode::Timeout,
+        ErrorCode::Refused,
+        ErrorCode::Aborted,
+        ErrorCode::Failed,
+    ];
+
+    pub fn code(&self) -> ErrorCode {
+        match self {
+            Self::Network(error) => error.code(),
+            Self::Funding(error) => error.code(),
+            Self::Aborted(_) => ErrorCode::Aborted,
+            Self::Starved => ErrorCode::Locked,
+            Self::Settings(_) => ErrorCode::Usage,
+            Self::Report(_) => ErrorCode::BadFile,
+            Self::Stopped => ErrorCode::Failed,
+        }
+    }
+}
+
+impl From<Invalid> for BenchError {
+    fn from(invalid: Invalid) -> Self {
+        Self::Network(invalid.into())
+    }
+}

@@ -1,0 +1,183 @@
+//! The open loop: operations fall due at a fixed rate, however the earlier ones fare.
+
+use super::{
+    BenchError, Generator, Progress, Run, Settings, Workload,
+    jobs::{self, Done},
+    lane::Lane,
+    observer::Sample,
+    pacer::{Arrivals, Pacer},
+    recorder::Recorder,
+};
+use crate::Client;
+use std::{
+    collections::VecDeque,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+use tokio::{task::JoinSet, time::sleep_until};
+
+const TICK: Duration = Duration::from_secs(1);
+const SAMPLE_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// One workload's part of the load.
+struct Stream {
+    workload: Workload,
+    share: f64,
+    /// How far it is behind its share.
+    credit: f64,
+    /// When each operation that has no lane yet was meant to start.
+    waiting: VecDeque<Instant>,
+}
+
+struct Ended {
+    workload: Workload,
+    lane: Lane,
+    intended: Instant,
+    result: Result<Done, BenchError>,
+}
+
+pub(super) struct Schedule<'a> {
+    generator: &'a mut Generator,
+    site: Arc<(Client, Settings)>,
+    arrivals: Arrivals,
+    arrived: u64,
+    streams: Vec<Stream>,
+    running: JoinSet<Ended>,
+    samples: JoinSet<Option<Sample>>,
+    recorder: Recorder,
+}
+
+impl<'a> Schedule<'a> {
+    pub fn new(generator: &'a mut Generator, rate: f64, duration: Duration) -> Self {
+        let (settings, start) = (&generator.settings, Instant::now());
+        let stream = |(workload, share)| Stream { workload, share, credit: 0.0, waiting: VecDeque::new() };
+        Self {
+            site: Arc::new((generator.client.clone(), settings.clone())),
+            arrivals: Arrivals { start, rate },
+            arrived: 0,
+            streams: settings.mix.shares().map(stream).collect(),
+            running: JoinSet::new(),
+            samples: JoinSet::new(),
+            recorder: Recorder::new(
+                start + settings.warmup..start + settings.warmup + duration,
+                generator.metrics.clone(),
+            ),
+            generator,
+        }
+    }
+
+    pub async fn run(mut self) -> Run {
+        let pacer = Pacer::start(self.arrivals);
+        let mut stop = self.generator.stop.subscribe();
+        let mut tick = std::pin::pin!(sleep_until(self.arrivals.start.into()));
+        let (mut offering, mut stopped) = (true, false);
+        self.generator.metrics.target_rate.set(self.arrivals.rate);
+        while offering || !self.running.is_empty() || !self.samples.is_empty() {
+            tokio::select! {
+                biased;
+                _ = stop.wait_for(|stop| *stop), if !stopped => {
+                    stopped = true;
+                    self.cut_short();
+                    tick.as_mut().reset(Instant::now().into());
+                }
+                () = &mut tick => {
+                    let now = Instant::now();
+                    self.offer(now);
+                    self.tick(now, offering);
+                    offering = now < self.recorder.window.end;
+                    tick.as_mut().reset(self.next_tick(now).into());
+                }
+                Some(sample) = self.samples.join_next() => sample.ok().flatten().into_iter().for_each(|sample| self.recorder.sampled(sample)),
+                Some(ended) = self.running.join_next() => self.end(ended.expect("operations do not panic")),
+                () = pacer.due(), if offering => {}
+            }
+            while let Some(ended) = self.running.try_join_next() {
+                self.end(ended.expect("operations do not panic"));
+            }
+            let now = Instant::now();
+            self.offer(now);
+            self.dispatch(now);
+        }
+        self.generator.metrics.target_rate.set(0.0);
+        self.recorder.finish(self.arrivals.rate, self.site.1.max_p50)
+    }
+
+    fn cut_short(&mut self) {
+        let window = &mut self.recorder.window;
+        window.end = window.end.min(Instant::now());
+        window.start = window.start.min(window.end);
+        for Stream { workload, waiting, .. } in &mut self.streams {
+            waiting.drain(..).for_each(|intended| self.recorder.unsent(*workload, intended, Instant::now()));
+        }
+    }
+
+    /// Ticks fall on both edges of the window, and on its whole seconds.
+    fn next_tick(&self, now: Instant) -> Instant {
+        let window = &self.recorder.window;
+        if now < window.start {
+            return window.start.min(now + TICK);
+        }
+        let next = window.start + Duration::from_secs(now.duration_since(window.start).as_secs()) + TICK;
+        if now < window.end { next.min(window.end) } else { next }
+    }
+
+    fn tick(&mut self, now: Instant, offering: bool) {
+        if offering {
+            self.samples.spawn(Sample::take(self.generator.observer.with_timeout(SAMPLE_TIMEOUT)));
+            let (point, warming_up) = (self.recorder.tick(now), now < self.recorder.window.start + TICK / 2);
+            let (rate, in_flight) = (self.arrivals.rate, self.running.len());
+            self.generator.tell(Progress::Running { rate, warming_up, in_flight, point });
+        }
+    }
+
+    fn offer(&mut self, now: Instant) {
+        loop {
+            let intended = self.arrivals.time_of(self.arrived);
+            if intended > now || intended >= self.recorder.window.end {
+                return;
+            }
+            self.arrived += 1;
+            self.streams.iter_mut().for_each(|stream| stream.credit += stream.share);
+            if let Some(stream) = self.streams.iter_mut().max_by(|left, right| left.credit.total_cmp(&right.credit)) {
+                stream.credit -= 1.0;
+                stream.waiting.push_back(intended);
+                self.recorder.offered(stream.workload, intended, now);
+            }
+        }
+    }
+
+    fn dispatch(&mut self, now: Instant) {
+        for Stream { workload, waiting, .. } in &mut self.streams {
+            let (workload, idle) = (*workload, self.generator.lanes.entry(*workload).or_default());
+            while let Some(&intended) = waiting.front() {
+                if now.duration_since(intended) > self.site.1.patience {
+                    self.recorder.unsent(workload, intended, now);
+                } else if let Some(mut lane) = idle.pop_front() {
+                    let site = self.site.clone();
+                    self.running.spawn(async move {
+                        let result = jobs::perform(workload, &mut lane, &site.0, &site.1).await;
+                        Ended { workload, lane, intended, result }
+                    });
+                } else {
+                    break;
+                }
+                waiting.pop_front();
+            }
+        }
+        let metrics = &self.generator.metrics;
+        metrics.in_flight.set(self.running.len() as i64);
+        metrics.backlog.set(self.streams.iter().map(|stream| stream.waiting.len() as i64).sum());
+    }
+
+    fn end(&mut self, Ended { workload, lane, intended, result }: Ended) {
+        self.generator.lanes.entry(workload).or_default().push_back(lane);
+        match result {
+            Ok(Done { effects, at, staging }) => {
+                let payments = if workload == Workload::Batch { self.site.1.batch_size as u64 } else { 1 };
+                self.recorder.finalized(workload, intended, at, staging, payments);
+                self.generator.witnessed.iter().for_each(|witnessed| witnessed.add(&effects));
+            }
+            Err(error) => self.recorder.failed(workload, intended, &error),
+        }
+    }
+}

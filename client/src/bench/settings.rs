@@ -1,0 +1,65 @@
+use super::{BenchError, Mix, Strategy};
+use std::time::Duration;
+
+/// The highest rate that can be asked for.
+pub const MAX_RATE: f64 = 1e6;
+const MIN_RATE: f64 = 0.01;
+const MAX_BATCH_SIZE: usize = 500;
+const MAX_LANES: usize = 4_000_000;
+
+/// What load to make. Start from [`Settings::new`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Settings {
+    pub mix: Mix,
+    /// Load before each measurement, which is not counted.
+    pub warmup: Duration,
+    /// How many operations can be in flight. By default it is what the rate needs at a latency of a second or so.
+    pub lanes: Option<usize>,
+    /// The part of `contention` operations that collide, from 0 to 1.
+    pub conflicts: f64,
+    pub strategy: Strategy,
+    /// Owners in one `batch` transaction.
+    pub batch_size: usize,
+    /// A rate counts as sustained only at this median latency or less.
+    pub max_p50: Duration,
+    /// An operation that has found no idle lane for this long is dropped.
+    pub patience: Duration,
+}
+
+impl Settings {
+    pub fn new(mix: Mix) -> Self {
+        Self {
+            mix,
+            warmup: Duration::from_secs(2),
+            lanes: None,
+            conflicts: 0.5,
+            strategy: Strategy::FastUnlock,
+            batch_size: 16,
+            max_p50: Duration::from_millis(250),
+            patience: Duration::from_secs(5),
+        }
+    }
+
+    pub(super) fn check(&self) -> Result<(), BenchError> {
+        require((0.0..=1.0).contains(&self.conflicts), "conflicts run from 0 to 100%".into())?;
+        require((2..=MAX_BATCH_SIZE).contains(&self.batch_size), format!("a batch has 2 to {MAX_BATCH_SIZE} owners"))?;
+        require(
+            self.lanes.is_none_or(|lanes| (1..=MAX_LANES).contains(&lanes)),
+            format!("there can be 1 to {MAX_LANES} lanes"),
+        )
+    }
+}
+
+/// Whether a generator would accept this rate and duration.
+pub fn check_run(rate: f64, duration: Duration) -> Result<(), BenchError> {
+    require(
+        (MIN_RATE..=MAX_RATE).contains(&rate),
+        format!("a rate is from {MIN_RATE} to {MAX_RATE} a second, not {rate}"),
+    )?;
+    require(duration >= Duration::from_secs(1), "a run lasts at least 1s".into())
+}
+
+fn require(holds: bool, rule: String) -> Result<(), BenchError> {
+    holds.then_some(()).ok_or(BenchError::Settings(rule))
+}

@@ -1,0 +1,198 @@
+//! Takes money from the funding account, makes lanes with it, and gives back what is left.
+
+use super::{
+    BenchError, Settings, Workload,
+    blueprint::{self, Blueprint, Item},
+    lane::{Approach, Draft, Held, Lane, budget_for},
+};
+use crate::{
+    Client,
+    wallet::{Intent, Purse, Spender},
+};
+use cuttlefish_protocol::{
+    Address, Amount, Argument, Command, ObjectRef, Owner, Status,
+    limits::{MAX_COMMANDS, MAX_UNLOCK_KEYS},
+};
+use futures_util::{StreamExt, stream};
+use std::sync::Arc;
+
+/// An item takes up to two commands.
+const ITEMS_PER_TRANSACTION: usize = MAX_COMMANDS / 2;
+pub(super) const BALLAST_PER_TRANSACTION: u64 = 1000;
+const SWEEPS_IN_FLIGHT: usize = 16;
+const SMALL_AMOUNT: Amount = Amount(100);
+const GAS: Argument = Argument::Input(0);
+
+pub(super) struct Treasury {
+    spender: Spender,
+    funder: Address,
+    address: Address,
+    /// Its coins, of which the first pays.
+    purse: Lane,
+    capability: Option<Held>,
+    counter: Option<Held>,
+}
+
+impl Treasury {
+    pub fn new(spender: Spender, funder: Address) -> Self {
+        let party = blueprint::account();
+        let (address, purse) = (party.owner, Lane { parties: vec![Arc::new(party)], objects: Vec::new() });
+        Self { spender, funder, address, purse, capability: None, counter: None }
+    }
+
+    fn client(&self) -> &Client {
+        self.spender.client()
+    }
+
+    /// Adds `count` lanes to `lanes`, each with money for `operations`.
+    pub async fn make_lanes(
+        &mut self,
+        (workload, count, operations): (Workload, usize, u64),
+        settings: &Settings,
+        lanes: &mut impl Extend<Lane>,
+    ) -> Result<(), BenchError> {
+        self.make_common_objects(workload).await?;
+        let currency = self.capability.map(|capability| capability.reference.id);
+        let items = Blueprint::new(workload, settings, currency).items;
+        let amount = Amount(budget_for(2 * items.len()).0.saturating_mul(operations));
+        let cost = |item: &Item| if matches!(item, Item::Coin(_)) { amount } else { SMALL_AMOUNT };
+        let each = items.iter().map(cost).fold(Amount::ZERO, Amount::saturating_add);
+        let per_transaction = (ITEMS_PER_TRANSACTION / items.len()).max(1);
+        self.draw(Amount(each.0.saturating_mul(count as u64)), count.div_ceil(per_transaction) as u64).await?;
+
+        for made in (0..count).step_by(per_transaction) {
+            let blueprints = std::iter::repeat_with(|| Blueprint::new(workload, settings, currency));
+            let blueprints: Vec<_> = blueprints.take(per_transaction.min(count - made)).collect();
+            let all_items = blueprints.iter().flat_map(|blueprint| &blueprint.items);
+            let commands = (0..).zip(all_items).flat_map(|(position, item)| self.commands_for(*item, position, amount));
+            let mut created = self.run(commands.collect()).await?.into_iter();
+            let counter = self.counter.filter(|_| workload == Workload::SharedCounter);
+            lanes.extend(blueprints.into_iter().map(|Blueprint { parties, items }| {
+                let own = items.iter().zip(created.by_ref());
+                let own = own
+                    .map(|(item, held)| Held { is_coin: matches!(item, Item::Coin(_) | Item::SmallCoin(_)), ..held });
+                Lane { parties: parties.into_iter().map(Arc::new).collect(), objects: own.chain(counter).collect() }
+            }));
+        }
+        Ok(())
+    }
+
+    pub async fn fund_ballast(&mut self, objects: u64) -> Result<(), BenchError> {
+        self.draw(Amount::ZERO, objects.div_ceil(BALLAST_PER_TRANSACTION)).await
+    }
+
+    /// Creates objects that nobody has the keys to, each under an account of its own.
+    pub async fn make_ballast(&mut self, objects: u64) -> Result<(), BenchError> {
+        let commands = (0..objects).map(|_| Command::CreateCounter { owner: Address(rand::random()) });
+        self.run(commands.collect()).await.map(drop)
+    }
+
+    /// Sends the lanes' money and its own back to the funder, as one coin. It returns all that it can reach.
+    pub async fn sweep(&mut self, lanes: impl Iterator<Item = Lane>) -> Result<(), BenchError> {
+        let (client, address) = (self.client().clone(), self.address);
+        let sweep = |mut group: Lane| {
+            let client = client.clone();
+            async move { group.run(&client, Approach::Execute, |group| gather(group, address)).await.map(|_| group) }
+        };
+        let mut sweeps = stream::iter(grouped(lanes)).map(sweep).buffer_unordered(SWEEPS_IN_FLIGHT);
+        let mut outcome = Ok(());
+        while let Some(swept) = sweeps.next().await {
+            match swept {
+                Ok(group) => self.purse.objects.extend(group.objects.first()),
+                Err(error @ BenchError::Network(crate::Error::NoQuorum { .. })) => return Err(error),
+                Err(error) => outcome = Err(error),
+            }
+        }
+        if !self.purse.objects.is_empty() {
+            self.consolidate().await?;
+            self.run(vec![Command::Transfer { object: GAS, to: self.funder }]).await?;
+            self.purse.objects.clear();
+        }
+        outcome
+    }
+
+    /// Takes `amount`, and the fees of so many of the largest transactions and of one more to give the rest back.
+    async fn draw(&mut self, amount: Amount, transactions: u64) -> Result<(), BenchError> {
+        let amount = amount.saturating_add(Amount(budget_for(MAX_COMMANDS + 2).0.saturating_mul(transactions + 1)));
+        let intent = Intent::new(self.funder).pay(Purse::native(self.funder), self.address, amount);
+        let effects = self.spender.run(&intent).await.map_err(|error| BenchError::Funding(Box::new(error)))?.effects;
+        if let Status::Aborted { cause, .. } = effects.status {
+            return Err(BenchError::Aborted(cause));
+        }
+        let ours = effects.written.iter().filter(|(_, owner)| *owner == Owner::Policy(self.address));
+        self.purse.objects.extend(ours.map(|written| Held { is_coin: true, ..held(written) }));
+        self.consolidate().await
+    }
+
+    async fn consolidate(&mut self) -> Result<(), BenchError> {
+        let (client, address) = (self.client().clone(), self.address);
+        while self.purse.objects.len() > 1 {
+            self.purse.run(&client, Approach::Execute, |purse| gather(purse, address)).await?;
+        }
+        Ok(())
+    }
+
+    async fn make_common_objects(&mut self, workload: Workload) -> Result<(), BenchError> {
+        if workload == Workload::Stablecoin && self.capability.is_none() {
+            self.draw(Amount::ZERO, 1).await?;
+            let create = Command::CreateCurrency { issuer: self.address, name: "bench".into() };
+            self.capability = self.run(vec![create]).await?.pop();
+        }
+        if workload == Workload::SharedCounter && self.counter.is_none() {
+            self.draw(Amount::ZERO, 1).await?;
+            self.counter = self.run(self.commands_for(Item::SharedCounter, 0, Amount::ZERO)).await?.pop();
+        }
+        Ok(())
+    }
+
+    /// `position` counts the objects that the transaction has created before.
+    fn commands_for(&self, item: Item, position: u16, amount: Amount) -> Vec<Command> {
+        let object = Argument::Created(position);
+        match item {
+            Item::Coin(to) => vec![Command::Split { coin: GAS, amount }, Command::Transfer { object, to }],
+            Item::SmallCoin(to) => self.commands_for(Item::Coin(to), position, SMALL_AMOUNT),
+            Item::RegulatedCoin(to) => vec![Command::Mint { capability: Argument::Input(1), amount: SMALL_AMOUNT, to }],
+            Item::Counter(owner) => vec![Command::CreateCounter { owner }],
+            Item::SharedCounter => vec![Command::CreateCounter { owner: self.address }, Command::Share { object }],
+        }
+    }
+
+    /// Runs commands on the paying coin and the capability, and gives what they create.
+    async fn run(&mut self, commands: Vec<Command>) -> Result<Vec<Held>, BenchError> {
+        let objects = self.purse.objects.first().copied().into_iter().chain(self.capability).collect();
+        let mut lane = Lane { parties: self.purse.parties.clone(), objects };
+        let draft = |lane: &Lane| Draft { objects: lane.objects.clone(), commands: commands.clone() };
+        let effects = lane.run(self.client(), Approach::Execute, draft).await;
+        self.purse.merge(&lane);
+        self.capability = lane.objects.get(1).copied();
+        Ok(effects?.created().map(held).collect())
+    }
+}
+
+fn held(&(reference, owner): &(ObjectRef, Owner)) -> Held {
+    Held { reference, owner, is_coin: false }
+}
+
+/// The coins of whole lanes, few enough together that one unlock could free them.
+fn grouped(lanes: impl Iterator<Item = Lane>) -> Vec<Lane> {
+    let mut groups: Vec<Lane> = Vec::new();
+    for mut lane in lanes {
+        lane.objects.retain(|held| held.is_coin);
+        match groups.last_mut().filter(|group| group.objects.len() + lane.objects.len() <= MAX_UNLOCK_KEYS) {
+            Some(group) => {
+                group.parties.extend(lane.parties);
+                group.objects.extend(lane.objects);
+            }
+            None => groups.push(lane),
+        }
+    }
+    groups
+}
+
+/// Merges as many coins as one transaction takes into the first, and gives that away.
+fn gather(lane: &Lane, to: Address) -> Draft {
+    let objects: Vec<_> = lane.objects.iter().take(ITEMS_PER_TRANSACTION).copied().collect();
+    let merges =
+        (1..).zip(objects.iter().skip(1)).map(|(from, _)| Command::Merge { into: GAS, from: Argument::Input(from) });
+    Draft { commands: merges.chain([Command::Transfer { object: GAS, to }]).collect(), objects }
+}
