@@ -8,7 +8,7 @@ use futures_util::future::join_all;
 use std::{
     fmt::Display,
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{Arc, mpsc},
     time::Duration,
 };
 use tokio::sync::Mutex;
@@ -24,6 +24,9 @@ pub struct Context {
     /// The folder that holds a network's genesis, its wallet and, for a testnet, its validators
     #[arg(long, global = true, env = "CUTTLEFISH_DIR", hide_env_values = true, default_value = DEFAULT_DIR)]
     pub dir: PathBuf,
+    /// The wallet's folder, for a party with keys of its own [default: DIR/wallet]
+    #[arg(long, global = true, env = "CUTTLEFISH_WALLET", hide_env_values = true, value_name = "FOLDER")]
+    wallet: Option<PathBuf>,
     /// Print one JSON object on stdout, also for errors
     #[arg(long, global = true)]
     pub json: bool,
@@ -33,12 +36,33 @@ pub struct Context {
     pub timeout: Duration,
     #[arg(skip)]
     clients: Arc<Mutex<Vec<Client>>>,
+    /// Gets the lines of `progress` and `narrate` instead of the terminal.
+    #[arg(skip)]
+    listener: Option<mpsc::Sender<String>>,
 }
 
 impl Context {
     /// The same options, for the network in another folder.
     pub fn with_dir(&self, dir: impl Into<PathBuf>) -> Self {
-        Self { dir: dir.into(), clients: Arc::default(), ..self.clone() }
+        Self { dir: dir.into(), wallet: None, ..self.with_own_clients() }
+    }
+
+    pub fn with_wallet(&self, folder: PathBuf) -> Self {
+        Self { wallet: Some(folder), ..self.clone() }
+    }
+
+    pub fn with_own_clients(&self) -> Self {
+        Self { clients: Arc::default(), ..self.clone() }
+    }
+
+    /// The same options, with what is said along the way kept for the caller.
+    pub fn overheard(&self) -> (Self, mpsc::Receiver<String>) {
+        let (listener, lines) = mpsc::channel();
+        (Self { listener: Some(listener), ..self.clone() }, lines)
+    }
+
+    pub fn wallet_folder(&self) -> PathBuf {
+        self.wallet.clone().unwrap_or_else(|| self.dir.join(WALLET_FOLDER))
     }
 
     pub fn genesis(&self) -> Result<Genesis> {
@@ -47,7 +71,7 @@ impl Context {
     }
 
     pub fn wallet(&self) -> Result<Wallet> {
-        Ok(Wallet::open_or_create(self.dir.join(WALLET_FOLDER))?)
+        Ok(Wallet::open_or_create(self.wallet_folder())?)
     }
 
     pub async fn client(&self) -> Result<Client> {
@@ -96,20 +120,22 @@ impl Context {
     /// What to type to run `arguments` on the same network.
     pub fn command(&self, arguments: impl Display) -> String {
         let implied = std::env::var_os("CUTTLEFISH_DIR").map_or_else(|| DEFAULT_DIR.into(), PathBuf::from);
-        if self.dir == implied {
-            return format!("cuttlefish {arguments}");
-        }
-        format!("cuttlefish --dir {} {arguments}", quoted(&self.dir))
+        let dir = if self.dir == implied { String::new() } else { format!("--dir {} ", quoted(&self.dir)) };
+        let wallet = self.wallet.as_ref().map(|wallet| format!("--wallet {} ", quoted(wallet))).unwrap_or_default();
+        format!("cuttlefish {dir}{wallet}{arguments}")
     }
 
     /// A line about work under way, on stderr.
     pub fn progress(&self, line: impl Display) {
-        output::to_stderr(&line.to_string());
+        match &self.listener {
+            Some(listener) => drop(listener.send(line.to_string())),
+            None => output::to_stderr(&line.to_string()),
+        }
     }
 
     /// A line of a story: output for people, and progress under `--json`.
     pub fn narrate(&self, line: impl Display) {
-        if self.json { self.progress(line) } else { output::to_stdout(&line.to_string()) }
+        if self.json || self.listener.is_some() { self.progress(line) } else { output::to_stdout(&line.to_string()) }
     }
 }
 

@@ -42,6 +42,11 @@ impl Report {
         Self { failure: Some(code), ..self }
     }
 
+    /// For a command that another one has run.
+    pub fn into_parts(self) -> (Value, String, Option<ErrorCode>) {
+        (self.json, self.text, self.failure)
+    }
+
     /// For a command that goes on running. Under `--json` this is its one object, and what follows goes to stderr.
     pub fn print(&self, json: bool) {
         if json && !OBJECT_PRINTED.swap(true, Ordering::Relaxed) {

@@ -116,7 +116,7 @@ fn byzantine_help() -> String {
     format!("Make a validator misbehave: {}; or honest again. May be repeated", Behaviour::VARIANTS.join(", "))
 }
 
-fn committee_size(text: &str) -> Result<usize, String> {
+pub fn committee_size(text: &str) -> Result<usize, String> {
     let size = text.trim().parse().ok().filter(|size| (1..=MAX_VALIDATORS).contains(size));
     size.ok_or_else(|| format!("a committee has 1 to {MAX_VALIDATORS} validators"))
 }

@@ -42,14 +42,20 @@ impl Client {
         client.poll(|| client.record(id)).await
     }
 
-    /// A proof that another network can check. It waits for the event's checkpoint to be certified.
-    pub async fn event_proof(&self, event: EventKey) -> Result<EventProof, Error> {
+    /// Proof that an event settled. `None` if no certified checkpoint holds it yet.
+    pub async fn event(&self, event: EventKey) -> Result<Option<Inclusion>, Error> {
         let client = self.for_one_call();
         let check = |answer| async {
             let Answer::Event(inclusion) = answer else { return None };
             client.check_inclusion(&inclusion, &Fact::Event(event)).await.map(|()| *inclusion)
         };
-        let inclusion = client.poll(|| async { known(client.first_valid(Query::Event(event), &check).await) }).await?;
+        known(client.first_valid(Query::Event(event), check).await)
+    }
+
+    /// A proof that another network can check. It waits for the event's checkpoint to be certified.
+    pub async fn event_proof(&self, event: EventKey) -> Result<EventProof, Error> {
+        let client = self.for_one_call();
+        let inclusion = client.poll(|| client.event(event)).await?;
         let changes = self.committees().changes_before(inclusion.checkpoint.checkpoint.epoch).to_vec();
         Ok(EventProof { chain: self.chain(), event, changes, inclusion })
     }

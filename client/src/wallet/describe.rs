@@ -4,7 +4,7 @@ use super::{Plan, Proposal, Purse, plan::is_blocked};
 use cuttlefish_protocol::{
     Address, Argument, Command, Contents, Invalid, Object, ObjectId, Owner, Status,
     document::printable,
-    execution::{Execution, UNLOCK_FEE},
+    execution::{Execution, UNLOCK_FEE, check_module},
 };
 use std::collections::BTreeMap;
 
@@ -43,7 +43,7 @@ impl Plan {
         if let Status::Aborted { cause, .. } = &execution.effects.status {
             lines.push(format!("it aborts, and only the fee is paid: {cause}"));
         }
-        lines.extend(self.calls());
+        lines.extend(self.calls(name));
         lines.extend(money_moves(&execution, payer, name));
         lines.extend(object_changes(&execution, name));
         lines.extend(execution.effects.events.iter().map(|event| {
@@ -63,14 +63,31 @@ impl Plan {
         Ok(lines)
     }
 
-    fn calls(&self) -> impl Iterator<Item = String> {
-        self.transaction.commands.iter().filter_map(|command| match command {
-            Command::Call { module: Argument::Input(module), function, .. } => Some(format!(
-                "calls {} of contract {}",
+    fn calls<'a>(&'a self, name: Namer<'a>) -> impl Iterator<Item = String> + 'a {
+        let object_words = |argument: &Argument| match *argument {
+            Argument::Input(position) => self.inputs.get(usize::from(position)).map(|input| input.id),
+            Argument::Created(position) => Some(ObjectId::created_by(&self.transaction.digest(), position.into())),
+        };
+        let object_words =
+            move |argument: &Argument| object_words(argument).map_or("(none)".into(), |id| id.to_string());
+        let argument_words = move |bytes: &[u8]| match (bytes.try_into(), bytes.try_into()) {
+            (Ok(address), _) if name(Address(address)) != Address(address).to_string() => name(Address(address)),
+            (_, Ok(number)) if bytes.contains(&0) => u64::from_le_bytes(number).to_string(),
+            _ => bytes_words(bytes),
+        };
+        self.transaction.commands.iter().filter_map(move |command| {
+            let Command::Call { module, function, objects, arguments } = command else { return None };
+            let list = |lead, items: Vec<String>| match items.is_empty() {
+                true => String::new(),
+                false => format!(" {lead} {}", items.join(", ")),
+            };
+            Some(format!(
+                "calls {} of contract {}{}{}",
                 bytes_words(function.as_bytes()),
-                self.inputs.get(usize::from(*module))?.id
-            )),
-            _ => None,
+                object_words(module),
+                list("on", objects.iter().map(object_words).collect()),
+                list("with", arguments.iter().map(|argument| argument_words(argument)).collect()),
+            ))
         })
     }
 }
@@ -156,17 +173,23 @@ pub fn contents_words(contents: &Contents) -> String {
                 roster.members().iter().map(|member| format!("{:.16} with stake {}", member.key, member.stake.0));
             format!("validators {}", members.collect::<Vec<_>>().join(", "))
         }
-        Contents::Module(code) => format!("{} bytes of WebAssembly", code.len()),
+        Contents::Module(code) => {
+            let functions = check_module(code).unwrap_or_default().join(", ");
+            format!("{} bytes of WebAssembly, with the functions {}", code.len(), printable(&functions))
+        }
         Contents::Typed(typed) => {
-            format!("{} holding {} and {}", bytes_words(typed.name.as_bytes()), typed.balance, bytes_words(&typed.data))
+            // Any contract can use any name for a type, so the name alone vouches for nothing.
+            let (name, data) = (bytes_words(typed.name.as_bytes()), bytes_words(&typed.data));
+            format!("{name} of contract {}, holding {} and the data {data}", typed.module, typed.balance)
         }
     }
 }
 
-fn bytes_words(bytes: &[u8]) -> String {
+/// Bytes as short quoted text, or else as hex.
+pub fn bytes_words(bytes: &[u8]) -> String {
     let start = match std::str::from_utf8(bytes) {
-        Ok(text) => printable(&format!("{:?}", &text[..text.floor_char_boundary(SHOWN_BYTES)])),
-        Err(_) => format!("0x{}", hex::encode(&bytes[..bytes.len().min(SHOWN_BYTES)])),
+        Ok(text) if !text.contains('\0') => printable(&format!("{:?}", &text[..text.floor_char_boundary(SHOWN_BYTES)])),
+        _ => format!("0x{}", hex::encode(&bytes[..bytes.len().min(SHOWN_BYTES)])),
     };
     if bytes.len() > SHOWN_BYTES { format!("{start}... ({} bytes)", bytes.len()) } else { start }
 }

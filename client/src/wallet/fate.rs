@@ -1,14 +1,17 @@
 //! Pushes one signed transaction until final effects or a final receipt say that it ran, or never will.
 
 use super::{Done, InFlight, Notice, WalletError, session::Session};
-use crate::{Conflict, Error, Finalized, Path, Unlocked};
+use crate::{Conflict, Error, Finalized, Path, Rival, Unlocked};
 use cuttlefish_protocol::{
     Address, Effects, Object, ObjectRef, Receipt, Refusal, Transaction, TxDigest, limits::MAX_UNLOCK_KEYS,
 };
 use std::time::Duration;
 
-const VOID_LOCK_POLL: Duration = Duration::from_millis(50);
+const LOCK_POLL: Duration = Duration::from_millis(50);
+/// For the locks of our own dead transaction, which lapse when what killed it has settled.
 const VOID_LOCK_POLLS: u32 = 10;
+/// For a rival that has a quorum of votes, and is a round trip from final unless its sender has gone.
+const WINNING_RIVAL_POLLS: u32 = 2;
 
 /// Both are proved. No validator's word, nor any number of refusals, makes a `Fate`.
 pub(super) enum Fate {
@@ -52,18 +55,30 @@ impl Session<'_> {
         }
     }
 
-    /// Locks of our own dead transactions are about to lapse, which costs less than unlocking.
+    /// Some conflicts are about to end by themselves, and a short wait costs less than an unlock.
     async fn execute(&self, entry: &InFlight) -> Result<Finalized, Error> {
-        let is_void = |conflict: &Conflict| {
-            conflict.rivals.iter().all(|rival| self.dead.contains(&rival.transaction.transaction.digest()))
-        };
-        for _ in 0..VOID_LOCK_POLLS {
+        let mut polls = 0;
+        loop {
             match self.client.execute(entry.signed.clone()).await {
-                Err(Error::Locked(conflict)) if is_void(&conflict) => self.pause(VOID_LOCK_POLL).await,
+                Err(Error::Locked(conflict)) if polls < self.polls_worth(&conflict) => self.pause(LOCK_POLL).await,
                 outcome => return outcome,
             }
+            polls += 1;
         }
-        self.client.execute(entry.signed.clone()).await
+    }
+
+    fn polls_worth(&self, conflict: &Conflict) -> u32 {
+        let is_void = |rival: &Rival| self.dead.contains(&rival.transaction.transaction.digest());
+        let is_certified = |rival: &Rival| {
+            self.client.committee().is_quorum(rival.validators.iter().map(|voter| voter.index).collect())
+        };
+        if conflict.rivals.iter().all(is_void) {
+            VOID_LOCK_POLLS
+        } else if conflict.rivals.iter().any(is_certified) {
+            WINNING_RIVAL_POLLS
+        } else {
+            0
+        }
     }
 
     /// Unlocks with the transaction as the replacement. Attached, it gives us a say over its other parties' inputs.

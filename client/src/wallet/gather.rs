@@ -5,14 +5,14 @@ use super::{
     authority::parent_in,
     session::{Session, now},
 };
-use crate::Error;
 use cuttlefish_crypto::Epoch;
-use cuttlefish_protocol::{Address, Object, ObjectId, policy::Term};
-use futures_util::future::{join_all, try_join_all};
+use cuttlefish_protocol::{Address, EventKey, Object, ObjectId, policy::Term};
+use futures_util::future::try_join_all;
 use std::{collections::BTreeSet, time::Duration};
 
-/// An event that has just been emitted is in a certified checkpoint well within this.
-const EVENT_PATIENCE: Duration = Duration::from_secs(3);
+/// An event that has just been emitted is in a certified checkpoint within about a second.
+const EVENT_POLL: Duration = Duration::from_millis(150);
+const EVENT_POLLS: u32 = 8;
 /// An owner's address does not say which parent it stands for, so parents are searched for among our objects.
 const MAX_ACCOUNTS_SEARCHED: usize = 256;
 
@@ -79,19 +79,19 @@ impl Session<'_> {
             _ => None,
         });
         let awaited: BTreeSet<_> = awaited.collect();
-        let client = self.client.with_timeout(EVENT_PATIENCE + 4 * self.client.config().delay);
-        let mut learnt = false;
-        for lookup in join_all(awaited.into_iter().map(|event| client.event_proof(event))).await {
-            match lookup {
-                Ok(proof) => {
-                    self.keyring.means.add_event(here, proof.event, None);
-                    learnt = true;
-                }
-                Err(Error::TimedOut { .. }) => {}
-                Err(error) => return Err(error.into()),
+        let occurred = try_join_all(awaited.into_iter().map(|event| self.occurred(event))).await?;
+        occurred.iter().flatten().for_each(|event| self.keyring.means.add_event(here, *event, None));
+        Ok(occurred.iter().any(Option::is_some))
+    }
+
+    async fn occurred(&self, event: EventKey) -> Result<Option<EventKey>, WalletError> {
+        for _ in 0..EVENT_POLLS {
+            if self.client.event(event).await?.is_some() {
+                return Ok(Some(event));
             }
+            self.pause(EVENT_POLL).await;
         }
-        Ok(learnt)
+        Ok(None)
     }
 
     async fn held_by(&self, holders: BTreeSet<Address>) -> Result<Vec<Object>, WalletError> {

@@ -38,7 +38,7 @@ mod spender;
 mod unlocking;
 
 pub use account::Account;
-pub use describe::contents_words;
+pub use describe::{bytes_words, contents_words};
 pub use error::WalletError;
 pub use files::WALLET_FORMAT;
 pub use folder::{StoreError, Wallet};

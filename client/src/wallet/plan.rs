@@ -3,7 +3,7 @@
 use super::{Intent, Purse, WalletError, intent::position_of};
 use cuttlefish_crypto::{ChainId, Epoch};
 use cuttlefish_protocol::{
-    Abort, Amount, Argument, Command, Contents, Input, Invalid, Object, Status, Transaction, TransactionData,
+    Abort, Amount, Argument, Command, Contents, Input, Invalid, Object, ObjectId, Status, Transaction, TransactionData,
     execution::{Action, Execution, minimum_fee},
 };
 use std::{cmp::Reverse, collections::BTreeMap};
@@ -94,13 +94,38 @@ pub(super) fn is_blocked(object: &Object) -> bool {
     matches!(object.contents, Contents::RegulatedCoin(coin) if coin.blocked)
 }
 
+fn is_call(command: &Command) -> bool {
+    matches!(command, Command::Call { .. })
+}
+
 impl Intent {
     /// Refuses an overdraft, and a transaction that would abort. The same holdings give the same transaction.
     pub fn plan(&self, holdings: &Holdings, chain: ChainId, last_epoch: Epoch) -> Result<Plan, WalletError> {
+        let plan = self.plan_as_written(holdings, chain, last_epoch)?;
+        let tidy =
+            self.deleting_emptied_coins(&plan).and_then(|tidy| tidy.plan_as_written(holdings, chain, last_epoch).ok());
+        Ok(tidy.filter(|tidy| tidy.trial().is_ok_and(|trial| trial.effects.status == Status::Success)).unwrap_or(plan))
+    }
+
+    /// A contract takes the money out of a coin that was withdrawn for it, and leaves the coin.
+    fn deleting_emptied_coins(&self, plan: &Plan) -> Option<Self> {
+        let trial = self.commands.iter().any(is_call).then(|| plan.trial())?.ok()?;
+        let is_empty = |position: &u16| {
+            let id = ObjectId::created_by(&plan.transaction.digest(), (*position).into());
+            trial.written.iter().any(|coin| coin.id == id && matches!(Purse::of(coin), Some((_, Amount::ZERO))))
+        };
+        let mut emptied = (0..position_of(self.withdrawals.len())).filter(is_empty).peekable();
+        emptied.peek()?;
+        Some(
+            emptied.fold(self.clone(), |intent, coin| intent.then(Command::Delete { object: Argument::Created(coin) })),
+        )
+    }
+
+    fn plan_as_written(&self, holdings: &Holdings, chain: ChainId, last_epoch: Epoch) -> Result<Plan, WalletError> {
         let is_named = |coin: &&Object| holdings.named.iter().any(|named| named.id == coin.id);
         let free: Vec<_> = holdings.owned.iter().filter(|coin| !is_named(coin)).cloned().collect();
-        let calls = self.commands.iter().any(|command| matches!(command, Command::Call { .. }));
-        let mut budget = self.budget.unwrap_or_default();
+        let calls = self.commands.iter().any(is_call);
+        let mut budget = self.budget.unwrap_or_else(|| self.least_fee(&holdings.named, chain, last_epoch));
         let mut has_margin = self.budget.is_some();
         loop {
             let (data, inputs) = self.draft(&holdings.named, &free, budget, chain, last_epoch)?;
@@ -123,6 +148,13 @@ impl Intent {
                 _ => return Ok(plan),
             }
         }
+    }
+
+    /// Before any coin is picked, so that even a refusal for lack of funds names a fair sum.
+    fn least_fee(&self, named: &[Object], chain: ChainId, last_epoch: Epoch) -> Amount {
+        let (inputs, commands) = (named.iter().map(Input::naming).collect(), self.commands.clone());
+        let bare = TransactionData { chain, inputs, gas: 0, budget: Amount::ZERO, last_epoch, commands };
+        minimum_fee(&bare).saturating_add(Amount(self.withdrawals.len() as u64 + u64::from(named.is_empty())))
     }
 
     fn draft(

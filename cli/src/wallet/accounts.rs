@@ -1,0 +1,162 @@
+use super::{
+    acting::{Desk, keyring},
+    book::Book,
+};
+use crate::{
+    context::{Context, shown},
+    error::usage,
+    help::examples,
+    output::{Report, table},
+};
+use anyhow::Result;
+use cuttlefish_client::wallet::{Account, InFlight};
+use cuttlefish_protocol::{Address, policy::KEY_PREFIX};
+use serde_json::{Value, json};
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Make an account with a fresh key
+    #[command(after_help = examples(&["wallet new savings"]))]
+    New {
+        /// What to call it: a-z, 0-9, `-` and `_`
+        name: String,
+    },
+    /// List the accounts
+    #[command(after_help = examples(&["wallet list"]))]
+    List,
+    /// Write an account's public key, or a whole policy, to a file for another wallet
+    #[command(after_help = examples(&["wallet export treasury --out treasury.toml", "wallet export alice --secret --out backup.toml"]))]
+    Export {
+        /// A name or an address
+        account: String,
+        /// A file that does not exist yet
+        #[arg(long, value_name = "FILE")]
+        out: PathBuf,
+        /// Include the secret key, so that the other wallet can sign
+        #[arg(long)]
+        secret: bool,
+    },
+    /// Add a key or a policy that another wallet exported
+    #[command(after_help = examples(&["wallet import treasury treasury.toml"]))]
+    Import {
+        /// What to call it here
+        name: String,
+        /// A file from `wallet export`, or a public key as ed25519:HEX
+        #[arg(value_name = "FILE")]
+        source: String,
+    },
+    /// List the transactions that were sent and whose end is not known
+    #[command(after_help = examples(&["wallet pending"]))]
+    Pending,
+    /// Finish or release them, as an account's next transaction would
+    #[command(after_help = examples(&["wallet resume"]))]
+    Resume,
+}
+
+impl Command {
+    pub async fn run(self, context: &Context) -> Result<Report> {
+        match self {
+            Self::New { name } => add(context, &name, &Account::generate()),
+            Self::List => list(&Book::open(context)?),
+            Self::Export { account, out, secret } => export(context, &account, &out, secret),
+            Self::Import { name, source } => {
+                let account = match source.trim().strip_prefix(KEY_PREFIX).map(str::parse) {
+                    Some(key) => {
+                        Account::Contact(key.map_err(|error| usage(format!("that is not a public key: {error}")))?)
+                    }
+                    None => Account::import(Path::new(&source))?,
+                };
+                add(context, &name, &account)
+            }
+            Self::Pending => pending(context),
+            Self::Resume => resume(context).await,
+        }
+    }
+}
+
+pub fn add(context: &Context, name: &str, account: &Account) -> Result<Report> {
+    context.wallet()?.add(name, account)?;
+    Ok(show(&Book::open(context)?, name, account))
+}
+
+pub fn show(book: &Book, name: &str, account: &Account) -> Report {
+    let text = format!("{name} has address {}\n{}", account.address(), detail(book, account));
+    Report::new(account_json(book, name, account), text)
+}
+
+fn list(book: &Book) -> Result<Report> {
+    let accounts = || book.accounts.iter();
+    let rows = accounts().map(|(name, account)| [name.clone(), kind(account).into(), account.address().to_string()]);
+    let json =
+        json!({"accounts": accounts().map(|(name, account)| account_json(book, name, account)).collect::<Vec<_>>()});
+    Ok(Report::new(json, table(["NAME", "KIND", "ADDRESS"], rows)))
+}
+
+fn export(context: &Context, name: &str, out: &Path, secret: bool) -> Result<Report> {
+    let wallet = context.wallet()?;
+    let account = if secret { Account::Key(wallet.secret_key(name)?) } else { wallet.account(name)?.without_secret() };
+    account.export(out)?;
+    let what = match account {
+        Account::Key(_) => "the secret key; whoever reads the file can spend with it",
+        Account::Contact(_) => "the public key",
+        Account::Policy(_) => "the whole policy, hidden branches included",
+    };
+    let json = json!({"address": account.address(), "kind": kind(&account), "file": out.to_string_lossy()});
+    Ok(Report::new(json, format!("{} now holds {what}", shown(out))))
+}
+
+fn in_flight(context: &Context) -> Result<Vec<(Address, Vec<InFlight>)>> {
+    let chain = context.genesis()?.chain();
+    Ok(context.wallet()?.in_flight(chain)?)
+}
+
+fn pending(context: &Context) -> Result<Report> {
+    let book = Book::open(context)?;
+    let mut rows = Vec::new();
+    for (payer, entries) in in_flight(context)? {
+        let state = |entry: &InFlight| if entry.given_up { "refused" } else { "sent" };
+        rows.extend(entries.iter().map(|entry| [book.name(payer), state(entry).into(), entry.digest().to_string()]));
+    }
+    let entry = |[account, state, digest]: &[String; 3]| json!({"account": account, "state": state, "digest": digest});
+    let json = json!({"pending": rows.iter().map(entry).collect::<Vec<_>>()});
+    Ok(Report::new(
+        json,
+        if rows.is_empty() { "nothing is in flight".into() } else { table(["ACCOUNT", "STATE", "TRANSACTION"], rows) },
+    ))
+}
+
+async fn resume(context: &Context) -> Result<Report> {
+    let mut recovered = Vec::new();
+    for (payer, _) in in_flight(context)?.into_iter().filter(|(_, entries)| !entries.is_empty()) {
+        let desk = Desk::open(context, Book::default(), keyring(context, &[payer], &[])?).await?;
+        desk.spender.resume(payer).await?;
+        recovered.extend(desk.recovered());
+    }
+    let text = if recovered.is_empty() { "there was nothing to finish or release" } else { "" };
+    Ok(Report::new(json!({"recovered": recovered}), text))
+}
+
+fn account_json(book: &Book, name: &str, account: &Account) -> Value {
+    let mut json = json!({"name": name, "address": account.address(), "kind": kind(account)});
+    match account {
+        Account::Policy(policy) => json["policy"] = json!(book.text_of(policy)),
+        _ => json["public_key"] = json!(account.public_key().map(|key| format!("{KEY_PREFIX}{key}"))),
+    }
+    json
+}
+
+fn detail(book: &Book, account: &Account) -> String {
+    match (account, account.public_key()) {
+        (Account::Policy(policy), _) => format!("policy: {}", book.text_of(policy)),
+        (_, key) => key.map(|key| format!("public key: {KEY_PREFIX}{key}")).unwrap_or_default(),
+    }
+}
+
+fn kind(account: &Account) -> &'static str {
+    match account {
+        Account::Key(_) => "key",
+        Account::Contact(_) => "contact",
+        Account::Policy(_) => "policy",
+    }
+}

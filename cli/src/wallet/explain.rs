@@ -1,0 +1,129 @@
+//! Puts names into the wallet's errors, and adds the next command to type.
+
+use super::book::Book;
+use crate::{
+    context::Context,
+    error::{code, failure},
+};
+use cuttlefish_client::{
+    Error, ErrorCode,
+    wallet::{Account, StoreError, WalletError},
+};
+use cuttlefish_protocol::{Abort, Amount, Object, Refusal};
+
+pub fn with_next_step(error: anyhow::Error, context: &Context) -> anyhow::Error {
+    let book = Book::open(context).unwrap_or_default();
+    let explainer = Explainer { context, book: &book };
+    let message = None
+        .or_else(|| explainer.wallet(error.downcast_ref()?))
+        .or_else(|| explainer.store(error.downcast_ref()?))
+        .or_else(|| explainer.network(error.downcast_ref()?));
+    message.map(|message| failure(code(&error), message)).unwrap_or(error)
+}
+
+/// Only the command knows whose unlock would free a locked object.
+pub fn with_unlock_command(error: WalletError, context: &Context, party: &str) -> anyhow::Error {
+    let WalletError::Network(Error::Locked(conflict)) = &error else { return error.into() };
+    let ids: Vec<_> = conflict.keys.iter().map(|key| key.id.to_string()).collect();
+    let unlock = context.command(format_args!("unlock {} --from {party}", ids.join(" ")));
+    failure(ErrorCode::Locked, format!("{conflict}; free it with `{unlock}`"))
+}
+
+struct Explainer<'a> {
+    context: &'a Context,
+    book: &'a Book,
+}
+
+impl Explainer<'_> {
+    fn wallet(&self, error: &WalletError) -> Option<String> {
+        Some(match error {
+            WalletError::Store(cause) => self.store(cause)?,
+            WalletError::Network(cause) => self.network(cause)?,
+            WalletError::Undecided { transaction, .. } => {
+                let (resume, look) = (self.type_in("wallet resume"), self.type_in(format!("tx {transaction}")));
+                format!("{error}; see {look}, or run the same command or {resume} to settle it")
+            }
+            WalletError::InsufficientFunds { purse, needed, available, blocked } => {
+                let holder = self.book.name(purse.holder);
+                let (what, fee) = match purse.currency {
+                    Some(currency) => (format!(" of currency {currency}"), ""),
+                    None => (String::new(), ", fees included"),
+                };
+                let blocked = if *blocked > Amount::ZERO {
+                    format!(" (its issuer has blocked {blocked} more)")
+                } else {
+                    String::new()
+                };
+                let look = self.type_in(format!("objects {holder}"));
+                format!(
+                    "insufficient funds: {holder} has {available}{what} to spend{blocked}, but needs {needed}{fee}; nothing was sent; see {look}"
+                )
+            }
+            WalletError::Unauthorized(object) => self.unauthorized(object),
+            WalletError::NoObject(_) => format!("{error}; list an account's with {}", self.type_in("objects ACCOUNT")),
+            WalletError::WouldAbort(Abort::OutOfGas { .. }) => format!("{error}; raise --budget, or leave it out"),
+            WalletError::Dead { by, .. } => {
+                format!("{error}; see {}, and build a new one", self.type_in(format!("tx {by}")))
+            }
+            WalletError::NothingToSign => {
+                format!(
+                    "{error}; if an owner is a policy, add it first with {}",
+                    self.type_in("wallet import NAME FILE")
+                )
+            }
+            WalletError::Busy(account) => {
+                format!(
+                    "another process kept {} busy until the time ran out; nothing was sent; raise --timeout",
+                    self.book.name(*account)
+                )
+            }
+            _ => return None,
+        })
+    }
+
+    fn store(&self, error: &StoreError) -> Option<String> {
+        Some(match error {
+            StoreError::UnknownAccount(_) | StoreError::NoSecretKey(_) | StoreError::NameTaken(_) => {
+                format!("{error}; see {}", self.type_in("wallet list"))
+            }
+            StoreError::FileExists(_) => format!("{error}; choose another file name"),
+            _ => return None,
+        })
+    }
+
+    fn network(&self, error: &Error) -> Option<String> {
+        Some(match error {
+            Error::NoQuorum { .. } | Error::TimedOut { .. } => {
+                format!("{error}; see {}", self.type_in("testnet status"))
+            }
+            Error::Refused(Refusal::TooEarly { .. }) => format!("{error}; run it again then, or raise --timeout"),
+            Error::Superseded { key, .. } => format!("{error}; see {}", self.type_in(format!("object {}", key.id))),
+            _ => return None,
+        })
+    }
+
+    fn unauthorized(&self, object: &Object) -> String {
+        let Some(holder) = object.holder() else { return WalletError::NotOwned(object.clone()).to_string() };
+        let advice = match self.book.account(holder) {
+            Some((name, Account::Key(_))) => {
+                format!("who has not signed; act with --from {name}, or pass a file around with --out")
+            }
+            Some((_, Account::Contact(_))) => {
+                "who has not signed; write a file with --out, and have them sign it".into()
+            }
+            Some((_, Account::Policy(policy))) => format!(
+                "whose policy does not hold with the keys, time, parents and proofs at hand: {}; gather signatures in a file with --out",
+                self.book.text_of(policy)
+            ),
+            None => format!(
+                "which has not signed and is not in this wallet; add its policy with {}, or name its parent with --parent",
+                self.type_in("wallet import NAME FILE")
+            ),
+        };
+        format!("not authorised: object {} belongs to {}, {advice}", object.id, self.book.name(holder))
+    }
+
+    fn type_in(&self, arguments: impl std::fmt::Display) -> String {
+        format!("`{}`", self.context.command(arguments))
+    }
+}

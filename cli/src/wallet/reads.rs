@@ -1,0 +1,201 @@
+use super::{
+    book::Book,
+    reports::{created_lines, effects_json},
+};
+use crate::{
+    context::Context,
+    error::failure,
+    help::examples,
+    output::{Report, table},
+};
+use anyhow::Result;
+use cuttlefish_client::{
+    Client, ErrorCode,
+    wallet::{Purse, WalletError, contents_words},
+};
+use cuttlefish_protocol::{
+    Address, Amount, Contents, EntryId, Object, ObjectId, Status, TxDigest, UnlockDigest, wire::ObjectReport,
+};
+use serde_json::{Value, json};
+use std::collections::BTreeSet;
+
+/// Show how much an account holds
+#[derive(clap::Args)]
+#[command(after_help = examples(&["balance alice"]))]
+pub struct Balance {
+    /// A name or an address
+    account: String,
+    /// Count this regulated currency instead of the native one
+    #[arg(long, value_name = "ID")]
+    currency: Option<ObjectId>,
+}
+
+/// List an account's objects
+#[derive(clap::Args)]
+#[command(after_help = examples(&["objects alice"]))]
+pub struct Objects {
+    /// A name, an address, or parent:ID for an object's children
+    account: String,
+}
+
+/// Show an object, and what each validator holds on it
+#[derive(clap::Args)]
+#[command(after_help = examples(&["object ID"]))]
+pub struct OneObject {
+    /// The object's id
+    id: ObjectId,
+}
+
+/// Show what became of a transaction or an unlock
+#[derive(clap::Args)]
+#[command(after_help = examples(&["tx DIGEST"]))]
+pub struct Tx {
+    /// Its digest
+    digest: TxDigest,
+}
+
+async fn held_by(context: &Context, account: &str) -> Result<(Address, Vec<Object>)> {
+    let client = context.client().await?;
+    let holder = Book::open(context)?.address(account)?;
+    Ok((holder, client.owned(holder).await?))
+}
+
+impl Balance {
+    pub async fn run(self, context: &Context) -> Result<Report> {
+        let (holder, objects) = held_by(context, &self.account).await?;
+        let sums = |currency| {
+            let (free, blocked) = Purse { holder, currency }.balance(&objects);
+            (free.saturating_add(blocked), blocked)
+        };
+        let words = |currency| match sums(currency) {
+            (total, Amount::ZERO) => total.to_string(),
+            (total, blocked) => format!("{total} ({blocked} blocked)"),
+        };
+        let held: BTreeSet<_> = objects.iter().filter_map(|object| Purse::of(object)?.0.currency).collect();
+        let others = held.iter().filter(|_| self.currency.is_none());
+        let lines: String = others.map(|id| format!("\n{} of currency {id}", words(Some(*id)))).collect();
+        let entry = |id: &ObjectId| json!({"currency": id, "balance": sums(Some(*id)).0, "blocked": sums(Some(*id)).1});
+        let (balance, blocked) = sums(self.currency);
+        let currencies: Vec<_> = held.iter().map(entry).collect();
+        let json = json!({"address": holder, "balance": balance, "blocked": blocked, "currencies": currencies});
+        Ok(Report::new(json, words(self.currency) + &lines))
+    }
+}
+
+impl Objects {
+    pub async fn run(self, context: &Context) -> Result<Report> {
+        let (holder, objects) = held_by(context, &self.account).await?;
+        let row = |object: &Object| {
+            [
+                object.id.to_string(),
+                object.version.to_string(),
+                object.contents.kind().into(),
+                contents_words(&object.contents),
+            ]
+        };
+        let text = if objects.is_empty() {
+            "no objects".into()
+        } else {
+            table(["ID", "VERSION", "TYPE", "HOLDS"], objects.iter().map(row))
+        };
+        Ok(Report::new(
+            json!({"address": holder, "objects": objects.iter().map(object_json).collect::<Vec<_>>()}),
+            text,
+        ))
+    }
+}
+
+impl OneObject {
+    pub async fn run(self, context: &Context) -> Result<Report> {
+        let (client, book) = (context.client().await?, Book::open(context)?);
+        let (object, survey) = tokio::try_join!(client.object(self.id), client.reports(self.id))?;
+        let object = object.ok_or(WalletError::NoObject(self.id))?;
+        let (mut locks, mut flags, mut rows) = (Vec::new(), Vec::new(), Vec::new());
+        for (validator, report) in &survey {
+            let index = validator.index;
+            let Ok(ObjectReport { object: seen, holds, .. }) = report else {
+                rows.push([index.to_string(), "no answer".into(), String::new(), String::new()]);
+                continue;
+            };
+            let hold = holds.iter().find(|hold| hold.key == object.reference());
+            let lock = hold.and_then(|hold| hold.lock.as_ref()).map(|lock| lock.transaction.digest());
+            let flagged = hold.is_some_and(|hold| hold.flagged);
+            locks.extend(lock.map(|transaction| json!({"validator": index, "transaction": transaction})));
+            flags.extend(flagged.then_some(index));
+            rows.push([
+                index.to_string(),
+                seen.as_ref().map_or("none".into(), |seen| seen.version.to_string()),
+                if flagged { "yes" } else { "no" }.into(),
+                lock.map_or("-".into(), |lock| lock.to_string()),
+            ]);
+        }
+        let owner = object.holder().map_or_else(|| format!("none: it is {}", object.owner), |holder| book.name(holder));
+        let text = format!(
+            "{} {}\nowner: {owner}\nholds: {}\n\n{}",
+            object.contents.kind(),
+            object.reference(),
+            contents_words(&object.contents),
+            table(["VALIDATOR", "VERSION", "UNLOCKING", "LOCKED TO"], rows),
+        );
+        let mut json = object_json(&object);
+        (json["locks"], json["flags"]) = (json!(locks), json!(flags));
+        Ok(Report::new(json, text))
+    }
+}
+
+impl Tx {
+    pub async fn run(self, context: &Context) -> Result<Report> {
+        let (client, book, digest) = (context.client().await?, Book::open(context)?, self.digest);
+        let (mut json, text, id) = if let Some(finalized) = client.outcome(digest).await? {
+            let effects = finalized.effects;
+            let status = match &effects.status {
+                Status::Success => "success".into(),
+                Status::Aborted { cause, .. } => format!("aborted: {cause}"),
+            };
+            let text = format!("{status}\n{}fee {}", created_lines(&book, &effects), effects.fee);
+            (effects_json(&effects), text, EntryId::Transaction(digest))
+        } else if let Some(unlocked) = client.receipt(UnlockDigest(digest.0)).await? {
+            let (outcome, fee) = (unlocked.receipt.outcome, unlocked.receipt.fee);
+            let json = json!({"digest": digest, "status": "success", "outcome": outcome.to_string(), "fee": fee});
+            (json, format!("an unlock: {outcome}\nfee {fee}"), EntryId::Unlock(unlocked.receipt.request))
+        } else {
+            let pending = context.command("wallet pending");
+            let message =
+                format!("transaction {digest} has not run, or has been pruned; `{pending}` lists those in flight");
+            return Err(failure(ErrorCode::NotFound, message));
+        };
+        let checkpoint = checkpoint_of(&client, id).await?;
+        json["checkpoint"] = json!(checkpoint);
+        let place =
+            checkpoint.map_or("final, and in no checkpoint yet".into(), |sequence| format!("in checkpoint {sequence}"));
+        Ok(Report::new(json, format!("{text}\n{place}")))
+    }
+}
+
+async fn checkpoint_of(client: &Client, id: EntryId) -> Result<Option<u64>> {
+    let inclusion = client.record(id).await?.and_then(|record| record.inclusion);
+    Ok(inclusion.map(|inclusion| inclusion.checkpoint.checkpoint.sequence))
+}
+
+fn object_json(object: &Object) -> Value {
+    let mut json = match &object.contents {
+        Contents::Coin(balance) => json!({"balance": balance}),
+        Contents::RegulatedCoin(coin) => {
+            json!({"balance": coin.amount, "currency": coin.currency, "holder": coin.holder, "blocked": coin.blocked})
+        }
+        Contents::Capability(currency) => json!({"name": currency.name, "supply": currency.supply}),
+        Contents::Data(data) => json!({"data": hex::encode(data), "text": std::str::from_utf8(data).ok()}),
+        Contents::Counter(count) => json!({"count": count}),
+        Contents::Committee(roster) => json!({"validators": roster}),
+        Contents::Module(code) => json!({"bytes": code.len()}),
+        Contents::Typed(typed) => {
+            json!({"module": typed.module, "name": typed.name, "balance": typed.balance, "data": hex::encode(&typed.data)})
+        }
+    };
+    json["id"] = json!(object.id);
+    json["version"] = json!(object.version);
+    json["type"] = json!(object.contents.kind());
+    json["owner"] = json!(object.owner.to_string());
+    json["producer"] = json!(object.producer);
+    json
+}
