@@ -12,6 +12,8 @@ mod genesis;
 mod ids;
 pub mod limits;
 mod object;
+#[cfg(feature = "planted-faults")]
+pub mod planted;
 pub mod policy;
 mod receipt;
 mod refusal;

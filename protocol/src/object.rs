@@ -141,6 +141,9 @@ struct Sealed {
 impl Object {
     pub fn new(data: ObjectData) -> Self {
         let bytes = encode(&data);
+        #[cfg(feature = "planted-faults")]
+        let bytes =
+            if crate::planted::Fault::NoRefDigest.is_planted() { encode(&(data.id, data.version)) } else { bytes };
         Self(Arc::new(Sealed { data, digest: ObjectDigest(Digest::of_bytes("object", &bytes).0), size: bytes.len() }))
     }
 

@@ -24,6 +24,8 @@ mod telemetry;
 mod validator;
 mod view;
 
+#[cfg(feature = "planted-faults")]
+use cuttlefish_protocol::planted::Fault as Planted;
 pub use item::Item;
 pub use message::{Message, Output, Peer, PeerMessage, Role, Ticket};
 pub use step::{Core, Fault, Step};

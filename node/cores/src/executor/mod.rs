@@ -9,6 +9,8 @@ mod following;
 mod ledger;
 mod lifecycle;
 mod parking;
+#[cfg(feature = "planted-faults")]
+mod planted;
 mod settlement;
 
 pub(crate) use lifecycle::stage_of;
@@ -72,7 +74,7 @@ pub struct Executor {
     to_follow: VecDeque<(CertifiedCheckpoint, Vec<Entry>)>,
     next_incoming_chunk: u64,
     ballots: Ballots,
-    /// An answer of this step rests on settled state.
+    /// An answer or a checkpoint of this step rests on settled state.
     must_sync: bool,
     news: News,
     /// What the sequencer was last told about an uncut checkpoint.
@@ -105,7 +107,8 @@ impl Executor {
             to_follow: VecDeque::new(),
             next_incoming_chunk: 0,
             ballots: Ballots::default(),
-            must_sync: false,
+            // The first step announces checkpoints that a killed process may have left in the page cache.
+            must_sync: true,
             news: News { stage_changed: true, built: true, ..News::default() },
             demand: false,
             fault: None,

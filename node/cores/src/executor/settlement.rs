@@ -10,7 +10,7 @@ use crate::{
     },
 };
 use cuttlefish_protocol::{
-    Amount, Entry, EntryId, Input, NoOp, ObjectId, ObjectRef, Receipt, Spend, Status, Transaction, UnlockCertificate,
+    Amount, Entry, Input, NoOp, ObjectId, ObjectRef, Receipt, Spend, Status, Transaction, UnlockCertificate,
     UnlockOutcome, UnlockRequest, Version,
     execution::{Action, Execution},
 };
@@ -73,6 +73,8 @@ impl Executor {
     fn run_unlock(&mut self, unlock: &UnlockCertificate) {
         let request = &unlock.request;
         for certificate in &unlock.carried {
+            #[cfg(feature = "planted-faults")]
+            self.run_on_one_key(&certificate.transaction, request).inspect(|execution| self.settle(execution));
             let ran = self.run_if_live(&certificate.transaction);
             self.outbox.count(Counter::CarriedCertificates, ran.into());
         }
@@ -142,15 +144,6 @@ impl Executor {
         self.ledger.append(execution.entry());
         self.outbox.count(Counter::SettledTransactions, 1);
         self.outbox.count(Counter::AbortedTransactions, (execution.effects.status != Status::Success).into());
-    }
-
-    /// Whether ordering it could change nothing, so that it need not even be verified.
-    pub(super) fn is_moot(&mut self, item: &Ordered) -> bool {
-        self.parking.contains(&item.id())
-            || match item {
-                Ordered::Certificate(certificate) => self.spent_input(&certificate.transaction).is_some(),
-                Ordered::Unlock(unlock) => self.ledger.settled(&EntryId::Unlock(unlock.request.digest())).is_some(),
-            }
     }
 
     pub(super) fn spent_input(&mut self, transaction: &Transaction) -> Option<ObjectRef> {

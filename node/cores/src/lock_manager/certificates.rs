@@ -26,6 +26,8 @@ impl LockManager {
             self.queue.require(Room::Certificate, self.context.settings.max_unsettled)?;
         }
         let is_free = |key: &ObjectRef| !self.promises(key).flagged && !self.queue.has_admitted_on(key);
+        #[cfg(feature = "planted-faults")]
+        let is_free = |key| is_free(key) || crate::Planted::IgnoreFlag.is_planted() && !self.queue.has_admitted_on(key);
         let admit = !self.is_closing() && inputs.clone().all(is_free);
         self.outbox.count(Counter::Admissions, admit.into());
         self.enqueue(Ordered::Certificate(certificate.clone()), admit, ticket, now);

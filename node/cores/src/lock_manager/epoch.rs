@@ -78,7 +78,10 @@ impl LockManager {
     /// An admitted certificate may be final, so the epoch must not end without it.
     fn owes_end_of_epoch(&self) -> bool {
         let me = self.view.committee.index_of(&self.context.signer.key());
-        self.is_closing() && !self.queue.has_admitted() && me.is_some_and(|me| !self.view.ended.contains(me))
+        let is_drained = !self.queue.has_admitted();
+        #[cfg(feature = "planted-faults")]
+        let is_drained = is_drained || crate::Planted::EarlyEndOfEpoch.is_planted();
+        self.is_closing() && is_drained && me.is_some_and(|me| !self.view.ended.contains(me))
     }
 
     fn start_epoch(&mut self, now: Timestamp) -> EpochClock {

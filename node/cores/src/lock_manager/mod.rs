@@ -175,6 +175,8 @@ impl Step for LockManager {
         self.outbox.gauge(Gauge::UnsettledItems, self.queue.len() as u64);
         self.outbox.gauge(Gauge::UnsettledBytes, self.queue.bytes() as u64);
         let sync = std::mem::take(&mut self.must_sync) || !self.ballots.is_empty();
+        #[cfg(feature = "planted-faults")]
+        let sync = sync && (self.ballots.is_empty() || !crate::Planted::VoteBeforeSync.is_planted());
         Ok(self.staged.take(sync))
     }
 

@@ -77,6 +77,10 @@ impl Schedule {
 
     /// The epoch cannot end before these settle, so nothing waits for its turn any longer.
     pub fn hurry(&mut self, now: Timestamp) {
+        #[cfg(feature = "planted-faults")]
+        if crate::Planted::EarlyEndOfEpoch.is_planted() {
+            return;
+        }
         let waiting: Vec<_> =
             self.turns.iter().filter(|(_, turn)| turn.submitted.is_none()).map(|(id, _)| *id).collect();
         waiting.into_iter().for_each(|id| self.set(id, Turn { due: now, urgency: Urgency::Urgent, submitted: None }));

@@ -5,11 +5,12 @@ use crate::{
     Counter, View,
     ballots::Ballot,
     store::schema::{Promises, SIGNED},
+    view::Allowance,
 };
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{
     Amount, Input, Object, ObjectId, ObjectRef, Refusal, SignedTransaction, TxDigest, VerifiedTransaction,
-    limits::{MAX_INPUT_BYTES, MAX_UNLOCK_KEYS},
+    limits::MAX_UNLOCK_KEYS,
     policy::{Circumstances, Evidence},
 };
 use std::collections::{BTreeMap, BTreeSet};
@@ -52,21 +53,15 @@ impl LockManager {
     pub(super) fn check_transaction(
         &self,
         transaction: &VerifiedTransaction,
-        find: fn(&View, &Input) -> Result<Object, Refusal>,
+        find: fn(&View, &Input, &mut Allowance) -> Result<Object, Refusal>,
         now: Timestamp,
     ) -> Result<(), Refusal> {
         if transaction.last_epoch < self.epoch() {
             return Err(Refusal::Expired { last: transaction.last_epoch, current: self.epoch() });
         }
-        let (mut inputs, mut bytes) = (Vec::new(), 0);
-        for input in &transaction.inputs {
-            let object = find(&self.view, input)?;
-            bytes += input.reference().map_or(0, |_| object.size());
-            if bytes > MAX_INPUT_BYTES {
-                return Err(Refusal::InputsTooLarge { limit: MAX_INPUT_BYTES as u64 });
-            }
-            inputs.push(object);
-        }
+        let mut allowance = Allowance::default();
+        let inputs = transaction.inputs.iter().map(|input| find(&self.view, input, &mut allowance));
+        let inputs = inputs.collect::<Result<Vec<_>, _>>()?;
         let authorized = self.authorized(transaction.evidence(), &inputs, now);
         if let Some(input) = transaction.owned_inputs().find(|input| !authorized.contains(&input.id)) {
             return Err(Refusal::Unauthorized { id: input.id });
@@ -76,30 +71,29 @@ impl LockManager {
 
     /// Which of the owned objects among `objects` the evidence authorises together.
     pub(super) fn authorized(&self, evidence: &Evidence, objects: &[Object], now: Timestamp) -> BTreeSet<ObjectId> {
-        let owned: Vec<_> = objects.iter().filter_map(|object| Some((object.id, object.owner.address()?))).collect();
         let event_settled = &|event: &_| self.view.has_event(event);
-        evidence.authorized(&owned, &Circumstances { chain: self.view.committee.chain(), now, event_settled })
+        evidence.authorized_among(objects, &Circumstances { chain: self.view.committee.chain(), now, event_settled })
     }
 
     /// The inputs are usable, so no holder has settled: one with a spent input is dead, and its locks are void.
     fn conflict(&self, digest: TxDigest, held: &[(ObjectRef, Promises)]) -> Option<Refusal> {
-        let mut alive: BTreeMap<TxDigest, bool> = BTreeMap::new();
-        let (mut keys, mut first_rival) = (Vec::new(), None);
-        for (key, holder) in
-            held.iter().filter_map(|(key, held)| Some((key, held.lock.filter(|lock| *lock != digest)?)))
-        {
-            let is_alive = *alive.entry(holder).or_insert_with(|| {
-                let rival = self.lock_holder(holder);
-                let is_alive = !self.view.has_spent_input(&rival.transaction);
-                first_rival = first_rival.take().or(is_alive.then_some(rival));
-                is_alive
-            });
-            keys.extend(is_alive.then_some(*key));
-            if keys.len() == MAX_UNLOCK_KEYS {
-                break;
+        let mut locked = held.iter().filter_map(|(key, held)| Some((*key, held.lock.filter(|lock| *lock != digest)?)));
+        // Holders may share inputs, and each is read once.
+        let (mut dead, mut spent) = (BTreeSet::new(), BTreeMap::new());
+        while let Some((key, holder)) = locked.find(|(_, holder)| !dead.contains(holder)) {
+            let rival = self.lock_holder(holder);
+            let is_spent = |input: &ObjectRef| *spent.entry(*input).or_insert_with(|| self.view.standing(input).is_spent());
+            let is_dead = rival.transaction.owned_inputs().any(is_spent);
+            #[cfg(feature = "planted-faults")]
+            let is_dead = is_dead || (crate::Planted::VoidOnFlag.is_planted() && self.promises(&key).flagged);
+            if !is_dead {
+                let others = locked.filter(|(_, holder)| !dead.contains(holder)).map(|(key, _)| key);
+                let keys = [key].into_iter().chain(others).take(MAX_UNLOCK_KEYS).collect();
+                return Some(Refusal::Locked { keys, rival: Box::new(rival) });
             }
+            dead.insert(holder);
         }
-        first_rival.map(|rival| Refusal::Locked { keys, rival: Box::new(rival) })
+        None
     }
 
     fn lock_holder(&self, digest: TxDigest) -> SignedTransaction {

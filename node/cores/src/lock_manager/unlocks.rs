@@ -1,16 +1,12 @@
 //! Voting on unlock requests.
 
 use super::{LockManager, transactions::require_gas};
-use crate::{Counter, View, ballots::Ballot, store::schema::Promises};
+use crate::{Counter, View, ballots::Ballot, store::schema::Promises, view::Allowance};
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{
     Input, Object, ObjectId, ObjectRef, Refusal, VerifiedTransaction, VerifiedUnlock, execution::UNLOCK_FEE,
-    limits::MAX_INPUT_BYTES,
 };
 use std::{collections::BTreeSet, slice};
-
-/// How much one request's attached transactions can make a validator read.
-const MAX_ATTACHED_INPUT_BYTES: usize = 4 * MAX_INPUT_BYTES;
 
 impl LockManager {
     /// Promises to keep the request's keys off the fast path, and reports what is already on it.
@@ -28,6 +24,10 @@ impl LockManager {
         let admitted = self.queue.admitted_on(&request.keys);
         // Flag even when a certificate is listed: another key could still be finalised behind this vote.
         for key in &request.keys {
+            #[cfg(feature = "planted-faults")]
+            if crate::Planted::FlagOnlyIfNoCertificate.is_planted() && !admitted.is_empty() {
+                break;
+            }
             let before = self.promises(key);
             self.outbox.count(Counter::Flags, (!before.flagged).into());
             self.promise(key, Promises { flagged: true, ..before });
@@ -37,14 +37,19 @@ impl LockManager {
 
     /// A spent key is reported before a missing one: the client has to refresh it either way.
     fn existing_keys(&self, keys: &[ObjectRef]) -> Result<Vec<Object>, Refusal> {
-        let mut found: Vec<_> = keys.iter().map(|key| self.view.existing(&Input::Owned(*key))).collect();
-        found.sort_by_key(|key| !matches!(key, Err(Refusal::Spent { .. })));
+        let (mut allowance, mut found) = (Allowance::default(), Vec::new());
+        for key in keys {
+            match self.view.existing(&Input::Owned(*key), &mut allowance) {
+                Err(missing @ Refusal::Missing { .. }) => found.push(Err(missing)),
+                other => found.push(Ok(other?)),
+            }
+        }
         found.into_iter().collect()
     }
 
     /// Judged alone, the gas coin has no parent to lean on.
     fn check_unlock_gas(&self, unlock: &VerifiedUnlock, now: Timestamp) -> Result<(), Refusal> {
-        let gas = self.view.existing(&Input::Owned(unlock.request.gas))?;
+        let gas = self.view.existing(&Input::Owned(unlock.request.gas), &mut Allowance::default())?;
         if self.authorized(&unlock.evidence, slice::from_ref(&gas), now).is_empty() {
             return Err(Refusal::Unauthorized { id: gas.id });
         }
@@ -57,7 +62,7 @@ impl LockManager {
         let (as_owner, mut others): (Vec<ObjectRef>, Vec<_>) =
             unlock.request.keys.iter().partition(|key| owned.contains(&key.id));
 
-        let mut allowance = MAX_ATTACHED_INPUT_BYTES;
+        let mut allowance = Allowance::default();
         for attached in &unlock.attached {
             if !others.iter().any(|key| attached.consumes(key)) || attached.last_epoch < self.epoch() {
                 continue;
@@ -79,14 +84,15 @@ impl LockManager {
     fn satisfied_by(
         &self,
         attached: &VerifiedTransaction,
-        allowance: &mut usize,
+        allowance: &mut Allowance,
         now: Timestamp,
     ) -> Result<BTreeSet<ObjectId>, Refusal> {
         let mut inputs = Vec::new();
-        for object in attached.owned_inputs().filter_map(|key| self.view.existing(&Input::Owned(*key)).ok()) {
-            let too_large = Refusal::InputsTooLarge { limit: MAX_ATTACHED_INPUT_BYTES as u64 };
-            *allowance = allowance.checked_sub(object.size()).ok_or(too_large)?;
-            inputs.push(object);
+        for key in attached.owned_inputs() {
+            match self.view.existing(&Input::Owned(*key), allowance) {
+                Err(too_large @ Refusal::InputsTooLarge { .. }) => return Err(too_large),
+                found => inputs.extend(found.ok()),
+            }
         }
         Ok(self.authorized(attached.evidence(), &inputs, now))
     }

@@ -1,0 +1,134 @@
+//! A client that follows no rule. It sees every validator's objects, holds the Byzantine validators' keys, and can have
+//! them order anything. It stops when the network heals, and leaves behind whatever it has locked.
+
+use super::{Props, collusion::Accomplices};
+use crate::{
+    agenda::Event,
+    coverage::Mark,
+    environment::Environment,
+    network::{Packet, Party},
+    scenario::Scenario,
+};
+use cuttlefish_crypto::{Epoch, PublicKey};
+use cuttlefish_protocol::{
+    Certificate, SignedTransaction, SignedUnlock, UnlockCertificate, UnlockVote, Vote,
+    wire::{Request, RequestId, Response},
+};
+use std::{collections::BTreeMap, rc::Rc};
+
+/// A transaction or an unlock, with the honest and Byzantine votes that have come for it.
+pub(super) enum Attempt {
+    Transaction(SignedTransaction, BTreeMap<Epoch, BTreeMap<PublicKey, Vote>>),
+    Unlock(Box<SignedUnlock>, BTreeMap<PublicKey, UnlockVote>),
+}
+
+#[derive(Debug, Clone)]
+pub(super) enum Act {
+    /// Asks these nodes for votes.
+    Ask(Vec<usize>),
+    /// Gives these nodes the certificate, if there are votes for one.
+    Deliver(Vec<usize>),
+    /// Has the Byzantine validators order the certificate.
+    Order,
+}
+
+#[derive(Debug, Clone)]
+pub struct Move {
+    pub(super) attempt: usize,
+    pub(super) act: Act,
+}
+
+pub struct Hostile {
+    pub(super) props: Rc<Props>,
+    pub(super) accomplices: Accomplices,
+    /// Each with the epoch in which it was made. A request's id is its position here.
+    pub(super) attempts: Vec<(Epoch, Attempt)>,
+    /// How many more plots may build on an output as soon as one validator reports it.
+    sequels: u32,
+}
+
+impl Hostile {
+    pub fn new(props: Rc<Props>, scenario: &Scenario) -> Self {
+        Self { props, accomplices: Accomplices::new(scenario), attempts: Vec::new(), sequels: scenario.plots }
+    }
+
+    pub fn handle_response(&mut self, node: usize, id: RequestId, response: Response, env: &mut Environment) {
+        let attempt = self.attempts.get_mut(id as usize).map(|(_, attempt)| attempt);
+        let Some(key) = env.network.key_of(Party::Node(node)).filter(|key| !self.accomplices.has(key)) else { return };
+        match (attempt, response) {
+            (Some(Attempt::Transaction(_, votes)), Response::Vote { epoch, vote }) => {
+                votes.entry(epoch).or_default().insert(key, vote);
+            }
+            (Some(Attempt::Unlock(_, votes)), Response::UnlockVote(vote)) => _ = votes.entry(key).or_insert(vote),
+            (_, Response::Effects { .. } | Response::Receipt { .. }) if self.sequels > 0 && env.dice.percent(25) => {
+                self.sequels -= 1;
+                env.agenda.after(0, Event::Plot { viewpoint: Some(node) });
+            }
+            _ => {}
+        }
+    }
+
+    pub fn make(&mut self, Move { attempt, act }: Move, env: &mut Environment) {
+        if env.is_healed() {
+            return;
+        }
+        let (made_in, made) = &self.attempts[attempt];
+        let request = match (&act, made) {
+            (Act::Ask(_), Attempt::Transaction(signed, _)) => Some(Request::Transaction(signed.clone())),
+            (Act::Ask(_), Attempt::Unlock(signed, _)) => Some(Request::Unlock(signed.clone())),
+            (_, Attempt::Transaction(..)) => self.certificate(made, env).map(Request::Certificate),
+            (_, Attempt::Unlock(signed, votes)) => {
+                self.unlock_certificate(signed, votes, env).map(Request::UnlockCertificate)
+            }
+        };
+        let Some(request) = request else { return };
+        let is_replay = *made_in < env.monitor.ledger.committee().epoch();
+        env.coverage.add(Mark::ClientReplaysAcrossEpochs, is_replay.into());
+        match act {
+            Act::Ask(nodes) | Act::Deliver(nodes) => send(attempt as RequestId, &request, nodes, env),
+            Act::Order => bribe(request, env),
+        }
+    }
+
+    /// Of the latest epoch in which it has the votes.
+    fn certificate(&self, attempt: &Attempt, env: &Environment) -> Option<Certificate> {
+        let Attempt::Transaction(signed, votes) = attempt else { return None };
+        votes.iter().rev().find_map(|(epoch, votes)| {
+            self.accomplices.certify(&signed.transaction, votes, env.monitor.ledger.committee_of(*epoch)?)
+        })
+    }
+
+    fn unlock_certificate(
+        &self,
+        signed: &SignedUnlock,
+        votes: &BTreeMap<PublicKey, UnlockVote>,
+        env: &mut Environment,
+    ) -> Option<UnlockCertificate> {
+        let request = &signed.request;
+        let is_on_a_key = |attempt: &&Attempt| matches!(attempt, Attempt::Transaction(it, _) if request.keys.iter().any(|key| it.transaction.consumes(key)));
+        let related = env.dice.subset(40, self.attempts.iter().map(|(_, attempt)| attempt).filter(is_on_a_key));
+        let mut certified = related.into_iter().filter_map(|attempt| self.certificate(attempt, env));
+        let invented = certified.find(|certificate| certificate.epoch == request.epoch);
+
+        let committee = env.monitor.ledger.committee_of(request.epoch)?;
+        let mut unlock = self.accomplices.certify_unlock(request, votes, invented, committee, &mut env.dice)?;
+        if !unlock.carried.is_empty() && env.dice.percent(30) {
+            env.coverage.mark(Mark::ClientStrippedUnlocks);
+            unlock.carried.clear();
+        }
+        Some(unlock)
+    }
+}
+
+pub(super) fn send(id: RequestId, request: &Request, nodes: impl IntoIterator<Item = usize>, env: &mut Environment) {
+    nodes
+        .into_iter()
+        .for_each(|node| env.send(Party::Hostile, Party::Node(node), Packet::Request(id, request.clone())));
+}
+
+pub(super) fn bribe(request: Request, env: &mut Environment) {
+    if env.trace.is_some() {
+        env.note(format_args!("hostile has its accomplices order {}", Packet::Request(0, request.clone())));
+    }
+    env.agenda.after(0, Event::Bribe(Box::new(request)));
+}

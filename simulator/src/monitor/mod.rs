@@ -1,0 +1,87 @@
+//! Watches all that honest validators write and sign, and checks the invariants. It decides nothing for them.
+
+mod authority;
+mod commits;
+mod finality;
+mod ledger;
+mod records;
+mod signatures;
+
+use crate::{agenda::Micros, violation::Verdict};
+use authority::Authority;
+use commits::Commits;
+use cuttlefish_cores::store::Write;
+use cuttlefish_crypto::PublicKey;
+use cuttlefish_protocol::{
+    Genesis,
+    wire::{Proof, Request, Response},
+};
+use finality::Finality;
+use ledger::Ledger;
+use records::Records;
+use signatures::Signatures;
+
+pub struct Monitor {
+    pub ledger: Ledger,
+    pub commits: Commits,
+    pub signatures: Signatures,
+    pub finality: Finality,
+    pub authority: Authority,
+}
+
+impl Monitor {
+    pub fn new(genesis: &Genesis, byzantine: Vec<PublicKey>) -> Self {
+        Self {
+            ledger: Ledger::new(genesis),
+            commits: Commits::default(),
+            signatures: Signatures::default(),
+            finality: Finality::new(byzantine),
+            authority: Authority::new(genesis),
+        }
+    }
+
+    /// Settled state is a function of the order, so even a write that a crash then loses must agree with all others.
+    pub fn observe_writes(&mut self, node: usize, writes: &[Write]) -> Verdict {
+        let Records { holds, entries, checkpoints } = Records::read(writes);
+        holds.iter().try_for_each(|hold| self.authority.check_hold(node, hold))?;
+        let mut is_news = false;
+        for (key, value) in entries {
+            if let Some(settled) = self.ledger.observe_entry(node, key, value)? {
+                is_news = true;
+                self.authority.check_entry(&settled.entry, settled.epoch)?;
+            }
+        }
+        for (checkpoint, listed) in checkpoints {
+            is_news |= self.ledger.observe_checkpoint(node, checkpoint, listed)?;
+        }
+        if is_news { self.finality.check(&self.ledger) } else { Ok(()) }
+    }
+
+    pub fn observe_answer(
+        &mut self,
+        signer: PublicKey,
+        request: &Request,
+        response: &Response,
+        now: Micros,
+    ) -> Verdict {
+        let Self { ledger, signatures, finality, authority, .. } = self;
+        match (request, response) {
+            (Request::Transaction(signed), Response::Vote { epoch, .. }) => {
+                authority.check_transaction(&signed.transaction)?;
+                signatures.observe_vote(signer, *epoch, &signed.transaction, ledger)
+            }
+            (Request::Unlock(signed), Response::UnlockVote(vote)) => {
+                authority.check_unlock_vote(&signed.request, now)?;
+                signatures.observe_unlock_vote(signer, &signed.request, &vote.admitted, ledger)
+            }
+            (_, Response::Effects { effects, proof: Proof::Vote { epoch, .. }, ordered }) => {
+                signatures.observe_effects(signer, *epoch, effects, *ordered, ledger)?;
+                finality.observe_effects(signer, *epoch, effects, ledger)
+            }
+            (_, Response::Receipt { receipt, proof: Proof::Vote { epoch, .. }, .. }) => {
+                finality.observe_receipt(*epoch, receipt, ledger)
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! One validator's machine. It does for the cores what the real process does with threads, sockets and a disk.
+
+mod crashes;
+mod turns;
+
+pub use crashes::{Moment, Trap};
+
+use crate::{
+    Invariant,
+    agenda::{Event, Micros},
+    cast::CAST,
+    environment::Environment,
+    network::{Packet, Party},
+    scenario::{Scenario, Validator},
+    traitor::Traitor,
+    violation::Verdict,
+};
+use cuttlefish_cores::{
+    Core, Cores, Message, Output, Role, Step, Ticket, queries,
+    store::{self, MemoryStore},
+};
+use cuttlefish_crypto::{PublicKey, Signer, Timestamp};
+use cuttlefish_protocol::{
+    Object, ObjectId,
+    wire::{Answer, Order, Query, Request, RequestId, Response, ValidatorStatus},
+};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+use strum::IntoEnumIterator;
+use turns::Actor;
+
+pub struct Node {
+    pub index: usize,
+    pub plan: Validator,
+    pub store: Arc<MemoryStore>,
+    /// Has lost its store at some time.
+    pub was_wiped: bool,
+    pub trap: Option<Trap>,
+    signer: Signer,
+    process: Option<Process>,
+    tickets_issued: u64,
+}
+
+/// What a crash destroys.
+struct Process {
+    cores: Cores,
+    /// By role.
+    actors: Vec<Actor>,
+    open: BTreeMap<Ticket, Open>,
+    peers: BTreeSet<PublicKey>,
+    /// The peers that the cores believe to be down.
+    down: BTreeSet<PublicKey>,
+    traitor: Option<Traitor>,
+}
+
+/// A request that has not been answered.
+struct Open {
+    /// `None` for the operator.
+    asker: Option<(Party, RequestId)>,
+    request: Request,
+    since: Micros,
+}
+
+impl Node {
+    pub fn new(index: usize, scenario: &Scenario) -> Self {
+        let plan = scenario.validators[index].clone();
+        let signer = Signer::new(CAST.validators[plan.identity].0.clone(), scenario.verifier.clone());
+        let store = new_store(scenario, signer.key(), true);
+        Self { index, plan, store, was_wiped: false, trap: None, signer, process: None, tickets_issued: 0 }
+    }
+
+    pub fn party(&self) -> Party {
+        Party::Node(self.index)
+    }
+
+    pub fn key(&self) -> PublicKey {
+        self.signer.key()
+    }
+
+    pub fn is_honest(&self) -> bool {
+        self.plan.vices.is_empty()
+    }
+
+    pub fn is_up(&self) -> bool {
+        self.process.is_some()
+    }
+
+    pub fn start(&mut self, env: &mut Environment) -> Verdict {
+        if self.is_up() {
+            return Ok(());
+        }
+        env.note(format_args!("{} starts", self.party()));
+        let (genesis, settings) = (env.scenario.genesis.clone(), self.plan.settings.clone());
+        let traitor = (!self.is_honest()).then(|| Traitor::new(&self.plan.vices, self.signer.clone(), &genesis));
+        let cores = Cores::open(genesis, self.signer.clone(), settings, self.store.clone(), self.clock(env))
+            .map_err(|error| Invariant::NoPanic.broken(format_args!("{} cannot start: {error}", self.party())))?;
+        let (open, peers, down) = Default::default();
+        let actors = Role::iter().map(|_| Actor::default()).collect();
+        self.process = Some(Process { cores, actors, open, peers, down, traitor });
+        Role::iter().for_each(|role| self.wake(role, 0, env));
+        env.agenda.after(env.scenario.weather.delay, Event::ProbeLinks);
+        Ok(())
+    }
+
+    pub fn receive(&mut self, from: Party, packet: Packet, env: &mut Environment) {
+        let Some(process) = &mut self.process else { return };
+        let peer = env.network.key_of(from).filter(|key| process.peers.contains(key));
+        match (packet, peer) {
+            (Packet::Request(id, request), _) => self.accept(Some((from, id)), request, env),
+            (Packet::Peer(message), Some(peer)) => self.enqueue(Message::from_peer(peer, message), env),
+            (Packet::Response(id, response), Some(peer)) => self.enqueue(Message::answer(peer, id, response), env),
+            (_, None) => {}
+        }
+    }
+
+    pub fn obey(&mut self, order: Order, env: &mut Environment) {
+        self.accept(None, Request::Operator(order), env);
+    }
+
+    /// Tells the cores of each link that has changed.
+    pub fn probe_links(&mut self, is_up: impl Fn(&PublicKey) -> bool, env: &mut Environment) {
+        let Some(Process { peers, down, traitor, .. }) = &mut self.process else { return };
+        let changed = |peer: &&PublicKey| if is_up(peer) { down.remove(peer) } else { down.insert(**peer) };
+        let changed: Vec<_> = peers.iter().filter(changed).copied().collect();
+        let returned = changed.iter().filter(|peer| is_up(peer));
+        let greetings: Vec<_> = returned.filter_map(|peer| traitor.as_ref()?.greet(*peer)).collect();
+        greetings.into_iter().for_each(|output| self.act(output, env));
+        for peer in changed {
+            Message::link(peer, is_up(&peer)).into_iter().for_each(|message| self.enqueue(message, env));
+        }
+    }
+
+    /// Lets a Byzantine validator do what its cores never would.
+    pub fn misbehave(
+        &mut self,
+        deed: impl FnOnce(&mut Traitor, &mut Environment) -> Vec<Output>,
+        env: &mut Environment,
+    ) {
+        if let Some(traitor) = self.process.as_mut().and_then(|process| process.traitor.as_mut()) {
+            deed(traitor, env).into_iter().for_each(|output| self.act(output, env));
+        }
+    }
+
+    /// The oldest request that it has not answered, and when that came.
+    pub fn oldest_request(&self) -> Option<(Micros, &Request)> {
+        self.process.as_ref()?.open.values().next().map(|open| (open.since, &open.request))
+    }
+
+    pub fn status(&mut self) -> Option<ValidatorStatus> {
+        match self.peek(queries::Input::Status { ticket: Ticket(0), round: 0 })? {
+            Answer::Status(status) => Some(status),
+            _ => None,
+        }
+    }
+
+    /// Fast executions included.
+    pub fn newest(&mut self, id: ObjectId) -> Option<Object> {
+        match self.peek(queries::Input::Query(Ticket(0), Query::Object(id)))? {
+            Answer::Object(report) => report.object,
+            _ => None,
+        }
+    }
+
+    /// The queries core never writes, so it is never in the middle of a step.
+    fn peek(&mut self, input: queries::Input) -> Option<Answer> {
+        let queries = &mut self.process.as_mut()?.cores.queries;
+        queries.handle(input, Timestamp(0));
+        match queries.written().pop()? {
+            Output::Reply(_, Response::Answer(answer)) => Some(answer),
+            _ => None,
+        }
+    }
+
+    fn accept(&mut self, asker: Option<(Party, RequestId)>, request: Request, env: &mut Environment) {
+        let Some(process) = &mut self.process else { return };
+        self.tickets_issued += 1;
+        let ticket = Ticket(self.tickets_issued);
+        process.traitor.iter_mut().for_each(|traitor| traitor.hear(ticket, &request));
+        process.open.insert(ticket, Open { asker, request: request.clone(), since: env.now() });
+        self.enqueue(Message::request(ticket, request, asker.is_none()), env);
+    }
+
+    fn clock(&self, env: &Environment) -> Timestamp {
+        env.clock(self.plan.skew_ms)
+    }
+}
+
+fn new_store(scenario: &Scenario, key: PublicKey, may_sign: bool) -> Arc<MemoryStore> {
+    let store = MemoryStore::default();
+    store::create(&scenario.genesis, key, may_sign).for_each(|batch| store.write(batch));
+    Arc::new(store)
+}

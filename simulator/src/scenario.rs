@@ -1,0 +1,240 @@
+//! All that a seed decides before its run starts. Each kind of fault is left out of many runs, so that the common
+//! ones do not drown the rest.
+
+use crate::{
+    Options,
+    agenda::{MS, Micros},
+    cast::CAST,
+    dice::Dice,
+    traitor::Vice,
+};
+use cuttlefish_cores::{Peer, Settings};
+use cuttlefish_crypto::{Member, Roster, Scheme, Stake, Timestamp, Verifier};
+use cuttlefish_protocol::{Allocation, Amount, Genesis};
+use std::{fmt, num::NonZeroU64, sync::Arc, time::Duration};
+use strum::IntoEnumIterator;
+
+const HOUR_MS: u64 = 3_600_000;
+
+/// Where and for how long is decided when it happens.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumIter, strum::IntoStaticStr)]
+pub enum Mishap {
+    #[strum(serialize = "mishap_partition")]
+    Partition,
+    #[strum(serialize = "mishap_one_way_partition")]
+    OneWayPartition,
+    /// All that one validator sends is late.
+    #[strum(serialize = "mishap_slow_link")]
+    SlowLink,
+    /// One core of one validator gets no turn.
+    #[strum(serialize = "mishap_stalled_core")]
+    StalledCore,
+    /// A validator dies at one of the next writes of one of its cores, and is soon back.
+    #[strum(serialize = "mishap_crash")]
+    Crash,
+    /// A validator is down until the network heals.
+    #[strum(serialize = "mishap_outage")]
+    Outage,
+    /// All validators lose power at once.
+    #[strum(serialize = "mishap_blackout")]
+    Blackout,
+    /// A validator loses its store.
+    #[strum(serialize = "mishap_wipe")]
+    Wipe,
+    /// Some operators end the epoch.
+    #[strum(serialize = "mishap_early_epoch_end")]
+    EarlyEpochEnd,
+}
+
+/// Chances are in percent, and hold until the network heals.
+#[derive(Debug, Clone, Copy)]
+pub struct Weather {
+    /// One way, at most.
+    pub delay: Micros,
+    pub loss: u32,
+    pub duplication: u32,
+    pub lateness: u32,
+    /// How long a core may wait for its turn, or for its disk.
+    pub jitter: Micros,
+    /// Whether a cut link is reported as down.
+    pub cuts_are_noticed: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct Validator {
+    /// Its place in the cast.
+    pub identity: usize,
+    /// None if it is honest.
+    pub vices: Vec<Vice>,
+    /// An honest validator that may lose its store. It signs nothing for a while, so it counts towards the third.
+    pub is_wipeable: bool,
+    pub skew_ms: u64,
+    pub settings: Settings,
+}
+
+pub struct Scenario {
+    pub genesis: Arc<Genesis>,
+    /// One for each node. Twins have two.
+    pub validators: Vec<Validator>,
+    /// The committee that governance will choose.
+    pub successor: Option<Roster>,
+    /// Validators' signatures are real, and every message is encoded and decoded.
+    pub is_realistic: bool,
+    pub verifier: Verifier,
+    pub weather: Weather,
+    pub mishaps: Vec<(Micros, Mishap)>,
+    pub heals_at: Micros,
+    pub jobs: u32,
+    pub plots: u32,
+}
+
+impl Scenario {
+    pub fn draw(options: Options, dice: &mut Dice) -> Self {
+        let size = if options.too_many_faulty { 4 } else { dice.one_of([1, 2, 3, 5, 5, 6, 7, 7]) };
+        let size = if dice.percent(75) { 4 } else { size };
+        let most_stake = if options.too_many_faulty { 1 } else { dice.one_of([1, 1, 4]) };
+        let roster = draw_roster(0..size, most_stake, dice);
+        let successor = (dice.percent(10) && !options.too_many_faulty)
+            .then(|| draw_roster(dice.range(0..=1)..size + 1, most_stake, dice));
+        let is_realistic = dice.percent(2);
+        let heals_at = dice.range(1000..3000) * MS;
+
+        let rosters: Vec<_> = successor.iter().chain([&roster]).collect();
+        let validators = draw_validators(size + usize::from(successor.is_some()), &rosters, options, dice);
+        let mut mishaps = draw_mishaps(heals_at, dice);
+        if validators.iter().any(|validator| validator.is_wipeable) {
+            mishaps.push((dice.range(0..heals_at), Mishap::Wipe));
+        }
+        if successor.is_some() {
+            mishaps.push((dice.range(heals_at / 3..heals_at), Mishap::EarlyEpochEnd));
+        }
+        Self {
+            genesis: Arc::new(draw_genesis(roster, dice)),
+            validators,
+            successor,
+            is_realistic,
+            verifier: if is_realistic { Verifier::new() } else { Verifier::ideal() },
+            weather: Weather {
+                delay: dice.one_of([10, 20, 40, 60]) * MS,
+                loss: dice.one_of([0, 0, 0, 2, 10]),
+                duplication: dice.one_of([0, 0, 5]),
+                lateness: dice.one_of([0, 0, 2, 10]),
+                jitter: dice.one_of([1, 3, 10]) * MS,
+                cuts_are_noticed: dice.percent(50),
+            },
+            mishaps,
+            heals_at,
+            jobs: dice.range(1..=5),
+            plots: dice.one_of([0, 4, 8, 12]).max(if options.too_many_faulty { 8 } else { 0 }),
+        }
+    }
+}
+
+fn draw_roster(identities: std::ops::Range<usize>, most_stake: u64, dice: &mut Dice) -> Roster {
+    let member = |(_, member): &(_, Member)| Member { stake: Stake(dice.range(1..=most_stake)), ..member.clone() };
+    Roster::new(CAST.validators[identities].iter().map(member).collect()).expect("the cast's members are well formed")
+}
+
+fn draw_genesis(committee: Roster, dice: &mut Dice) -> Genesis {
+    let owners = [&CAST.alice, &CAST.bob, &CAST.collective, &CAST.carol, &CAST.carol, &CAST.vault];
+    let allocations = owners.map(|owner| Allocation { owner: owner.address, coins: 1, amount: Amount(1_000_000_000) });
+    Genesis {
+        format: Genesis::FORMAT,
+        created_ms: Timestamp(dice.range(0..1 << 40)),
+        signatures: if dice.percent(15) { Scheme::Bls } else { Scheme::Ed25519 },
+        epoch_ms: if dice.percent(35) { dice.range(1000..2500) } else { HOUR_MS },
+        auto_unlock_after_ms: dice.range(50..400),
+        governance: CAST.collective.address,
+        committee,
+        allocations: allocations.into(),
+        foreign: Vec::new(),
+    }
+}
+
+fn draw_validators(count: usize, rosters: &[&Roster], options: Options, dice: &mut Dice) -> Vec<Validator> {
+    let gc_depth = dice.one_of([2, 3, 6, 200]);
+    let most_skew = dice.one_of([0, 50, 5000]);
+    let seeds = CAST.validators[..count].iter().map(|(_, it)| Peer { key: it.key, address: it.address.clone() });
+    let seeds: Vec<_> = seeds.filter(|_| rosters.len() > 1).collect();
+    let honest = |identity| Validator {
+        identity,
+        vices: Vec::new(),
+        is_wipeable: false,
+        skew_ms: dice.range(0..=most_skew),
+        settings: Settings { seeds: seeds.clone(), ..draw_settings(gc_depth, dice) },
+    };
+    let mut validators: Vec<_> = (0..count).map(honest).collect();
+
+    let (mut faulty, has_faulty) = (Vec::new(), dice.percent(90) || options.too_many_faulty);
+    for identity in dice.shuffled(0..count).into_iter().filter(|_| has_faulty) {
+        faulty.push(identity);
+        let fits = rosters.iter().all(|roster| holds_under_a_third(&faulty, roster));
+        if options.too_many_faulty && faulty.len() <= count / 2 {
+            validators[identity].vices = vec![dice.one_of([Vice::SignsEverything, Vice::Twins])];
+        } else if !fits {
+            faulty.pop();
+        } else if dice.percent(10) {
+            validators[identity].is_wipeable = true;
+        } else {
+            validators[identity].vices = dice.shuffled(Vice::iter()).into_iter().take(dice.range(1..=3)).collect();
+        }
+    }
+    let twins: Vec<_> = validators.iter().filter(|validator| validator.vices.contains(&Vice::Twins)).cloned().collect();
+    [validators, twins].concat()
+}
+
+fn holds_under_a_third(identities: &[usize], roster: &Roster) -> bool {
+    let is_faulty = |member: &&Member| identities.iter().any(|identity| CAST.validators[*identity].1.key == member.key);
+    let total: u64 = roster.members().iter().map(|member| member.stake.0).sum();
+    3 * roster.members().iter().filter(is_faulty).map(|member| member.stake.0).sum::<u64>() < total
+}
+
+fn draw_settings(gc_depth: u64, dice: &mut Dice) -> Settings {
+    let mut settings = Settings {
+        retain_epochs: NonZeroU64::new(dice.one_of([0, 1, 1, 1, 24])),
+        max_unsettled: if dice.percent(5) { 2 } else { 8192 },
+        ..Settings::default()
+    };
+    settings.consensus.gc_depth = gc_depth;
+    settings.consensus.leader_timeout = Duration::from_millis(dice.one_of([20, 150, 500]));
+    settings.consensus.background_round = Duration::from_millis(dice.one_of([100, 200]));
+    settings.consensus.vote_broadcast_limit = if dice.percent(60) { 0 } else { 10 };
+    settings
+}
+
+fn draw_mishaps(heals_at: Micros, dice: &mut Dice) -> Vec<(Micros, Mishap)> {
+    let mut mishaps = Vec::new();
+    for mishap in Mishap::iter() {
+        let (chance, most) = match mishap {
+            Mishap::Partition | Mishap::OneWayPartition | Mishap::SlowLink => (30, 3),
+            Mishap::StalledCore => (40, 4),
+            Mishap::Crash => (50, 10),
+            Mishap::Outage => (12, 1),
+            Mishap::Blackout => (8, 2),
+            Mishap::EarlyEpochEnd => (40, 4),
+            Mishap::Wipe => (0, 1),
+        };
+        let count = if dice.percent(chance) { dice.range(1..=most) } else { 0 };
+        mishaps.extend((0..count).map(|_| (dice.range(0..heals_at), mishap)));
+    }
+    mishaps
+}
+
+impl fmt::Display for Scenario {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Genesis { signatures, epoch_ms, committee, .. } = &*self.genesis;
+        let stakes = |roster: &Roster| Vec::from_iter(roster.members().iter().map(|member| member.stake.0));
+        let kind = if self.is_realistic { "real" } else { "ideal" };
+        writeln!(f, "stakes {:?}, then {:?}", stakes(committee), self.successor.as_ref().map(stakes))?;
+        writeln!(f, "{kind} {signatures} signatures, epochs of {epoch_ms} ms, heals at {} ms", self.heals_at / MS)?;
+        write!(f, "{:?}", self.weather)?;
+        for (node, Validator { identity, vices, skew_ms, settings, .. }) in self.validators.iter().enumerate() {
+            let (retain, depth) = (settings.retain_epochs, settings.consensus.gc_depth);
+            write!(
+                f,
+                "\nv{node}: key {identity}, vices {vices:?}, clock +{skew_ms} ms, retains {retain:?}, gc depth {depth}"
+            )?;
+        }
+        Ok(())
+    }
+}

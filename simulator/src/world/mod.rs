@@ -1,0 +1,181 @@
+//! One run: its participants, and the loop that gives each event to one of them.
+
+mod ending;
+mod mishaps;
+
+use crate::{
+    Coverage, Invariant, Options, Run, Violation,
+    agenda::{Agenda, Event, MS},
+    cast::CAST,
+    clients::{Client, Goal, Hostile, Props},
+    coverage::Mark,
+    dice::Dice,
+    environment::Environment,
+    monitor::Monitor,
+    network::{Network, Packet, Party},
+    node::Node,
+    scenario::Scenario,
+    violation::{Verdict, require},
+};
+use cuttlefish_crypto::{Epoch, PublicKey};
+use ending::Awaited;
+use std::rc::Rc;
+
+const CLIENTS: usize = 2;
+/// Far more than any run needs. It ends one in which time has stopped moving.
+const MAX_EVENTS: u64 = 3_000_000;
+
+pub struct World<'a> {
+    env: Environment<'a>,
+    props: Rc<Props>,
+    nodes: Vec<Node>,
+    clients: Vec<Client>,
+    hostile: Hostile,
+    /// The last epoch that an operator has asked to end.
+    closing: Option<Epoch>,
+    /// `None` once the run has passed.
+    awaited: Option<Awaited>,
+    events: u64,
+}
+
+impl<'a> World<'a> {
+    pub fn new<'t: 'a>(seed: u64, options: Options, trace: Option<&'a mut (dyn FnMut(&str) + 't)>) -> Self {
+        let mut dice = Dice::new(seed);
+        let scenario = Scenario::draw(options, &mut dice);
+        let nodes: Vec<_> = (0..scenario.validators.len()).map(|index| Node::new(index, &scenario)).collect();
+        let traitors = nodes.iter().filter(|node| !node.is_honest());
+        let props = Rc::new(Props::new(&scenario.genesis));
+        let env = Environment {
+            dice,
+            agenda: Agenda::default(),
+            network: Network::new(nodes.iter().map(Node::key).collect()),
+            monitor: Monitor::new(&scenario.genesis, traitors.map(Node::key).collect()),
+            coverage: Coverage::default(),
+            trace: trace.map(|trace| trace as _),
+            scenario,
+        };
+        let clients = (0..CLIENTS).map(|index| Client::new(index, props.clone(), &env)).collect();
+        let hostile = Hostile::new(props.clone(), &env.scenario);
+        Self { env, props, nodes, clients, hostile, closing: None, awaited: Some(Awaited::Jobs), events: 0 }
+    }
+
+    pub fn run(&mut self) -> Verdict {
+        self.open()?;
+        while self.awaited.is_some() {
+            self.events += 1;
+            require!(self.events < MAX_EVENTS, Progress, "{MAX_EVENTS} events have not ended the run");
+            let event =
+                self.env.agenda.advance().ok_or_else(|| Invariant::Progress.broken("nothing is left to happen"))?;
+            self.handle(event)?;
+        }
+        Ok(())
+    }
+
+    pub fn conclude(mut self, seed: u64, violation: Option<Violation>) -> Run {
+        if let Some(violation) = &violation {
+            self.env.note(format_args!("violated: {violation}"));
+        }
+        let (simulated_ms, Environment { monitor, mut coverage, .. }) = (self.env.now() / MS, self.env);
+        let committees = monitor.ledger.committees();
+        let changes = committees.windows(2).filter(|pair| pair[0].roster() != pair[1].roster());
+        coverage.add(Mark::CommitteeChanges, changes.count() as u64);
+        coverage.add(Mark::EpochsEnded, committees.len() as u64 - 1);
+        coverage.add(Mark::CouldBeFinal, monitor.finality.could_be_final() as u64);
+        Run { seed, violation, coverage, events: self.events, simulated_ms }
+    }
+
+    fn open(&mut self) -> Verdict {
+        let env = &mut self.env;
+        if let Some(trace) = &mut env.trace {
+            env.scenario.to_string().lines().for_each(trace);
+        }
+        let Scenario { heals_at, jobs, plots, .. } = env.scenario;
+        for node in &mut self.nodes {
+            node.start(env)?;
+            node.plan.vices.iter().for_each(|vice| env.coverage.mark(*vice));
+            if !node.is_honest() {
+                env.agenda.after(0, Event::Mischief { node: node.index });
+            }
+        }
+        env.scenario.mishaps.iter().for_each(|(time, mishap)| env.agenda.after(*time, Event::Mishap(*mishap)));
+        (0..jobs).for_each(|_| env.agenda.after(env.dice.range(0..heals_at), Event::Job));
+        (0..plots).for_each(|_| env.agenda.after(env.dice.range(0..heals_at), Event::Plot { viewpoint: None }));
+        env.agenda.after(heals_at, Event::Review);
+
+        self.clients[0].begin(Goal::SetUp, env)?;
+        if let Some(roster) = env.scenario.successor.clone() {
+            self.clients[1].begin(Goal::ChangeCommittee(roster), env)?;
+        }
+        self.divide_twins();
+        Ok(())
+    }
+
+    fn handle(&mut self, event: Event) -> Verdict {
+        let env = &mut self.env;
+        match event {
+            Event::Arrival { from, to, packet } => self.deliver(from, to, *packet)?,
+            Event::Turn { node, role } => self.nodes[node].take_turn(role, env)?,
+            Event::Start { node } => self.nodes[node].start(env)?,
+            Event::Mischief { node } => {
+                self.nodes[node].misbehave(|traitor, env| traitor.make_mischief(env), env);
+                env.agenda.after(env.dice.range(50 * MS..700 * MS), Event::Mischief { node });
+                if env.dice.percent(20) {
+                    self.divide_twins();
+                }
+            }
+            Event::Bribe(request) => {
+                self.nodes.iter_mut().for_each(|node| node.misbehave(|traitor, _| traitor.order(&request), env));
+            }
+            Event::ProbeLinks => self.probe_links()?,
+            Event::Mishap(mishap) => self.suffer(mishap),
+            Event::Job => {
+                let goal = Goal::draw(&self.props, &mut env.dice);
+                self.clients[env.dice.range(0..CLIENTS)].begin(goal, env)?;
+            }
+            Event::DriverTimer { client } => self.clients[client].handle_timer(env)?,
+            Event::Plot { viewpoint } => {
+                let node = viewpoint.unwrap_or_else(|| env.dice.range(0..self.nodes.len()));
+                self.hostile.plot(|id| self.nodes[node].newest(id), env);
+            }
+            Event::Move(planned) => self.hostile.make(planned, env),
+            Event::Review => self.review()?,
+        }
+        Ok(())
+    }
+
+    fn deliver(&mut self, from: Party, to: Party, packet: Packet) -> Verdict {
+        let env = &mut self.env;
+        env.note(format_args!("{from} -> {to} {packet}"));
+        match (from, to, packet) {
+            (_, Party::Node(node), packet) => self.nodes[node].receive(from, packet, env),
+            (Party::Node(node), Party::Client(client), Packet::Response(id, response)) => {
+                self.clients[client].handle_response(&self.nodes[node].key(), id, response, env)?;
+            }
+            (Party::Node(node), Party::Hostile, Packet::Response(id, response)) => {
+                self.hostile.handle_response(node, id, response, env);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn probe_links(&mut self) -> Verdict {
+        for index in 0..self.nodes.len() {
+            let reachable = self.reachable_from(Party::Node(index));
+            self.nodes[index].probe_links(|key| reachable.contains(key), &mut self.env);
+        }
+        for index in 0..CLIENTS {
+            let reachable = self.reachable_from(Party::Client(index));
+            let keys = CAST.validators.iter().map(|(_, member)| (member.key, reachable.contains(&member.key)));
+            self.clients[index].handle_links(keys, &mut self.env)?;
+        }
+        Ok(())
+    }
+
+    fn reachable_from(&self, party: Party) -> Vec<PublicKey> {
+        let Environment { network, scenario, .. } = &self.env;
+        let is_cut = |node: Party| !network.carries(party, node, self.env.now());
+        let seems_cut = |node: &Node| scenario.weather.cuts_are_noticed && node.is_honest() && is_cut(node.party());
+        self.nodes.iter().filter(|node| node.is_up() && !seems_cut(node)).map(Node::key).collect()
+    }
+}
