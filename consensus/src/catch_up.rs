@@ -32,6 +32,8 @@ pub(crate) struct CatchUp {
     claims: BTreeMap<ValidatorIndex, Claim>,
     request: Option<Request>,
     last_asked: Option<ValidatorIndex>,
+    /// Until then that peer is asked again. Turns go by time, or a slow peer would take most of it.
+    turn_ends: Timestamp,
     /// Asked again only when nobody else has anything to offer.
     failed: Signers,
 }
@@ -83,8 +85,12 @@ impl CatchUp {
             return None;
         }
         let due = self.claims.iter().filter(|(_, claim)| claim.due <= now).map(|(peer, _)| *peer);
-        let peer = due.min_by_key(|peer| (self.failed.contains(*peer), Some(*peer) <= self.last_asked, *peer))?;
-        self.last_asked = Some(peer);
+        let in_turn = self.last_asked.filter(|_| now < self.turn_ends);
+        let order = |peer: ValidatorIndex| (Some(peer) != in_turn, Some(peer) <= self.last_asked, peer);
+        let peer = due.min_by_key(|peer| (self.failed.contains(*peer), order(*peer)))?;
+        if Some(peer) != in_turn {
+            (self.last_asked, self.turn_ends) = (Some(peer), now + parameters.backoff(4));
+        }
         self.request = Some(Request { peer, deadline: now + parameters.backoff(4), answered: false, fruitful: false });
         Some(peer)
     }

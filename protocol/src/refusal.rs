@@ -109,7 +109,7 @@ pub enum Refusal {
     GasNotACoin { id: ObjectId },
     #[error("the gas coin holds {balance}, but {needed} is needed")]
     InsufficientGas { balance: Amount, needed: Amount },
-    /// `keys` are the inputs locked to other transactions; `rival` holds the first of them.
+    /// `rival` holds the first of `keys`. The rest are locked to other transactions too, though perhaps to dead ones.
     #[error("object {} is locked by transaction {}", .keys.first().map(ToString::to_string).unwrap_or_default(), .rival.transaction.digest())]
     Locked { keys: Vec<ObjectRef>, rival: Box<SignedTransaction> },
     #[error("object {id} can be unlocked by a third party in {retry_after_ms} ms")]

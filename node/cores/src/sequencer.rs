@@ -197,13 +197,8 @@ impl Step for Sequencer {
             let writes = running.consensus.take_writes(now);
             let prefix = running.committee.epoch().to_key();
             batch.sync = writes.sync;
-            batch.writes.extend(writes.entries.into_iter().map(|(key, value)| {
-                let key = [&prefix[..], &key].concat();
-                match value {
-                    Some(value) => Write::Put { table, key, value },
-                    None => Write::Delete { table, key },
-                }
-            }));
+            let prefixed = |(key, value): (Vec<u8>, _)| Write::setting(table, [&prefix[..], &key].concat(), value);
+            batch.writes.extend(writes.entries.into_iter().map(prefixed));
         }
         Ok(batch)
     }

@@ -31,7 +31,7 @@ pub enum Counter {
     EpochEndUndos,
     /// Ordered items that had to wait for an input.
     ParkedItems,
-    /// Ordered items dropped because they did not decode or verify.
+    /// Ordered items that did not decode or verify; each silences its author for the epoch.
     InvalidItems,
     /// Transactions that settled because an unlock carried their certificate.
     CarriedCertificates,

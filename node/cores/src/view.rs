@@ -5,7 +5,7 @@ use crate::store::{
 use cuttlefish_crypto::{Committee, Signers};
 use cuttlefish_protocol::{
     EntryId, EventKey, Input, Object, ObjectDigest, ObjectId, ObjectRef, Refusal, Transaction, TxDigest, Version,
-    execution::Execution,
+    execution::Execution, limits::MAX_INPUT_BYTES,
 };
 use imbl::{HashMap, OrdMap};
 use std::{fmt, ops::RangeInclusive, sync::Arc};
@@ -41,6 +41,22 @@ impl Standing {
 
     pub fn is_spent(&self) -> bool {
         matches!(self, Self::Spent)
+    }
+}
+
+/// How many bytes of objects a request may still make a validator read. A ref that turns out wrong costs as much.
+pub(crate) struct Allowance(usize);
+
+impl Default for Allowance {
+    fn default() -> Self {
+        Self(MAX_INPUT_BYTES)
+    }
+}
+
+impl Allowance {
+    fn charge(&mut self, bytes: usize) -> Result<(), Refusal> {
+        self.0 = self.0.checked_sub(bytes).ok_or(Refusal::InputsTooLarge { limit: MAX_INPUT_BYTES as u64 })?;
+        Ok(())
     }
 }
 
@@ -109,26 +125,31 @@ impl View {
     }
 
     /// The object that an input names, if it is live or an overlay output, and of the kind declared.
-    pub(crate) fn existing(&self, input: &Input) -> Result<Object, Refusal> {
+    pub(crate) fn existing(&self, input: &Input, allowance: &mut Allowance) -> Result<Object, Refusal> {
         let id = input.id();
-        let object = match input {
-            Input::Owned(reference) | Input::Frozen(reference) => match self.standing(reference) {
-                Standing::Live(object) => Some(object),
-                Standing::Spent => return Err(spent(&*self.settled, reference)),
-                Standing::Future => self.overlay.output(reference).cloned(),
+        let stored = OBJECTS.get(&*self.settled, &id);
+        let read = stored.clone().and_then(Stored::live);
+        let found = match input {
+            Input::Owned(reference) | Input::Frozen(reference) => match Standing::of(reference, stored) {
+                Standing::Live(object) => Ok(object),
+                Standing::Spent => Err(spent(&*self.settled, reference)),
+                Standing::Future => self.overlay.output(reference).cloned().ok_or(Refusal::Missing { id }),
             },
             // It carries no digest, so overlays could disagree on it: only a settled one counts.
             Input::Shared { initial, .. } => {
-                OBJECTS.get(&*self.settled, &id).and_then(Stored::live).filter(|object| object.version >= *initial)
+                read.clone().filter(|object| object.version >= *initial).ok_or(Refusal::Missing { id })
             }
         };
-        let object = object.ok_or(Refusal::Missing { id })?;
-        if input.is(&object) { Ok(object) } else { Err(Refusal::WrongKind { id }) }
+        // Shared inputs are bounded by their number instead.
+        if input.reference().is_some() {
+            allowance.charge(found.as_ref().ok().or(read.as_ref()).map_or(0, Object::size))?;
+        }
+        found.and_then(|object| if input.is(&object) { Ok(object) } else { Err(Refusal::WrongKind { id }) })
     }
 
     /// As `existing`, and no overlay transaction consumes it.
-    pub(crate) fn usable(&self, input: &Input) -> Result<Object, Refusal> {
-        let object = self.existing(input)?;
+    pub(crate) fn usable(&self, input: &Input, allowance: &mut Allowance) -> Result<Object, Refusal> {
+        let object = self.existing(input, allowance)?;
         let key = object.reference();
         match self.overlay.consumer(&key) {
             Some(consumer) => Err(Refusal::Spent { key, by: Some(consumer), settled: false }),

@@ -1,5 +1,5 @@
 use super::{Policy, Term};
-use crate::{Address, EventKey, ObjectId};
+use crate::{Address, Contents, EventKey, Object, ObjectId};
 use cuttlefish_crypto::{ChainId, PublicKey, Timestamp};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -32,10 +32,33 @@ impl Evidence {
         Self { signers, policies, foreign_events: foreign_events.into_iter().collect() }
     }
 
-    /// Which of these owned objects may be used together.
+    /// Which of the owned objects among `objects` may be used together.
+    ///
+    /// A regulated coin vouches for no child while it is blocked, or beside its capability: the capability
+    /// authorises the coin, but must not reach what the holder keeps under it.
+    pub fn authorized_among(&self, objects: &[Object], circumstances: &Circumstances) -> BTreeSet<ObjectId> {
+        let barren = |object: &Object| match &object.contents {
+            Contents::RegulatedCoin(coin) => coin.blocked || objects.iter().any(|other| other.id == coin.currency),
+            _ => false,
+        };
+        let barren: BTreeSet<_> = objects.iter().filter(|object| barren(object)).map(|object| object.id).collect();
+        let owned: Vec<_> = objects.iter().filter_map(|object| Some((object.id, object.owner.address()?))).collect();
+        self.fixed_point(&owned, &barren, circumstances)
+    }
+
+    /// Which of these owned objects may be used together, if none is a regulated coin with children.
     ///
     /// The least fixed point: an object vouches for its children only once it is authorised itself.
     pub fn authorized(&self, owned: &[(ObjectId, Address)], circumstances: &Circumstances) -> BTreeSet<ObjectId> {
+        self.fixed_point(owned, &BTreeSet::new(), circumstances)
+    }
+
+    fn fixed_point(
+        &self,
+        owned: &[(ObjectId, Address)],
+        barren: &BTreeSet<ObjectId>,
+        circumstances: &Circumstances,
+    ) -> BTreeSet<ObjectId> {
         let mut waiting: BTreeMap<Address, Vec<ObjectId>> = BTreeMap::new();
         for (id, owner) in owned {
             waiting.entry(*owner).or_default().push(*id);
@@ -49,16 +72,17 @@ impl Evidence {
             }
         }
 
-        let mut authorized = BTreeSet::new();
+        let (mut authorized, mut parents) = (BTreeSet::new(), BTreeSet::new());
         let mut to_try: BTreeSet<Address> = waiting.keys().copied().collect();
         let mut proven = Vec::new();
         while let Some(root) = proven.pop().or_else(|| {
-            let holds = |root: &Address| self.holds(root, &authorized, circumstances);
+            let holds = |root: &Address| self.holds(root, &parents, circumstances);
             std::iter::from_fn(|| to_try.pop_first()).find(holds)
         }) {
             for id in waiting.remove(&root).unwrap_or_default() {
                 authorized.insert(id);
-                if !waiting.is_empty() {
+                if !waiting.is_empty() && !barren.contains(&id) {
+                    parents.insert(id);
                     proven.push(Address::of_parent(id));
                     to_try.extend(naming_parent.remove(&id).unwrap_or_default());
                 }

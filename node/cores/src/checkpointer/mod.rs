@@ -27,7 +27,7 @@ const PRUNE_PAUSE: Duration = Duration::from_millis(20);
 
 #[derive(Debug)]
 pub enum Input {
-    /// The store holds our own checkpoints up to this one.
+    /// Our own checkpoints up to this one are on disk.
     Built(u64),
     Signature {
         from: PublicKey,
@@ -49,7 +49,6 @@ pub struct Checkpointer {
     from_peers: BTreeMap<u64, CertifiedCheckpoint>,
     retry_at: Option<Timestamp>,
     prune_at: Option<Timestamp>,
-    must_sync: bool,
     outbox: Outbox,
 }
 
@@ -64,7 +63,6 @@ impl Checkpointer {
             from_peers: BTreeMap::new(),
             retry_at: None,
             prune_at: Some(Timestamp(0)),
-            must_sync: false,
             outbox: Outbox::default(),
             context,
         };
@@ -122,7 +120,6 @@ impl Checkpointer {
         }
         if let Some(signature) = self.context.signer.sign(committee, &ours.payload(committee)) {
             self.tallies.entry(sequence).or_default().add(me, signature);
-            self.must_sync = true;
             self.send_signature(sequence);
         }
     }
@@ -211,7 +208,7 @@ impl Step for Checkpointer {
         self.prune_if_due(now);
         self.outbox.gauge(Gauge::CertifiedCheckpoint, self.marks.certified);
         self.outbox.gauge(Gauge::EarliestCheckpoint, self.marks.earliest);
-        Ok(self.staged.take(std::mem::take(&mut self.must_sync)))
+        Ok(self.staged.take(false))
     }
 
     fn written(&mut self) -> Vec<Output> {

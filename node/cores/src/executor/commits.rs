@@ -5,10 +5,22 @@ use crate::{Counter, Fault, Item, sequencer::EpochStorage, store::schema::Ordere
 use cuttlefish_consensus::{Commit, read_commit};
 use cuttlefish_crypto::ValidatorIndex;
 use cuttlefish_protocol::{Certificate, UnlockCertificate};
+use std::collections::BTreeMap;
 
 /// A backlog is settled a slice at a time, so that the fast path gets its turn.
 const TRANSACTIONS_PER_STEP: u64 = 512;
 const COMMITS_PER_STEP: usize = 64;
+/// How much useless work one author may cause in a commit before the rest of its items there are skipped. An honest
+/// validator that gets this far submits them again. One unit is reading a kilobyte of an object.
+const WASTE_ALLOWED: usize = 16_384;
+const WASTE_OF_A_VERIFICATION: usize = 64;
+
+/// What came of an ordered item. Like all that steers settlement, it depends on the order alone.
+enum Fate {
+    Used,
+    Wasted(usize),
+    Invalid,
+}
 
 impl Executor {
     pub(super) fn has_commits_to_settle(&self) -> bool {
@@ -36,9 +48,10 @@ impl Executor {
         let progress = self.ledger.progress_mut();
         progress.next_commit += 1;
         progress.time = progress.time.max(commit.timestamp);
+        let mut waste = BTreeMap::new();
         for batch in &commit.batches {
             for bytes in &batch.items {
-                self.settle_item(batch.author, bytes);
+                self.settle_item(batch.author, bytes, waste.entry(batch.author).or_default());
                 if self.committee.is_quorum(self.ledger.progress.ended) {
                     return self.end_epoch_by_order();
                 }
@@ -47,22 +60,66 @@ impl Executor {
         self.cut_if_due(commit.batches.is_empty());
     }
 
-    fn settle_item(&mut self, author: ValidatorIndex, bytes: &[u8]) {
-        match Item::decode(bytes) {
-            Ok(Item::Certificates(bundle)) => {
-                bundle.into_iter().for_each(|each| self.consider(Ordered::Certificate(each)))
+    fn settle_item(&mut self, author: ValidatorIndex, bytes: &[u8], waste: &mut usize) {
+        if self.ledger.progress.offenders.contains(author) || *waste > WASTE_ALLOWED {
+            return;
+        }
+        let items = match Item::decode(bytes) {
+            Ok(Item::Certificates(bundle)) => bundle.into_iter().map(Ordered::Certificate).collect(),
+            Ok(Item::Unlock(unlock)) => vec![Ordered::Unlock(unlock)],
+            Ok(Item::EndOfEpoch) => {
+                self.ledger.progress_mut().ended.insert(author);
+                return;
             }
-            Ok(Item::Unlock(unlock)) => self.consider(Ordered::Unlock(unlock)),
-            Ok(Item::EndOfEpoch) => _ = self.ledger.progress_mut().ended.insert(author),
-            Err(_) => self.outbox.count(Counter::InvalidItems, 1),
+            Err(_) => return self.convict(author),
+        };
+        for item in items {
+            match self.consider(item) {
+                Fate::Used => {}
+                Fate::Wasted(work) => *waste += work,
+                Fate::Invalid => return self.convict(author),
+            }
+            if *waste > WASTE_ALLOWED {
+                return;
+            }
         }
     }
 
-    fn consider(&mut self, item: Ordered) {
-        if self.is_moot(&item) {
-            return;
+    /// Honest validators submit only what they have verified, and a forgery costs everyone a signature check.
+    fn convict(&mut self, author: ValidatorIndex) {
+        self.ledger.progress_mut().offenders.insert(author);
+        self.outbox.count(Counter::InvalidItems, 1);
+        self.outbox
+            .notice(format!("validator {author} had an invalid item ordered; its items are ignored for this epoch"));
+    }
+
+    fn consider(&mut self, item: Ordered) -> Fate {
+        if let Some(work) = self.is_a_repeat(&item) {
+            return Fate::Wasted(work);
         }
-        if self.is_valid(&item) { self.order(item) } else { self.outbox.count(Counter::InvalidItems, 1) }
+        if !self.is_valid(&item) {
+            return Fate::Invalid;
+        }
+        let (id, before) = (item.id(), self.ledger.progress.transactions);
+        self.order(item);
+        let is_used = self.ledger.progress.transactions > before || self.parking.contains(&id);
+        if is_used { Fate::Used } else { Fate::Wasted(WASTE_OF_A_VERIFICATION) }
+    }
+
+    /// The work that it took to see that ordering it could change nothing, so that it need not be verified.
+    fn is_a_repeat(&mut self, item: &Ordered) -> Option<usize> {
+        match item {
+            _ if self.parking.contains(&item.id()) => Some(1),
+            Ordered::Certificate(certificate) => {
+                let gas = certificate.transaction.gas_coin();
+                let size = self.ledger.object(&gas.id).map_or(0, |object| object.size());
+                self.ledger.standing(gas).is_spent().then_some(1 + size / 1024)
+            }
+            // Receipts of earlier epochs may be pruned here and not elsewhere.
+            Ordered::Unlock(_) => {
+                self.ledger.settled(&item.id()).filter(|it| it.epoch == self.committee.epoch()).map(|_| 1)
+            }
+        }
     }
 
     fn is_valid(&self, item: &Ordered) -> bool {

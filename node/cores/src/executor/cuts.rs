@@ -52,6 +52,8 @@ impl Executor {
         self.ledger.staged.put(&LISTINGS, &checkpoint.sequence, &listing);
         self.ledger.staged.put(&CHECKPOINTS, &checkpoint.sequence, &(checkpoint.clone(), None));
         self.news.built = true;
+        // The checkpointer's signature is readable in the store from the moment that it completes a quorum.
+        self.must_sync = true;
         checkpoint
     }
 }

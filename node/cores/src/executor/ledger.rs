@@ -49,13 +49,14 @@ impl Ledger {
         self.staged.take(sync)
     }
 
+    /// Tombstones of earlier epochs do not count, since each validator prunes them when it likes.
     pub fn stored(&mut self, id: &ObjectId) -> Option<Stored> {
-        if let Some(cached) = self.cache.get(id) {
-            return cached.clone();
-        }
-        let stored = OBJECTS.get(&self.staged, id);
-        self.remember(*id, stored.clone());
-        stored
+        let stored = self.cache.get(id).cloned().unwrap_or_else(|| {
+            let stored = OBJECTS.get(&self.staged, id);
+            self.remember(*id, stored.clone());
+            stored
+        });
+        stored.filter(|stored| matches!(stored.slot, Slot::Live(_)) || stored.changed_in == Some(self.progress.epoch))
     }
 
     pub fn object(&mut self, id: &ObjectId) -> Option<Object> {

@@ -82,7 +82,8 @@ impl LockManager {
         let (mut dead, mut spent) = (BTreeSet::new(), BTreeMap::new());
         while let Some((key, holder)) = locked.find(|(_, holder)| !dead.contains(holder)) {
             let rival = self.lock_holder(holder);
-            let is_spent = |input: &ObjectRef| *spent.entry(*input).or_insert_with(|| self.view.standing(input).is_spent());
+            let is_spent =
+                |input: &ObjectRef| *spent.entry(*input).or_insert_with(|| self.view.standing(input).is_spent());
             let is_dead = rival.transaction.owned_inputs().any(is_spent);
             #[cfg(feature = "planted-faults")]
             let is_dead = is_dead || (crate::Planted::VoidOnFlag.is_planted() && self.promises(&key).flagged);

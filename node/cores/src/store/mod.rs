@@ -84,6 +84,16 @@ pub enum Write {
     },
 }
 
+impl Write {
+    /// A put, or for `None` a delete.
+    pub fn setting(table: Table, key: Vec<u8>, value: Option<Vec<u8>>) -> Self {
+        match value {
+            Some(value) => Self::Put { table, key, value },
+            None => Self::Delete { table, key },
+        }
+    }
+}
+
 /// Applied whole or not at all, in order. A crash loses only a tail of the batches of all cores together.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct WriteBatch {

@@ -109,6 +109,8 @@ pub struct Progress {
     pub time: Timestamp,
     /// Whose end-of-epoch has been ordered.
     pub ended: Signers,
+    /// Who has had an invalid item ordered.
+    pub offenders: Signers,
     pub state: StateAccumulator,
     pub transactions: u64,
     pub last: LastCut,
@@ -141,13 +143,14 @@ impl Progress {
         transactions: u64,
         last: LastCut,
     ) -> Self {
-        let (ended, uncut) = Default::default();
+        let (ended, offenders, uncut) = Default::default();
         Self {
             epoch,
             roster,
             next_commit: 0,
             time: last.timestamp,
             ended,
+            offenders,
             state,
             transactions,
             last,

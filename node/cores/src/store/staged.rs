@@ -44,10 +44,7 @@ impl Staged {
         let mut writes: Vec<_> =
             self.cleared.drain(..).map(|(table, to)| Write::DeleteRange { table, from: Vec::new(), to }).collect();
         for (table, changes) in std::mem::take(&mut self.changes) {
-            writes.extend(changes.into_iter().map(|(key, value)| match value {
-                Some(value) => Write::Put { table, key, value },
-                None => Write::Delete { table, key },
-            }));
+            writes.extend(changes.into_iter().map(|(key, value)| Write::setting(table, key, value)));
         }
         WriteBatch { writes, sync }
     }

@@ -3,7 +3,7 @@
 use super::{Setback, Sync, Task};
 use crate::{
     Message, checkpointer, executor,
-    store::schema::{Watermarks, committee_of},
+    store::schema::{EPOCH_ENDS, Watermarks, committee_of},
     view::Stage,
 };
 use cuttlefish_crypto::{Committee, Timestamp};
@@ -11,6 +11,8 @@ use cuttlefish_protocol::{CertifiedCheckpoint, Entry, wire::Query};
 use std::collections::VecDeque;
 
 const CONTENTS_IN_FLIGHT: usize = 4;
+/// More than the chain grows while all peers have a turn. A peer that brings fewer cannot put off a snapshot.
+const OUTRUNS_THE_CHAIN: usize = 128;
 
 pub(super) struct Fetching {
     asked: Vec<(CertifiedCheckpoint, Option<Vec<Entry>>)>,
@@ -51,7 +53,6 @@ impl Sync {
         if verified.is_empty() {
             return Err(Setback::Exhausted);
         }
-        self.pruned_at.clear();
         let unbuilt = verified.split_off(verified.partition_point(|each| each.checkpoint.sequence <= built));
         if let Some(last) = verified.last() {
             self.handed_over = last.checkpoint.sequence;
@@ -73,7 +74,11 @@ impl Sync {
                 .filter(|it| it.epoch() == epoch)
                 .or_else(|| committee_of(&self.staged, &self.context.first, epoch));
             let Some(committee) = &committee else { break };
+            // The keys of a retired committee must not reach past its epoch.
+            let is_past_its_end =
+                EPOCH_ENDS.get(&self.staged, &epoch).is_some_and(|end| end.checkpoint.sequence < sequence);
             if certified.checkpoint.sequence != sequence
+                || is_past_its_end
                 || certified.verify(committee, self.context.signer.verifier()).is_err()
             {
                 return Err(Setback::BadAnswer);
@@ -83,8 +88,7 @@ impl Sync {
         Ok(verified)
     }
 
-    /// Asks for the entries of the next few. With none left, the next peer is visited at once, so that
-    /// a slow one cannot keep us to itself.
+    /// Asks for the entries of the next few, or else for further checkpoints, while the visit lasts.
     pub(super) fn fetch_contents(
         &mut self,
         mut rest: VecDeque<CertifiedCheckpoint>,
@@ -93,8 +97,10 @@ impl Sync {
         let asked: Vec<_> = rest.drain(..rest.len().min(CONTENTS_IN_FLIGHT)).map(|each| (each, None)).collect();
         let queries: Vec<_> =
             asked.iter().map(|(each, _)| Query::Contents { sequence: each.checkpoint.sequence }).collect();
-        if queries.is_empty() {
+        if now >= self.visit_ends {
             self.start_visit(now);
+        } else if queries.is_empty() {
+            self.ask_checkpoints(now)?;
         } else {
             self.ask(Task::Contents(Fetching { asked, rest }), queries, now);
         }
@@ -114,6 +120,10 @@ impl Sync {
         if fetching.asked.iter().any(|(_, entries)| entries.is_none()) {
             self.task = Task::Contents(fetching);
             return Ok(());
+        }
+        (self.timeouts, self.fetched) = (0, self.fetched + fetching.asked.len());
+        if self.fetched >= OUTRUNS_THE_CHAIN {
+            self.pruned_at.clear();
         }
         let whole = fetching.asked.into_iter().filter_map(|(certified, entries)| Some((certified, entries?)));
         self.outbox.send(Message::Executor(executor::Input::Follow(whole.collect())));

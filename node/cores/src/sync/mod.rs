@@ -35,8 +35,11 @@ use std::{
 };
 
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(2);
-/// For answers that can be megabytes.
-const BULK_TIMEOUT: Duration = Duration::from_secs(10);
+/// For answers that can be megabytes, times the patience.
+const BULK_TIMEOUT: Duration = Duration::from_secs(4);
+const MAX_PATIENCE: u32 = 32;
+/// A peer is asked for more checkpoints for this long. Turns go by time, or a slow peer would take most of it.
+const VISIT: Duration = Duration::from_secs(4);
 const PAUSE_WHILE_SIGNING: Duration = Duration::from_secs(1);
 const PAUSE_OTHERWISE: Duration = Duration::from_millis(150);
 
@@ -94,6 +97,11 @@ pub struct Sync {
     pruned_at: BTreeSet<PublicKey>,
     /// The checkpointer has been given certificates up to this checkpoint.
     handed_over: u64,
+    visit_ends: Timestamp,
+    /// Checkpoints that this visit has brought.
+    fetched: usize,
+    /// Large answers that have timed out since one last arrived. If every peer seems slow, our link is.
+    timeouts: usize,
     task: Task,
     deadline: Timestamp,
     /// Answers to earlier requests than these are stale.
@@ -116,6 +124,9 @@ impl Sync {
             agree_on_tip: BTreeSet::new(),
             pruned_at: BTreeSet::new(),
             handed_over: 0,
+            visit_ends: now,
+            fetched: 0,
+            timeouts: 0,
             task: Task::Pause,
             deadline: now,
             // From the clock, so that an answer to a request of before a restart is stale.
@@ -137,8 +148,11 @@ impl Sync {
     }
 
     fn ask(&mut self, task: Task, queries: impl IntoIterator<Item = Query>, now: Timestamp) {
-        self.deadline =
-            now + if matches!(task, Task::Contents(_) | Task::Chunks(_)) { BULK_TIMEOUT } else { ANSWER_TIMEOUT };
+        self.deadline = match &task {
+            Task::Contents(_) => now + self.bulk_timeout(),
+            Task::Chunks(download) => download.deadline.min(now + self.bulk_timeout()),
+            _ => now + ANSWER_TIMEOUT,
+        };
         self.task = task;
         self.awaited.start = self.awaited.end;
         let Some(peer) = self.peers.current() else { return };
@@ -146,6 +160,15 @@ impl Sync {
             self.outbox.push(Output::Ask { peer, id: self.awaited.end, query });
             self.awaited.end += 1;
         }
+    }
+
+    fn patience(&self) -> u32 {
+        let rounds = self.timeouts / self.peers.len().max(1);
+        2u32.saturating_pow(u32::try_from(rounds).unwrap_or(u32::MAX)).min(MAX_PATIENCE)
+    }
+
+    fn bulk_timeout(&self) -> Duration {
+        BULK_TIMEOUT * self.patience()
     }
 
     fn pause(&mut self, now: Timestamp) {
@@ -160,6 +183,7 @@ impl Sync {
     }
 
     fn start_visit(&mut self, now: Timestamp) {
+        (self.visit_ends, self.fetched) = (now + VISIT, 0);
         if self.peers.advance() { self.ask_epoch_ends(now) } else { self.pause(now) }
     }
 
@@ -232,6 +256,7 @@ impl Core for Sync {
 impl Step for Sync {
     fn take_writes(&mut self, now: Timestamp) -> Result<WriteBatch, Fault> {
         if self.next_wake().is_some_and(|deadline| deadline <= now) {
+            self.timeouts += usize::from(matches!(self.task, Task::Contents(_) | Task::Chunks(_)));
             self.start_visit(now);
         }
         Ok(self.staged.take(std::mem::take(&mut self.must_sync)))

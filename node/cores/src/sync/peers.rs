@@ -19,6 +19,10 @@ impl Peers {
         self.current
     }
 
+    pub fn len(&self) -> usize {
+        self.addresses.len()
+    }
+
     pub fn link(&mut self, peer: PublicKey, up: bool) {
         _ = if up { self.unreachable.remove(&peer) } else { self.unreachable.insert(peer) };
     }

@@ -15,13 +15,18 @@ use cuttlefish_protocol::{
     CertifiedCheckpoint, StateAccumulator,
     wire::{Query, SnapshotChunk, SnapshotCursor, SnapshotPoint},
 };
-use std::collections::VecDeque;
+use std::{collections::VecDeque, time::Duration};
+
+/// The slowest download that is waited for, at the least patience.
+const MIN_BYTES_PER_MS: u64 = 2000;
 
 pub(super) struct Download {
     end: CertifiedCheckpoint,
     sum: StateAccumulator,
     cursor: SnapshotCursor,
     chunks: u64,
+    /// For the whole snapshot: junk shows only at its end, so a peer must not be able to drip it out.
+    pub deadline: Timestamp,
 }
 
 impl Sync {
@@ -54,7 +59,9 @@ impl Sync {
         ));
         self.staged.clear(Table::Incoming);
         let sum = StateAccumulator::empty(checkpoint.state.fees);
-        self.ask_chunk(Box::new(Download { end, sum, cursor: SnapshotCursor::Start, chunks: 0 }), now);
+        let bytes = checkpoint.state.object_bytes + 32 * checkpoint.state.events;
+        let deadline = now + self.bulk_timeout() + Duration::from_millis(bytes / MIN_BYTES_PER_MS) * self.patience();
+        self.ask_chunk(Box::new(Download { end, sum, cursor: SnapshotCursor::Start, chunks: 0, deadline }), now);
         Ok(())
     }
 
@@ -64,7 +71,7 @@ impl Sync {
         chunk: SnapshotChunk,
         now: Timestamp,
     ) -> Result<(), Setback> {
-        let Download { end, sum, cursor, chunks } = &mut *download;
+        let Download { end, sum, cursor, chunks, .. } = &mut *download;
         *cursor = chunk.add_to(sum, *cursor, &end.checkpoint).ok_or(Setback::BadAnswer)?;
         self.staged.put(&INCOMING, chunks, &chunk);
         *chunks += 1;
@@ -72,6 +79,7 @@ impl Sync {
         self.outbox.gauge(Gauge::SnapshotObjects, received.objects);
         if received == end.checkpoint.state {
             self.pruned_at.clear();
+            self.timeouts = 0;
             self.outbox.send(Message::Executor(executor::Input::Install(Box::new((download.end, download.sum)))));
             self.wait(Task::Executor(VecDeque::new()));
         } else if is_full(&chunk) {

@@ -1,6 +1,6 @@
 use crate::{net::*, scripts::*};
 use cuttlefish_protocol::{
-    Address, Argument, Command, Event, Object, Refusal, UnlockOutcome,
+    Address, Argument, Command, Event, Object, ObjectData, Refusal, UnlockOutcome, Version,
     policy::{Policy, Rule, Term},
 };
 use std::time::Duration;
@@ -153,4 +153,38 @@ fn time_terms_read_each_validators_own_clock() {
 
     assert_eq!(net.vote_at(A, &claim), Err(Refusal::Unauthorized { id: coin.id }));
     assert!(net.vote_at(B, &claim).is_ok());
+}
+
+#[test]
+fn an_issuer_cannot_take_what_a_holder_keeps_under_a_regulated_coin() {
+    let mut net = TestNet::new();
+    let [gas] = net.coins(CAROL);
+    let commands = vec![
+        Command::CreateCurrency { issuer: CAROL.address(), name: "usd".into() },
+        Command::Mint { capability: Argument::Created(0), amount: COIN, to: BOB.address() },
+    ];
+    let effects = net.settle(&net.transaction(&[&gas], commands, &[CAROL]));
+    let [gas, capability, regulated] = [0, 1, 2].map(|at| net.everywhere(effects.written[at].0.id));
+    let (child, [his]) = (coin_under(&mut net, Address::of_parent(regulated.id)), net.coins(BOB));
+    let mut theft = net.transaction(&[&gas, &capability, &regulated, &child], vec![give(3, CAROL)], &[CAROL]);
+    theft.witness.policies.push(Policy::regulated(Policy::Hidden(BOB.address()), capability.id));
+    let mut by_holder = net.transaction(&[&his, &regulated, &child], vec![give(2, DAVE)], &[BOB]);
+    by_holder.witness.policies.push(Policy::regulated(key(BOB), capability.id));
+
+    assert_eq!(net.vote_at(A, &theft), Err(Refusal::Unauthorized { id: child.id }));
+    assert!(net.vote_at(A, &by_holder).is_ok());
+}
+
+#[test]
+fn attached_transactions_are_charged_for_objects_that_they_name_wrongly() {
+    let mut net = TestNet::new();
+    let ([hers], [mut gas]) = (net.coins(ALICE), net.coins(BOB));
+    let create = Command::CreateData { owner: BOB.address(), data: vec![0; 120 << 10].into() };
+    let created = net.settle(&net.transaction(&[&gas], vec![create], &[BOB])).created().next().unwrap().0;
+    gas = net.everywhere(gas.id);
+    let misnamed = Object::new(ObjectData { version: Version(1), ..ObjectData::clone(&net.everywhere(created.id)) });
+    let mut request = net.request(&[&gas, &hers], BOB);
+    request.attached = vec![net.transaction(&[&hers, &misnamed], vec![], &[]); 64];
+
+    assert!(matches!(net.unlock_vote_at(A, &request), Err(Refusal::InputsTooLarge { .. })));
 }

@@ -3,7 +3,7 @@ use cuttlefish_cores::{Counter, Settings};
 use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{
     Argument, Command, Refusal,
-    wire::{Phase, Query, Request},
+    wire::{Answer, Phase, Query, Request, Response},
 };
 use std::{num::NonZeroU64, time::Duration};
 
@@ -83,6 +83,23 @@ fn past_the_retention_it_catches_up_from_a_snapshot_even_if_all_its_peers_restar
     await_same_state(&mut net, C);
     assert_eq!(net.count(C, Counter::SnapshotsInstalled), 1);
     assert_needed_for_a_quorum(&mut net, C);
+}
+
+#[test]
+fn a_peer_that_offers_old_checkpoints_and_withholds_their_contents_cannot_put_off_a_snapshot() {
+    let mut net = TestNet::with(Settings { retain_epochs: NonZeroU64::new(1), ..Settings::default() });
+    net.validators[Z].archive = true;
+    net.restart(Z);
+    net.z_answers =
+        |response| Some(response).filter(|it| !matches!(it, Response::Answer(Answer::Contents(_) | Answer::Chunk(_))));
+    make_history(&mut net);
+    net.crash(C);
+    (0..3).for_each(|_| net.advance_epoch());
+
+    net.start(C);
+
+    await_same_state(&mut net, C);
+    assert_eq!(net.count(C, Counter::SnapshotsInstalled), 1);
 }
 
 #[test]

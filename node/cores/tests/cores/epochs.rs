@@ -96,7 +96,7 @@ fn a_withheld_unlock_cannot_revert_a_transaction_of_the_next_epoch() {
     net.assert_untouched(coin.id);
     let payment = net.finalize_at(HONEST, &net.transfer(&coin, ALICE, BOB));
 
-    net.order(&withheld);
+    net.order_through(Z, &withheld);
     net.order(&payment);
 
     assert_eq!(net.receipt(&withheld), None);

@@ -55,6 +55,7 @@ pub struct Validator {
     pub counts: BTreeMap<Counter, u64>,
     pub fault: Option<Fault>,
     pub clock_ahead: Duration,
+    pub archive: bool,
 }
 
 pub struct TestNet {
@@ -66,6 +67,8 @@ pub struct TestNet {
     /// Whether validators' own submissions reach consensus.
     pub submitting: bool,
     pub now: Timestamp,
+    /// Changes or withholds what Z answers when a peer is catching up.
+    pub z_answers: fn(Response) -> Option<Response>,
     mail: VecDeque<(usize, Message)>,
     replies: BTreeMap<Ticket, Response>,
     asked: BTreeMap<Ticket, (usize, RequestId)>,
@@ -95,7 +98,15 @@ impl TestNet {
         let validator = |keys| {
             let signer = Signer::new(keys, Verifier::ideal());
             let store = new_store(&genesis, signer.key(), true);
-            Validator { signer, store, cores: None, counts: BTreeMap::new(), fault: None, clock_ahead: Duration::ZERO }
+            Validator {
+                signer,
+                store,
+                cores: None,
+                counts: BTreeMap::new(),
+                fault: None,
+                clock_ahead: Duration::ZERO,
+                archive: false,
+            }
         };
         let mut net = Self {
             validators: keys.into_iter().map(validator).collect(),
@@ -104,6 +115,7 @@ impl TestNet {
             settings,
             submitting: false,
             now: Timestamp(1_000_000),
+            z_answers: Some,
             mail: VecDeque::new(),
             replies: BTreeMap::new(),
             asked: BTreeMap::new(),
@@ -116,7 +128,9 @@ impl TestNet {
     pub fn start(&mut self, index: usize) {
         let (now, validator) = (self.clock(index), &mut self.validators[index]);
         let (signer, store) = (validator.signer.clone(), validator.store.clone());
-        validator.cores = Some(Cores::open(self.genesis.clone(), signer, self.settings.clone(), store, now).unwrap());
+        let retain_epochs = self.settings.retain_epochs.filter(|_| !validator.archive);
+        let settings = Settings { retain_epochs, ..self.settings.clone() };
+        validator.cores = Some(Cores::open(self.genesis.clone(), signer, settings, store, now).unwrap());
         Role::iter().for_each(|role| self.step(index, role));
         self.announce_link(index, true);
     }
@@ -175,16 +189,20 @@ impl TestNet {
         status
     }
 
-    /// Has consensus order these bytes, valid or not, and every running validator settle them.
-    pub fn order_bytes(&mut self, item: Vec<u8>) {
-        let (epoch, through) = (self.committee.epoch(), *self.running().last().unwrap());
-        let submit = sequencer::Input::Submit { epoch, item: item.into(), urgency: Urgency::Urgent };
+    /// Has one validator submit these bytes, valid or not, and every running validator settle them.
+    pub fn order_bytes(&mut self, through: usize, item: Vec<u8>) {
+        let submit =
+            sequencer::Input::Submit { epoch: self.committee.epoch(), item: item.into(), urgency: Urgency::Urgent };
         self.mail.push_back((through, Message::Sequencer(submit)));
         self.pass(Duration::from_secs(1));
     }
 
+    pub fn order_through(&mut self, through: usize, item: impl Into<Orderable>) {
+        self.order_bytes(through, item.into().0.encode().into());
+    }
+
     pub fn order(&mut self, item: impl Into<Orderable>) {
-        self.order_bytes(item.into().0.encode().into());
+        self.order_through(self.running()[0], item);
     }
 
     pub fn pass(&mut self, duration: Duration) {
@@ -263,7 +281,10 @@ impl TestNet {
                 if !self.submitting && !matches!(Item::decode(&item), Ok(Item::EndOfEpoch)) => {}
             Output::Send(message) => self.mail.push_back((from, message)),
             Output::Reply(ticket, response) => match self.asked.remove(&ticket) {
-                Some((asker, id)) => self.mail.push_back((asker, Message::answer(keys[from], id, response))),
+                Some((asker, id)) => {
+                    let response = if from == Z { (self.z_answers)(response) } else { Some(response) };
+                    self.mail.extend(response.map(|response| (asker, Message::answer(keys[from], id, response))));
+                }
                 None => assert!(self.replies.insert(ticket, response).is_none(), "{ticket:?} was answered twice"),
             },
             Output::Tell { to, message } => {

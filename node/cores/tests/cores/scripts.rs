@@ -77,6 +77,7 @@ impl TestNet {
             gas: 0,
             budget: Amount(5000),
             last_epoch: Epoch(100),
+            nonce: 0,
             commands,
         };
         SignedTransaction::new(

@@ -1,13 +1,13 @@
 use crate::{net::*, scripts::*};
 use cuttlefish_cores::{
-    Counter, Fault,
+    Counter, Fault, Settings,
     store::{Slot, Stored, Table, Write, WriteBatch},
 };
 use cuttlefish_crypto::encoding::encode;
 use cuttlefish_protocol::{
     Amount, Argument, Certificate, Command, Contents, Object, ObjectData, Refusal, UnlockOutcome,
 };
-use std::time::Duration;
+use std::{num::NonZeroU64, time::Duration};
 
 #[test]
 fn a_child_and_an_unlock_ordered_before_their_parent_wait_for_it_across_a_restart() {
@@ -54,11 +54,47 @@ fn junk_and_forged_items_are_dropped_even_where_the_real_certificate_is_held() {
     net.deliver_to(A, &real).unwrap();
     let forged = Certificate { votes: net.certify(HONEST, &net.transfer(&other, ALICE, BOB)).votes, ..real.clone() };
 
-    net.order_bytes(b"\x00\xff junk".to_vec());
-    net.order(&forged);
+    net.order_bytes(C, b"\x00\xff junk".to_vec());
+    net.order_through(Z, &forged);
 
     assert_eq!(net.effects(&real), None);
     assert_eq!(HONEST.map(|index| net.count(index, Counter::InvalidItems)), [2; 3]);
+}
+
+#[test]
+fn the_author_of_an_invalid_item_is_ignored_until_the_next_epoch() {
+    let mut net = TestNet::new();
+    let [coin] = net.coins(ALICE);
+    let signed = net.transfer(&coin, ALICE, BOB);
+    let payment = net.certify(HONEST, &signed);
+    net.order_bytes(Z, vec![9]);
+    net.restart(B);
+
+    net.order_through(Z, &payment);
+    assert_eq!(net.effects(&payment), None);
+
+    net.advance_epoch();
+    let payment = net.certify(HONEST, &signed);
+    net.order_through(Z, &payment);
+    assert!(net.effects(&payment).is_some());
+}
+
+#[test]
+fn pruning_does_not_change_who_is_found_to_have_ordered_a_forgery() {
+    let mut net = TestNet::with(Settings { retain_epochs: NonZeroU64::new(1), ..Settings::default() });
+    net.validators[B].archive = true;
+    net.restart(B);
+    let [gas, deleted] = net.coins(ALICE);
+    let stale = net.certify(HONEST, &net.transfer(&deleted, ALICE, BOB));
+    net.advance_epoch();
+    let merge = Command::Merge { into: Argument::Input(0), from: Argument::Input(1) };
+    net.settle(&net.transaction(&[&gas, &deleted], vec![merge], &[ALICE]));
+    (0..2).for_each(|_| net.advance_epoch());
+    assert_eq!([A, B].map(|index| net.count(index, Counter::PrunedCheckpoints) > 1), [true, false]);
+
+    net.order_through(Z, &stale);
+
+    assert_eq!(HONEST.map(|index| net.count(index, Counter::InvalidItems)), [1; 3]);
 }
 
 #[test]

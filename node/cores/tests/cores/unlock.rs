@@ -52,9 +52,9 @@ fn a_final_transaction_cannot_be_dropped_from_an_unlock() {
     let mut not_listed = not_carried.clone();
     not_listed.votes[0].admitted.clear();
 
-    for stripped in [not_carried, not_listed] {
+    for (author, stripped) in [(Z, not_carried), (C, not_listed)] {
         assert!(matches!(refusal(net.ask(C, Request::UnlockCertificate(stripped.clone()))), Refusal::Invalid(_)));
-        net.order(&stripped);
+        net.order_through(author, &stripped);
         assert_eq!(net.receipt(&stripped), None);
     }
     net.order(&whole);
