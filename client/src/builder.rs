@@ -45,13 +45,14 @@ pub struct TransactionBuilder {
     created: u16,
     budget: Option<Amount>,
     last_epoch: Epoch,
+    nonce: u64,
 }
 
 impl TransactionBuilder {
     /// A transaction that `gas` pays for, and that never expires.
     pub fn new(chain: ChainId, gas: &Object) -> Self {
         let objects = vec![gas.clone()];
-        Self { chain, objects, commands: Vec::new(), created: 0, budget: None, last_epoch: Epoch(u64::MAX) }
+        Self { chain, objects, commands: Vec::new(), created: 0, budget: None, last_epoch: Epoch(u64::MAX), nonce: 0 }
     }
 
     pub fn gas(&self) -> Argument {
@@ -82,6 +83,12 @@ impl TransactionBuilder {
     /// Validators vote for it in no later epoch.
     pub fn last_epoch(&mut self, epoch: Epoch) -> &mut Self {
         self.last_epoch = epoch;
+        self
+    }
+
+    /// Tells this transaction from an equal one that a co-owner builds on the same objects. The default is 0.
+    pub fn nonce(&mut self, nonce: u64) -> &mut Self {
+        self.nonce = nonce;
         self
     }
 
@@ -201,6 +208,7 @@ impl TransactionBuilder {
             gas: 0,
             budget,
             last_epoch: self.last_epoch,
+            nonce: self.nonce,
             commands: self.commands.clone(),
         })
     }

@@ -48,6 +48,8 @@ pub struct TransactionData {
     /// The most that the fee may be. Commands cannot spend this part of the gas coin.
     pub budget: Amount,
     pub last_epoch: Epoch,
+    /// Any number. Without one, co-owners who each ask for the same thing would make one transaction between them.
+    pub nonce: u64,
     #[serde(deserialize_with = "at_most::<_, _, MAX_COMMANDS>")]
     pub commands: Vec<Command>,
 }

@@ -57,6 +57,9 @@ pub(super) fn budget_for(parts: usize) -> Amount {
     Amount(64 + 3 * parts as u64)
 }
 
+/// How many more parts a call of the jar contract counts for, because of its fuel.
+pub(super) const PARTS_PER_CALL: usize = 4;
+
 impl Lane {
     pub fn party_of(&self, object: &Held) -> Option<&Party> {
         self.parties.iter().map(Arc::as_ref).find(|party| object.owner == Owner::Policy(party.owner))
@@ -68,12 +71,14 @@ impl Lane {
             Owner::Frozen => Input::Frozen(held.reference),
             Owner::Shared { initial } => Input::Shared { id: held.reference.id, initial },
         };
+        let calls = draft.commands.iter().filter(|command| matches!(command, Command::Call { .. })).count();
         let transaction = Transaction::new(TransactionData {
             chain,
             inputs: draft.objects.iter().map(input).collect(),
             gas: 0,
-            budget: budget_for(draft.objects.len() + draft.commands.len()),
+            budget: budget_for(draft.objects.len() + draft.commands.len() + PARTS_PER_CALL * calls),
             last_epoch: Epoch(u64::MAX),
+            nonce: 0,
             commands: draft.commands,
         })?;
         Ok(SignedTransaction { witness: self.witness(&transaction, transaction.digest().0), transaction })

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{Error, Validator};
 use cuttlefish_protocol::{
-    Address, Amount, ObjectId, SignedTransaction, TxDigest,
+    Address, ObjectId, SignedTransaction, TxDigest,
     wire::{Request, Response},
 };
 use futures_util::future::join_all;
@@ -31,12 +31,12 @@ impl Session<'_> {
         let pays = Purse::native(payer).amount_in(&object) > Some(first.transaction.budget);
         let (named, owned) = first.inputs.iter().cloned().partition(|input| input.id == id || input.coin().is_none());
         let holdings = Holdings { named, owned: if pays { Vec::new() } else { owned } };
-        let mut sign = |budget| {
-            intent.budget = Some(budget);
+        let mut sign = |nonce| {
+            intent.nonce = nonce;
             let plan = intent.plan(&holdings, first.transaction.chain, first.transaction.last_epoch)?;
             self.keyring.sign(plan.transaction, &plan.inputs, now())
         };
-        let rivals = [sign(first.transaction.budget)?, sign(first.transaction.budget.saturating_add(Amount(1)))?];
+        let rivals = [sign(0)?, sign(1)?];
 
         let mut members: Vec<_> = Validator::all(&self.client.committee()).collect();
         let others = members.split_off(members.len().div_ceil(2));

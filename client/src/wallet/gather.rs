@@ -18,6 +18,7 @@ const MAX_ACCOUNTS_SEARCHED: usize = 256;
 
 impl Session<'_> {
     pub async fn plan(&mut self, intent: &Intent, epochs: u64) -> Result<Plan, WalletError> {
+        let intent = &Intent { nonce: rand::random(), ..intent.clone() };
         let holders = intent.withdrawals.iter().map(|(purse, _)| purse.holder).chain([intent.payer]).collect();
         let (named, owned) = tokio::try_join!(self.existing(&intent.objects), self.held_by(holders))?;
         let mut holdings = Holdings { named, owned };

@@ -12,6 +12,9 @@ pub struct Intent {
     pub budget: Option<Amount>,
     /// Send it even if the trial run aborts.
     pub send_if_aborting: bool,
+    /// For [`plan`](Self::plan). A [`Spender`](super::Spender) draws a fresh one for each transaction.
+    #[serde(skip)]
+    pub nonce: u64,
     pub(super) objects: Vec<ObjectId>,
     pub(super) withdrawals: Vec<(Purse, Amount)>,
     pub(super) commands: Vec<Command>,
@@ -34,7 +37,7 @@ impl Purse {
 impl Intent {
     pub fn new(payer: Address) -> Self {
         let (objects, withdrawals, commands) = Default::default();
-        Self { payer, budget: None, send_if_aborting: false, objects, withdrawals, commands }
+        Self { payer, budget: None, send_if_aborting: false, nonce: 0, objects, withdrawals, commands }
     }
 
     pub fn pay(mut self, from: Purse, to: Address, amount: Amount) -> Self {

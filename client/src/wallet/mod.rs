@@ -35,6 +35,8 @@ mod plan;
 mod proposal;
 mod session;
 mod spender;
+#[cfg(test)]
+mod tests;
 mod unlocking;
 
 pub use account::Account;

@@ -153,7 +153,8 @@ impl Intent {
     /// Before any coin is picked, so that even a refusal for lack of funds names a fair sum.
     fn least_fee(&self, named: &[Object], chain: ChainId, last_epoch: Epoch) -> Amount {
         let (inputs, commands) = (named.iter().map(Input::naming).collect(), self.commands.clone());
-        let bare = TransactionData { chain, inputs, gas: 0, budget: Amount::ZERO, last_epoch, commands };
+        let bare =
+            TransactionData { chain, inputs, gas: 0, budget: Amount::ZERO, last_epoch, nonce: self.nonce, commands };
         minimum_fee(&bare).saturating_add(Amount(self.withdrawals.len() as u64 + u64::from(named.is_empty())))
     }
 
@@ -202,6 +203,17 @@ impl Intent {
         };
         commands.extend(self.withdrawals.iter().map(split).chain(emptied).chain(self.commands.iter().cloned()));
         let names = inputs.iter().map(Input::naming).collect();
-        Ok((TransactionData { chain, inputs: names, gas: sources[&fees], budget, last_epoch, commands }, inputs))
+        Ok((
+            TransactionData {
+                chain,
+                inputs: names,
+                gas: sources[&fees],
+                budget,
+                last_epoch,
+                nonce: self.nonce,
+                commands,
+            },
+            inputs,
+        ))
     }
 }

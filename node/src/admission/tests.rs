@@ -179,6 +179,7 @@ fn each_signature_is_charged_for() {
         gas: 0,
         budget: Amount(1 << 40),
         last_epoch: Epoch(0),
+        nonce: 0,
         commands: Vec::new(),
     });
     let charge = |signers: u8| {

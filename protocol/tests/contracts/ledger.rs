@@ -41,6 +41,7 @@ impl Ledger {
             gas: ids.iter().position(|id| *id == GAS).unwrap() as u16,
             budget: Amount(self.budget),
             last_epoch: Epoch(0),
+            nonce: 0,
             commands,
         };
         let action = Action::User(Transaction::new(data).unwrap());

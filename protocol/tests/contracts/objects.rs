@@ -187,6 +187,7 @@ fn a_call_with_too_many_arguments_is_neither_built_nor_decoded() {
             gas: 0,
             budget: Amount(100),
             last_epoch: Epoch(0),
+            nonce: 0,
             commands: vec![call("make", &[], &vec![number(1); count])],
         };
         assert_eq!(Transaction::from_bytes(&encode(&data)).is_ok(), allowed);

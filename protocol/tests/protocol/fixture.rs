@@ -39,6 +39,7 @@ pub fn data_spending(objects: &[u8]) -> TransactionData {
         gas: 0,
         budget: Amount(10_000),
         last_epoch: Epoch(1),
+        nonce: 0,
         commands: Vec::new(),
     }
 }
@@ -49,7 +50,7 @@ pub fn spending(objects: &[u8]) -> Transaction {
 
 /// Another transaction on the same objects.
 pub fn rival_spending(objects: &[u8]) -> Transaction {
-    Transaction::new(TransactionData { budget: Amount(9_999), ..data_spending(objects) }).unwrap()
+    Transaction::new(TransactionData { nonce: 1, ..data_spending(objects) }).unwrap()
 }
 
 pub fn unlock_data(keys: &[u8]) -> UnlockRequestData {

@@ -1,5 +1,4 @@
 use crate::fixture::*;
-use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{
     execution::{Action, Execution},
     *,
@@ -30,8 +29,7 @@ impl Ledger {
 
     pub fn transaction(&self, inputs: &[ObjectId], commands: Vec<Command>, budget: Amount) -> Transaction {
         let inputs = [self.coins[0]].iter().chain(inputs).map(|id| Input::naming(&self.objects[id])).collect();
-        Transaction::new(TransactionData { chain: CHAIN, inputs, gas: 0, budget, last_epoch: Epoch(0), commands })
-            .unwrap()
+        Transaction::new(TransactionData { inputs, budget, commands, ..data_spending(&[]) }).unwrap()
     }
 
     pub fn run(&mut self, inputs: &[ObjectId], commands: impl Into<Vec<Command>>) -> Effects {

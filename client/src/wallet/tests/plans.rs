@@ -1,0 +1,88 @@
+use super::*;
+use crate::wallet::Purse;
+use cuttlefish_protocol::{Abort, Command, Status};
+
+fn paying(amount: u64) -> Intent {
+    Intent::new(account(1)).pay(Purse::native(account(1)), account(2), Amount(amount))
+}
+
+fn coins(amounts: &[u64]) -> Vec<Object> {
+    (1..).zip(amounts).map(|(n, amount)| coin(n, account(1), *amount)).collect()
+}
+
+fn inputs(plan: &Plan) -> Vec<u8> {
+    let effects = plan.trial().unwrap().effects;
+    assert_eq!((effects.status, effects.fee), (Status::Success, plan.transaction.budget));
+    plan.inputs.iter().map(|input| input.id.0[0]).collect()
+}
+
+#[test]
+fn a_payment_takes_the_smallest_coin_that_is_enough_or_else_the_fewest() {
+    let owned = coins(&[50, 1000, 200, 400]);
+    let taken = |amount| inputs(&plan(&paying(amount), &[], &owned).unwrap());
+    assert_eq!([taken(187), taken(188), taken(1390)], [vec![3], vec![4], vec![2, 4, 3]]);
+}
+
+#[test]
+fn an_account_can_spend_to_its_last_unit_and_no_further() {
+    let owned = coins(&[60, 40]);
+    assert_eq!(inputs(&plan(&paying(85), &[], &owned).unwrap()), [1, 2]);
+    for (amount, wanted) in [(86, 101), (500, 513), (u64::MAX, u64::MAX)] {
+        let Err(WalletError::InsufficientFunds { needed, available, .. }) = plan(&paying(amount), &[], &owned) else {
+            panic!("{amount} is no overdraft");
+        };
+        assert_eq!((needed.0, available.0), (wanted, 100));
+    }
+}
+
+#[test]
+fn too_many_small_coins_are_merged_in_steps() {
+    let scattered = plan(&paying(9_000), &[], &coins(&[100; 120]));
+    assert!(matches!(scattered, Err(WalletError::Scattered(first)) if first.len() == 48));
+}
+
+#[test]
+fn a_coin_that_is_given_away_pays_the_fee_only_if_no_other_can() {
+    let (intent, owned) = (Intent::new(account(1)).transfer(id(1), account(2)), coins(&[100, 100]));
+    assert_eq!(plan(&intent, &owned[..1], &owned).unwrap().transaction.gas_coin().id, id(2));
+    assert_eq!(inputs(&plan(&intent, &owned[..1], &owned[..1]).unwrap()), [1]);
+}
+
+#[test]
+fn blocked_coins_are_not_spent_and_emptied_ones_are_deleted() {
+    let owned = [coin(1, account(1), 100), regulated(2, account(1), 30, false), regulated(3, account(1), 500, true)];
+    let pay = |amount| {
+        Intent::new(account(1)).pay(Purse { holder: account(1), currency: Some(id(200)) }, account(2), Amount(amount))
+    };
+    assert_eq!(plan(&pay(30), &[], &owned).unwrap().trial().unwrap().effects.deleted[0].0, id(2));
+    let short = plan(&pay(31), &[], &owned);
+    assert!(matches!(short, Err(WalletError::InsufficientFunds { available: Amount(30), blocked: Amount(500), .. })));
+}
+
+#[test]
+fn what_would_abort_is_not_planned_unless_asked() {
+    let (mut intent, owned) =
+        (Intent::new(account(1)).on(id(9), |counter| Command::Increment { counter }), coins(&[100]));
+    let named = [data(9, account(1))];
+    assert!(matches!(plan(&intent, &named, &owned), Err(WalletError::WouldAbort(Abort::WrongKind(_)))));
+    intent.send_if_aborting = true;
+    assert!(plan(&intent, &named, &owned).is_ok());
+}
+
+#[test]
+fn the_budget_covers_bytes_written_and_a_shared_objects_growth() {
+    let large = Intent::new(account(1)).then(Command::CreateData { owner: account(1), data: vec![0; 25_600].into() });
+    assert_eq!(plan(&large, &[], &coins(&[20, 1000])).map(|plan| inputs(&plan)).unwrap(), [2]);
+
+    let shared = [object(9, Owner::Shared { initial: Version(1) }, Contents::Counter(0))];
+    let increment = Intent::new(account(1)).on(id(9), |counter| Command::Increment { counter });
+    let planned = plan(&increment, &shared, &coins(&[1000])).unwrap();
+    assert!(planned.transaction.budget > planned.trial().unwrap().effects.fee);
+}
+
+#[test]
+fn a_nonce_makes_another_transaction_of_the_same_intent() {
+    let (first, second) = (paying(1), Intent { nonce: 1, ..paying(1) });
+    assert_eq!(first.digest(), second.digest());
+    assert_ne!(plan(&first, &[], &coins(&[100])).unwrap(), plan(&second, &[], &coins(&[100])).unwrap());
+}
