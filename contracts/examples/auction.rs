@@ -65,11 +65,11 @@ pub extern "C" fn open() {
     Typed::create(&Gavel { auction: auction.id() }).give(argument(3));
 }
 
-/// Objects: the auction, a coin. Arguments: the amount, who gets the deed or the refund.
+/// Objects: the auction, a coin to bid in full. Arguments: who gets the deed or the refund.
 #[no_mangle]
 pub extern "C" fn bid() {
-    let object = Typed::<Auction>::passed(0);
-    let (auction, highest, amount) = (object.get(), object.balance(), argument::<u64>(0));
+    let (object, coin) = (Typed::<Auction>::passed(0), Coin::passed(1));
+    let (auction, highest, amount) = (object.get(), object.balance(), coin.balance());
     require(auction.open, CLOSED);
     require(amount >= auction.reserve, BELOW_RESERVE);
     require(amount > highest, TOO_LOW);
@@ -77,8 +77,8 @@ pub extern "C" fn bid() {
     if highest > 0 {
         object.pay(highest, auction.leader);
     }
-    Coin::passed(1).move_money(&object, amount);
-    object.set(&Auction { leader: argument(1), ..auction });
+    coin.move_money(&object, amount);
+    object.set(&Auction { leader: argument(0), ..auction });
 }
 
 /// Pays the seller and gives the winner the deed. Objects: the auction, its gavel.
@@ -93,6 +93,6 @@ pub extern "C" fn close() {
         object.pay(price, auction.seller);
     }
     Typed::create(&Deed { auction: object.id(), title: auction.title }).give(auction.leader);
-    emit(if price > 0 { "sold" } else { "unsold" }, &(object.id(), auction.leader));
+    emit(if price > 0 { "sold" } else { "unsold" }, &object.id().hex());
     object.set(&Auction { open: false, ..auction });
 }

@@ -82,9 +82,9 @@ pub extern "C" fn play() {
     object.set(&board);
 
     if board.is_won_by(mark) {
-        emit(if mark == b'X' { "x-won" } else { "o-won" }, &object.id());
+        emit(if mark == b'X' { "x-won" } else { "o-won" }, &object.id().hex());
     } else if board.is_over() {
-        emit("drawn", &object.id());
+        emit("drawn", &object.id().hex());
     }
 }
 

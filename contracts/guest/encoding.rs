@@ -82,6 +82,17 @@ record! {
     pub struct Id { bytes: [u8; 32] }
 }
 
+impl Id {
+    /// As text, which is how a policy names an event's payload.
+    pub fn hex(&self) -> [u8; 64] {
+        let mut text = [0; 64];
+        for (pair, byte) in text.chunks_exact_mut(2).zip(self.bytes) {
+            pair.copy_from_slice(&[byte >> 4, byte & 15].map(|digit| b"0123456789abcdef"[usize::from(digit)]));
+        }
+        text
+    }
+}
+
 /// Up to `N` bytes. It takes all that is left of its input, so in a record it must come last.
 #[derive(Clone, Copy)]
 pub struct Text<const N: usize> {
@@ -128,17 +139,6 @@ impl Encode for bool {
         let byte = u8::read(input);
         require(byte <= 1, Error::ENCODING);
         byte == 1
-    }
-}
-
-impl<A: Encode, B: Encode> Encode for (A, B) {
-    fn write(&self, output: &mut Writer) {
-        self.0.write(output);
-        self.1.write(output);
-    }
-
-    fn read(input: &mut Reader) -> Self {
-        (A::read(input), B::read(input))
     }
 }
 

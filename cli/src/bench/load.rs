@@ -16,7 +16,7 @@ const DELAYS_ALLOWED: u32 = 16;
 
 #[derive(clap::Args)]
 pub struct Load {
-    /// One of transfer, swap, multisig, stablecoin, shared-counter, unlock, contention and batch, or a weighted mix
+    /// One of transfer, swap, multisig, stablecoin, shared-counter, unlock, contention, batch and contract, or a weighted mix
     /// such as transfer=8,swap=1
     #[arg(long, default_value = "transfer")]
     workload: Mix,

@@ -15,6 +15,8 @@ pub(super) enum Item {
     RegulatedCoin(Address),
     Counter(Address),
     SharedCounter,
+    /// An object of the jar contract.
+    Jar(Address),
 }
 
 pub(super) struct Blueprint {
@@ -31,6 +33,7 @@ impl Blueprint {
             (Workload::Batch, _) => Self::all_paying(settings.batch_size),
             (Workload::Multisig, _) => Self::with_coins(ring(vec![two_of_three(), two_of_three()]), 1),
             (Workload::SharedCounter, _) => Self::with_coins(accounts(1), 1),
+            (Workload::Contract, _) => Self::with_jar(),
             (Workload::Contention, _) => Self::contended(settings.strategy),
             (Workload::Stablecoin, Some(currency)) => Self::regulated(currency),
             (Workload::Transfer | Workload::Unlock | Workload::Stablecoin, _) => Self::with_coins(accounts(2), 1),
@@ -44,6 +47,12 @@ impl Blueprint {
     fn all_paying(owners: usize) -> Self {
         let mut blueprint = Self::with_coins(accounts(owners), 1);
         blueprint.items.extend(blueprint.parties.iter().skip(1).map(|party| Item::SmallCoin(party.owner)));
+        blueprint
+    }
+
+    fn with_jar() -> Self {
+        let mut blueprint = Self::with_coins(accounts(1), 1);
+        blueprint.items.push(Item::Jar(blueprint.parties[0].owner));
         blueprint
     }
 

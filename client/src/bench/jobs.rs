@@ -30,6 +30,7 @@ pub(super) async fn perform(
             lane.run(client, Approach::Execute, pass_on).await.map(done)
         }
         Workload::SharedCounter => increment_as(0, lane, client, Approach::Execute).await,
+        Workload::Contract => lane.run(client, Approach::Execute, deposit_and_withdraw).await.map(done),
         // Boxed, so that the plain workloads' futures stay small.
         Workload::Unlock => Box::pin(equivocate_and_recover(lane, client)).await,
         Workload::Contention => Box::pin(contend(lane, client, settings)).await,
@@ -41,6 +42,18 @@ fn pass_on(lane: &Lane) -> Draft {
     let transfer =
         |(position, held)| Some(Command::Transfer { object: Argument::Input(position), to: lane.party_of(held)?.next });
     Draft { objects: lane.objects.clone(), commands: (0..).zip(&lane.objects).filter_map(transfer).collect() }
+}
+
+/// The lane is a coin, a jar and the jar's module. No money stays in the jar, so none is lost with it.
+fn deposit_and_withdraw(lane: &Lane) -> Draft {
+    let [coin, jar, module] = [0, 1, 2].map(Argument::Input);
+    let call = |function: &str| Command::Call {
+        module,
+        function: function.into(),
+        objects: vec![jar, coin],
+        arguments: Vec::new(),
+    };
+    Draft { objects: lane.objects.clone(), commands: vec![call("deposit"), call("withdraw")] }
 }
 
 /// The lane's last object is the counter.

@@ -3,7 +3,7 @@
 use super::{
     BenchError, Settings, Workload,
     blueprint::{self, Blueprint, Item},
-    lane::{Approach, Draft, Held, Lane, budget_for},
+    lane::{Approach, Draft, Held, Lane, PARTS_PER_CALL, budget_for},
 };
 use crate::{
     Client,
@@ -19,6 +19,9 @@ use std::sync::Arc;
 /// An item takes up to two commands.
 const ITEMS_PER_TRANSACTION: usize = MAX_COMMANDS / 2;
 pub(super) const BALLAST_PER_TRANSACTION: u64 = 1000;
+/// Well within the fuel of one transaction.
+const JARS_PER_TRANSACTION: usize = 32;
+const JAR_MODULE: &[u8] = include_bytes!("../../../contracts/built/jar.wasm");
 const SWEEPS_IN_FLIGHT: usize = 16;
 const SMALL_AMOUNT: Amount = Amount(100);
 const GAS: Argument = Argument::Input(0);
@@ -31,13 +34,14 @@ pub(super) struct Treasury {
     purse: Lane,
     capability: Option<Held>,
     counter: Option<Held>,
+    module: Option<Held>,
 }
 
 impl Treasury {
     pub fn new(spender: Spender, funder: Address) -> Self {
         let party = blueprint::account();
         let (address, purse) = (party.owner, Lane { parties: vec![Arc::new(party)], objects: Vec::new() });
-        Self { spender, funder, address, purse, capability: None, counter: None }
+        Self { spender, funder, address, purse, capability: None, counter: None, module: None }
     }
 
     fn client(&self) -> &Client {
@@ -54,10 +58,13 @@ impl Treasury {
         self.make_common_objects(workload).await?;
         let currency = self.capability.map(|capability| capability.reference.id);
         let items = Blueprint::new(workload, settings, currency).items;
-        let amount = Amount(budget_for(2 * items.len()).0.saturating_mul(operations));
+        let (parts, per_transaction) = match workload {
+            Workload::Contract => (3 + 2 * (1 + PARTS_PER_CALL), JARS_PER_TRANSACTION),
+            _ => (2 * items.len(), (ITEMS_PER_TRANSACTION / items.len()).max(1)),
+        };
+        let amount = Amount(budget_for(parts).0.saturating_mul(operations));
         let cost = |item: &Item| if matches!(item, Item::Coin(_)) { amount } else { SMALL_AMOUNT };
         let each = items.iter().map(cost).fold(Amount::ZERO, Amount::saturating_add);
-        let per_transaction = (ITEMS_PER_TRANSACTION / items.len()).max(1);
         self.draw(Amount(each.0.saturating_mul(count as u64)), count.div_ceil(per_transaction) as u64).await?;
 
         for made in (0..count).step_by(per_transaction) {
@@ -66,12 +73,16 @@ impl Treasury {
             let all_items = blueprints.iter().flat_map(|blueprint| &blueprint.items);
             let commands = (0..).zip(all_items).flat_map(|(position, item)| self.commands_for(*item, position, amount));
             let mut created = self.run(commands.collect()).await?.into_iter();
-            let counter = self.counter.filter(|_| workload == Workload::SharedCounter);
+            let common = match workload {
+                Workload::SharedCounter => self.counter,
+                Workload::Contract => self.module,
+                _ => None,
+            };
             lanes.extend(blueprints.into_iter().map(|Blueprint { parties, items }| {
                 let own = items.iter().zip(created.by_ref());
                 let own = own
                     .map(|(item, held)| Held { is_coin: matches!(item, Item::Coin(_) | Item::SmallCoin(_)), ..held });
-                Lane { parties: parties.into_iter().map(Arc::new).collect(), objects: own.chain(counter).collect() }
+                Lane { parties: parties.into_iter().map(Arc::new).collect(), objects: own.chain(common).collect() }
             }));
         }
         Ok(())
@@ -142,6 +153,10 @@ impl Treasury {
             self.draw(Amount::ZERO, 1).await?;
             self.counter = self.run(self.commands_for(Item::SharedCounter, 0, Amount::ZERO)).await?.pop();
         }
+        if workload == Workload::Contract && self.module.is_none() {
+            self.draw(Amount::ZERO, 1).await?;
+            self.module = self.run(vec![Command::Publish { code: JAR_MODULE.into() }]).await?.pop();
+        }
         Ok(())
     }
 
@@ -154,17 +169,24 @@ impl Treasury {
             Item::RegulatedCoin(to) => vec![Command::Mint { capability: Argument::Input(1), amount: SMALL_AMOUNT, to }],
             Item::Counter(owner) => vec![Command::CreateCounter { owner }],
             Item::SharedCounter => vec![Command::CreateCounter { owner: self.address }, Command::Share { object }],
+            Item::Jar(owner) => vec![Command::Call {
+                module: Argument::Input(1 + u16::from(self.capability.is_some())),
+                function: "open".into(),
+                objects: Vec::new(),
+                arguments: vec![owner.0.to_vec().into()],
+            }],
         }
     }
 
-    /// Runs commands on the paying coin and the capability, and gives what they create.
+    /// Runs commands on the paying coin, the capability and the module, and gives what they create.
     async fn run(&mut self, commands: Vec<Command>) -> Result<Vec<Held>, BenchError> {
-        let objects = self.purse.objects.first().copied().into_iter().chain(self.capability).collect();
+        let objects =
+            self.purse.objects.first().copied().into_iter().chain(self.capability).chain(self.module).collect();
         let mut lane = Lane { parties: self.purse.parties.clone(), objects };
         let draft = |lane: &Lane| Draft { objects: lane.objects.clone(), commands: commands.clone() };
         let effects = lane.run(self.client(), Approach::Execute, draft).await;
         self.purse.merge(&lane);
-        self.capability = lane.objects.get(1).copied();
+        self.capability = self.capability.and(lane.objects.get(1).copied());
         Ok(effects?.created().map(held).collect())
     }
 }

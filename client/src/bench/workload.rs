@@ -24,6 +24,8 @@ pub enum Workload {
     Contention,
     /// Many owners each give a coin away, in one transaction.
     Batch,
+    /// An owner puts money into a contract's object and takes it out again: two calls, on the fast path.
+    Contract,
 }
 
 /// How the two owners of a contended counter get past a collision.

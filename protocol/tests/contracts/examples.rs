@@ -62,7 +62,7 @@ fn a_game_ends_in_a_win_or_a_draw() {
 
         assert_eq!(
             events,
-            [Event { emitter: game.module, topic: topic.into(), payload: game.board.0.to_vec().into() }]
+            [Event { emitter: game.module, topic: topic.into(), payload: game.board.to_string().into() }]
         );
         assert_eq!(game.ledger.typed(game.board).data, board);
         assert_eq!(game.ledger.owner(game.board), Owner::Policy(EITHER_PLAYER));
@@ -101,26 +101,27 @@ fn an_auction_refunds_the_outbid_pays_the_seller_and_rewards_the_winner() {
     let mut ledger = Ledger::new();
     let module = ledger.publish(AUCTION);
     let [auction, gavel] = open_auction(&mut ledger, module);
-    let (bob, carol) = ((BOB, ledger.coin(BOB, 500)), (CAROL, ledger.coin(CAROL, 500)));
-    let bid = |ledger: &mut Ledger, (bidder, coin), amount| {
-        ledger.call(module, "bid", &[auction, coin], &[number(amount), address(bidder)])
+    let bid = |ledger: &mut Ledger, bidder, amount| {
+        let split = Command::Split { coin: Argument::Input(2), amount: Amount(amount) };
+        let (objects, arguments) = (vec![Argument::Input(1), Argument::Created(0)], vec![address(bidder)]);
+        let bid = Command::Call { module: Argument::Input(0), function: "bid".into(), objects, arguments };
+        ledger.run(&[module, auction], vec![split, bid])
     };
     assert!(matches!(ledger.owner(auction), Owner::Shared { .. }));
 
-    assert_eq!(code(&bid(&mut ledger, bob, 99)), 2);
-    succeeds(&bid(&mut ledger, bob, 100));
-    assert_eq!(code(&bid(&mut ledger, carol, 100)), 3);
-    assert!(matches!(cause(&bid(&mut ledger, carol, 501)), Abort::InsufficientBalance { .. }));
-    assert_eq!((ledger.balance(BOB), ledger.typed(auction).balance), (400, Amount(100)));
-    succeeds(&bid(&mut ledger, carol, 150));
+    assert_eq!(code(&bid(&mut ledger, BOB, 99)), 2);
+    succeeds(&bid(&mut ledger, BOB, 100));
+    assert_eq!(code(&bid(&mut ledger, CAROL, 100)), 3);
+    assert_eq!((ledger.balance(BOB), ledger.typed(auction).balance), (0, Amount(100)));
+    succeeds(&bid(&mut ledger, CAROL, 150));
     let closed = ledger.call(module, "close", &[auction, gavel], &[]);
 
     let [_, deed] = created(&closed);
-    assert_eq!([ALICE, BOB, CAROL].map(|account| ledger.balance(account)), [150, 500, 350]);
+    assert_eq!([ALICE, BOB, CAROL].map(|account| ledger.balance(account)), [150, 100, 0]);
     assert_eq!(ledger.owner(deed), Owner::Policy(CAROL));
     assert_eq!(ledger.typed(deed).data, [&auction.0[..], b"a lamp"].concat());
-    assert_eq!((&*closed.events[0].topic, closed.events[0].payload.to_vec()), ("sold", [auction.0, CAROL.0].concat()));
-    assert_eq!(code(&bid(&mut ledger, bob, 200)), 1);
+    assert_eq!((&*closed.events[0].topic, closed.events[0].payload.to_vec()), ("sold", auction.to_string().into()));
+    assert_eq!(code(&bid(&mut ledger, BOB, 200)), 1);
 }
 
 #[test]
@@ -129,7 +130,7 @@ fn a_bidder_cannot_pocket_the_refund_of_the_one_outbid() {
     let module = ledger.publish(AUCTION);
     let [auction, _] = open_auction(&mut ledger, module);
     let (bobs, carols) = (ledger.coin(BOB, 100), ledger.coin(CAROL, 101));
-    succeeds(&ledger.call(module, "bid", &[auction, bobs], &[number(100), address(BOB)]));
+    succeeds(&ledger.call(module, "bid", &[auction, bobs], &[address(BOB)]));
 
     let refund = Argument::Created(0);
     for theft in [
@@ -138,7 +139,7 @@ fn a_bidder_cannot_pocket_the_refund_of_the_one_outbid() {
         Command::Split { coin: refund, amount: Amount(100) },
         Command::GiveToParent { object: refund, parent: carols },
     ] {
-        let commands = vec![call("bid", &[1, 2], &[number(101), address(CAROL)]), theft];
+        let commands = vec![call("bid", &[1, 2], &[address(CAROL)]), theft];
         assert!(matches!(cause(&ledger.run(&[module, auction, carols], commands)), Abort::GivenAway(_)));
     }
 }
@@ -157,15 +158,21 @@ fn an_auction_closes_only_to_its_own_gavel_and_returns_an_unsold_lot() {
 #[test]
 fn a_jar_counts_deposits_and_pays_them_out() {
     let mut ledger = Ledger::new();
-    let (module, coin) = (ledger.publish(JAR), ledger.coin(ALICE, 100));
+    let module = ledger.publish(JAR);
     let [jar] = created(&ledger.call(module, "open", &[], &[address(ALICE)]));
     for amount in [30, 12] {
-        succeeds(&ledger.call(module, "deposit", &[jar, coin], &[number(amount)]));
+        let coin = ledger.coin(ALICE, amount);
+        succeeds(&ledger.call(module, "deposit", &[jar, coin], &[]));
     }
     assert_eq!((&ledger.typed(jar).data, ledger.typed(jar).balance), (&number(2), Amount(42)));
 
+    let purse = ledger.coin(CAROL, 1);
+    succeeds(&ledger.call(module, "withdraw", &[jar, purse], &[]));
+    assert_eq!((ledger.balance(CAROL), ledger.typed(jar).balance), (43, Amount::ZERO));
+
+    succeeds(&ledger.call(module, "deposit", &[jar, purse], &[]));
     succeeds(&ledger.call(module, "smash", &[jar], &[address(BOB)]));
-    assert_eq!((ledger.balance(ALICE), ledger.balance(BOB), ledger.get(jar)), (58, 42, None));
+    assert_eq!((ledger.balance(ALICE), ledger.balance(BOB), ledger.get(jar)), (0, 43, None));
 }
 
 #[test]

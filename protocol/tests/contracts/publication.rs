@@ -125,7 +125,7 @@ proptest! {
         let (module, coin) = (ledger.publish(&code), ledger.coin(crate::ledger::BOB, 10));
         let opened = ledger.call(module, "open", &[], &[vec![7; 32].into()]);
         for (jar, _) in opened.created().take(1) {
-            ledger.call(module, "deposit", &[jar.id, coin], &[crate::ledger::number(5)]);
+            ledger.call(module, "deposit", &[jar.id, coin], &[]);
         }
     }
 }
