@@ -1,6 +1,8 @@
 //! The command tree.
 
-use crate::{audit, context::Context, genesis, help, node, output::Report, testnet};
+use crate::{
+    audit, bench, consensus_bench, context::Context, demo, genesis, help, node, output::Report, testnet, wallet,
+};
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
@@ -16,14 +18,20 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
+    Demo(demo::Command),
     /// Run a network on this machine
     #[command(subcommand)]
     Testnet(testnet::Command),
+    #[command(flatten)]
+    Wallet(Box<wallet::Command>),
     Audit(audit::Command),
+    Bench(Box<bench::Command>),
+    BenchConsensus(consensus_bench::Command),
     Genesis(genesis::Command),
     /// Run a validator
     #[command(subcommand)]
     Node(node::Command),
+    Compose(crate::compose::Command),
     Completions(help::Completions),
     /// Print the reference of all commands, in Markdown
     #[command(hide = true)]
@@ -33,10 +41,15 @@ pub enum Command {
 impl Command {
     pub fn run(self, context: &Context) -> Result<Report> {
         match self {
+            Self::Demo(command) => block_on(context, command.run(context)),
+            Self::Wallet(command) => block_on(context, command.run(context)),
             Self::Testnet(command) => block_on(context, command.run(context)),
             Self::Audit(command) => block_on(context, command.run(context)),
+            Self::Bench(command) => command.run(context),
+            Self::BenchConsensus(command) => block_on(context, crate::interrupt::interruptible(command.run(context))),
             Self::Genesis(command) => command.run(context),
             Self::Node(command) => command.run(),
+            Self::Compose(command) => command.run(),
             Self::Completions(command) => command.run(),
             Self::Reference => help::reference(),
         }

@@ -1,8 +1,12 @@
 //! The `cuttlefish` command.
 
 mod audit;
+mod bench;
 mod commands;
+mod compose;
+mod consensus_bench;
 mod context;
+mod demo;
 mod error;
 mod files;
 mod genesis;
@@ -11,6 +15,7 @@ mod interrupt;
 mod node;
 mod output;
 mod testnet;
+mod wallet;
 
 use clap::Parser;
 use commands::Cli;

@@ -24,6 +24,9 @@ pub enum Command {
         /// The validator's configuration, or the folder that holds it
         #[arg(long, value_name = "PATH", default_value = CONFIG_FILE)]
         config: PathBuf,
+        /// After a fault, serve /metrics this long before exiting, in place of the configuration's `report_fault_for`
+        #[arg(long, value_name = "DURATION", value_parser = crate::help::duration)]
+        report_fault_for: Option<std::time::Duration>,
         #[command(flatten)]
         logging: Logging,
     },
@@ -31,9 +34,10 @@ pub enum Command {
 
 impl Command {
     pub fn run(self) -> Result<Report> {
-        let Self::Run { config, logging } = self;
+        let Self::Run { config, report_fault_for, logging } = self;
         let path = if config.is_dir() { config.join(CONFIG_FILE) } else { config };
-        let config = Config::load(&path).map_err(|error| failure(ErrorCode::BadFile, error))?;
+        let mut config = Config::load(&path).map_err(|error| failure(ErrorCode::BadFile, error))?;
+        config.report_fault_for = report_fault_for.unwrap_or(config.report_fault_for);
         logging.start()?;
         cuttlefish_node::run(config)?;
         Ok(Report::new(json!({"stopped": true}), ""))
