@@ -1,0 +1,139 @@
+//! The HTTP API, faucet and explorer of a Cuttlefish network. It is a client of the validators and holds no authority:
+//! it verifies what they say, and passes the proofs on.
+
+mod admission;
+mod api;
+mod archive;
+mod error;
+mod explorer;
+mod faucet;
+mod json;
+mod limits;
+mod links;
+mod metrics;
+mod rate;
+mod recent;
+mod sites;
+mod state;
+
+use actix_web::{App, HttpServer, dev::Server, middleware::from_fn, web::Data};
+use cuttlefish_client::{ConfigError, NetworkConfig};
+use cuttlefish_crypto::{Digest, SecretKey};
+use cuttlefish_protocol::{Address, Amount};
+use faucet::{Faucet, Teller};
+use state::State;
+use std::{io, net::SocketAddr, path::PathBuf, time::Duration};
+use tokio::sync::Semaphore;
+
+/// For requests under way when the gateway is told to stop.
+const GRACE: Duration = Duration::from_secs(5);
+
+/// How to run a gateway.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Options {
+    /// The folder with the network's `genesis.toml` and `network.toml`.
+    pub dir: PathBuf,
+    pub listen: SocketAddr,
+    /// How long one request waits for validators.
+    pub timeout: Duration,
+    /// The key that the faucet pays with, and how much each coin holds. One key serves one gateway.
+    pub faucet: Option<(SecretKey, Amount)>,
+    /// Lets the explorer pay with, lock and unlock a coin of its own. It needs the faucet.
+    pub staging: bool,
+    /// Names that the gateway answers to, besides `localhost` and any IP address.
+    pub hosts: Vec<String>,
+    /// Other sites whose pages may call the API, such as `http://localhost:3000`.
+    pub origins: Vec<String>,
+}
+
+impl Options {
+    /// No faucet, and no other names or sites.
+    pub fn new(dir: impl Into<PathBuf>, listen: SocketAddr) -> Self {
+        let (timeout, hosts, origins) = (Duration::from_secs(30), Vec::new(), Vec::new());
+        Self { dir: dir.into(), listen, timeout, faucet: None, staging: false, hosts, origins }
+    }
+}
+
+/// Why a gateway could not start or go on.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum GatewayError {
+    #[error(transparent)]
+    Network(#[from] ConfigError),
+    #[error("cannot listen on {address}: {cause}")]
+    Listen { address: SocketAddr, cause: io::Error },
+    #[error("cannot set up the metrics: {0}")]
+    Metrics(String),
+}
+
+/// A gateway that has its port.
+pub struct Gateway {
+    address: SocketAddr,
+    server: Server,
+    state: Data<State>,
+    teller: Option<Teller>,
+}
+
+impl Gateway {
+    /// Talks to no validator yet. It must be called inside a tokio runtime.
+    pub fn bind(options: Options) -> Result<Self, GatewayError> {
+        let Options { dir, listen, timeout, faucet, staging, hosts, origins } = options;
+        let genesis = NetworkConfig::load(&dir)?.genesis;
+        let stage = faucet.as_ref().filter(|_| staging).map(|(key, _)| Digest::of_bytes("staging-key", &key.seed()));
+        let (faucet, teller) = faucet.map(|(key, amount)| Faucet::new(key, amount)).unzip();
+        let metrics = metrics::Metrics::new(api::document().paths.paths.into_keys());
+        let state = Data::new(State {
+            links: links::Links::new(dir, genesis, timeout),
+            archive: archive::Archive::new(),
+            recent: recent::Recent::default(),
+            faucet,
+            stage: stage
+                .map(|seed| SecretKey::from_seed(seed.0))
+                .map(|key| (Address::of_key(key.public()), key.into())),
+            sites: sites::Sites { hosts, origins },
+            requests: rate::Limiter::new(limits::REQUESTS),
+            in_flight: Semaphore::new(limits::REQUESTS_IN_FLIGHT),
+            streams: Semaphore::new(limits::STREAMS).into(),
+            metrics: metrics.map_err(|error| GatewayError::Metrics(error.to_string()))?,
+        });
+        let shared = state.clone();
+        let app = move || {
+            let app = App::new().app_data(shared.clone()).wrap(from_fn(admission::admit));
+            app.configure(api::routes).configure(explorer::routes)
+        };
+        let server = HttpServer::new(app).workers(1).max_connections(limits::CONNECTIONS).disable_signals();
+        let server = server.bind(listen).map_err(|cause| GatewayError::Listen { address: listen, cause })?;
+        let address = server.addrs().first().copied().unwrap_or(listen);
+        Ok(Self { address, server: server.run(), state, teller })
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Serves until `stop` completes, and then gives requests under way a few seconds to end.
+    pub async fn serve(self, stop: impl Future) -> Result<(), GatewayError> {
+        let Self { address, server, state, teller } = self;
+        let handle = server.handle();
+        let stopping = async {
+            stop.await;
+            state.streams.close();
+            let all_places = state.in_flight.acquire_many(limits::REQUESTS_IN_FLIGHT as u32);
+            let _quiet = tokio::time::timeout(GRACE, all_places).await;
+            // A graceful stop would also wait for browsers' idle connections.
+            handle.stop(false).await;
+        };
+        let faucet = async {
+            if let Some(teller) = teller {
+                teller.run(&state).await;
+            }
+        };
+        let served = tokio::select! {
+            served = server => served,
+            _ = async { tokio::join!(stopping, faucet, state.links.drop_when_idle()) } => Ok(()),
+        };
+        state.links.close().await;
+        served.map_err(|cause| GatewayError::Listen { address, cause })
+    }
+}

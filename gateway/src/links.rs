@@ -1,0 +1,68 @@
+//! The gateway's client of the validators, which exists only while somebody is asking.
+
+use crate::error::ApiError;
+use cuttlefish_client::{Client, ErrorCode, NetworkConfig};
+use cuttlefish_protocol::Genesis;
+use parking_lot::Mutex;
+use std::{path::PathBuf, time::Duration};
+use tokio::{
+    runtime::Handle,
+    time::{Instant, sleep},
+};
+
+const IDLE_LIFE: Duration = Duration::from_secs(30);
+/// For answers that are one validator's word: a silent one must not hold up the picture of the others.
+const GLANCE: Duration = Duration::from_secs(2);
+
+pub struct Links {
+    pub genesis: Genesis,
+    dir: PathBuf,
+    timeout: Duration,
+    /// Not a request handler's, so that a long answer cannot stall the links.
+    runtime: Handle,
+    current: Mutex<Option<(Client, Instant)>>,
+}
+
+impl Links {
+    pub fn new(dir: PathBuf, genesis: Genesis, timeout: Duration) -> Self {
+        Self { genesis, dir, timeout, runtime: Handle::current(), current: Mutex::default() }
+    }
+
+    /// Its calls together take at most the gateway's timeout.
+    pub fn client(&self) -> Result<Client, ApiError> {
+        let mut current = self.current.lock();
+        let client = current.take().map_or_else(|| self.connect(), |(client, _)| Ok(client))?;
+        *current = Some((client.clone(), Instant::now()));
+        Ok(client.with_deadline(Instant::now() + self.timeout))
+    }
+
+    /// The settings are read again, since validators may have come and gone meanwhile.
+    fn connect(&self) -> Result<Client, ApiError> {
+        let network = NetworkConfig::load(&self.dir).map_err(|error| ApiError::new(ErrorCode::BadFile, error))?;
+        if network.genesis != self.genesis {
+            return Err(ApiError::new(ErrorCode::BadFile, "the gateway's folder now holds another chain; restart it"));
+        }
+        let _entered = self.runtime.enter();
+        Ok(Client::connect(network)?.with_timeout(self.timeout))
+    }
+
+    /// The links close when the last request that uses them ends.
+    pub async fn drop_when_idle(&self) {
+        loop {
+            sleep(IDLE_LIFE).await;
+            self.current.lock().take_if(|(_, used)| used.elapsed() >= IDLE_LIFE);
+        }
+    }
+
+    pub async fn close(&self) {
+        let current = self.current.lock().take();
+        if let Some((client, _)) = current {
+            client.close().await;
+        }
+    }
+}
+
+/// A client that gives up soon.
+pub fn glancing(client: &Client) -> Client {
+    client.with_timeout(GLANCE + 4 * client.config().delay)
+}

@@ -1,0 +1,23 @@
+use crate::{
+    archive::Archive, faucet::Faucet, links::Links, metrics::Metrics, rate::Limiter, recent::Recent, sites::Sites,
+};
+use cuttlefish_crypto::SecretKey;
+use cuttlefish_protocol::Address;
+use std::sync::Arc;
+use tokio::sync::{Mutex, Semaphore};
+
+/// What all requests share.
+pub struct State {
+    pub links: Links,
+    pub archive: Archive,
+    pub recent: Recent,
+    pub faucet: Option<Faucet>,
+    /// The account that the explorer plays with. Clicks take turns with its key.
+    pub stage: Option<(Address, Mutex<SecretKey>)>,
+    pub sites: Sites,
+    pub requests: Limiter,
+    pub in_flight: Semaphore,
+    /// Closed when the gateway stops, which ends the streams.
+    pub streams: Arc<Semaphore>,
+    pub metrics: Metrics,
+}
