@@ -10,6 +10,7 @@ use std::collections::VecDeque;
 pub struct Raw {
     sender: FrameSender,
     link: Link,
+    has_connected: bool,
     next_id: RequestId,
     received: VecDeque<(RequestId, Response)>,
 }
@@ -25,7 +26,7 @@ impl Raw {
         let key = cuttlefish_node::read_key_file(&net.file(index, "key.toml")).unwrap().identity().public();
         let endpoint = block_on(async { Endpoint::client(None, options) }).unwrap();
         let (sender, link) = endpoint.link(net.config(index).listen.to_string(), key.0);
-        Self { sender, link, next_id: 0, received: VecDeque::new() }
+        Self { sender, link, has_connected: false, next_id: 0, received: VecDeque::new() }
     }
 
     pub fn send_bytes(&self, bytes: impl Into<Vec<u8>>) {
@@ -49,7 +50,9 @@ impl Raw {
             }
             let event = block_on(async { tokio::time::timeout(DEADLINE, self.link.recv()).await });
             match event.expect("the validator does not answer").unwrap() {
-                LinkEvent::Connected => {}
+                LinkEvent::Connected => self.has_connected = true,
+                // On a busy machine a first dial can time out. What was sent waits for the next.
+                LinkEvent::Disconnected(Closed::TimedOut) if !self.has_connected => {}
                 LinkEvent::Disconnected(cause) => return Err(cause),
                 LinkEvent::Frame(frame) => match Frame::decode(&frame.bytes).unwrap() {
                     Frame::Responses(responses) => self.received.extend(responses),
