@@ -17,6 +17,8 @@ const SETTLE_PATIENCE: Duration = Duration::from_secs(2);
 pub(super) enum Fault {
     /// It stopped, or left the committee.
     Gone,
+    /// It no longer keeps the snapshot: it has restarted, or others have opened newer ones.
+    SnapshotLost,
     Mismatch(String),
 }
 
@@ -37,14 +39,16 @@ pub(super) struct Subject {
 }
 
 impl Subject {
-    /// Waits while it says `Pending`. `None` if it says `Unknown`.
+    /// Waits while it says `Pending`, or is installing a snapshot. `None` if it says `Unknown`.
     pub async fn ask(&self, query: Query) -> Result<Option<Answer>, Fault> {
         let deadline = Instant::now() + self.client.timeout();
         loop {
             match self.client.query(self.validator.key, query.clone()).await {
                 Ok(answer) => return Ok(Some(answer)),
                 Err(Error::Declined(Refusal::Unknown)) => return Ok(None),
-                Err(Error::Declined(Refusal::Pending)) if Instant::now() < deadline => sleep(POLL_INTERVAL).await,
+                Err(Error::Declined(Refusal::Pending | Refusal::NotSigning { .. })) if Instant::now() < deadline => {
+                    sleep(POLL_INTERVAL).await
+                }
                 Err(error @ (Error::Declined(_) | Error::BadAnswer)) => {
                     return Err(Fault::Mismatch(format!("asked for {query:?}, {error}")));
                 }
@@ -64,11 +68,15 @@ impl Subject {
     /// A page of checkpoints, waiting for the first to be certified. `None` if it is pruned.
     pub async fn checkpoints(&self, from: u64) -> Result<Option<Vec<CertifiedCheckpoint>>, Fault> {
         let deadline = Instant::now() + self.client.timeout();
+        let mut claims_it = false;
         loop {
             match self.ask(Query::Checkpoints { from }).await? {
                 None => return Ok(None),
                 Some(Answer::Checkpoints(page)) if !page.is_empty() => return Ok(Some(page)),
-                Some(Answer::Checkpoints(_)) if Instant::now() < deadline => sleep(POLL_INTERVAL).await,
+                Some(Answer::Checkpoints(_)) if !claims_it && Instant::now() < deadline => {
+                    claims_it = self.status().await?.certified >= from;
+                    sleep(POLL_INTERVAL).await;
+                }
                 Some(_) => return Err(lacks(format_args!("a certificate for its checkpoint {from}"))),
             }
         }
