@@ -1,7 +1,8 @@
 //! The command tree.
 
 use crate::{
-    audit, bench, consensus_bench, context::Context, demo, genesis, help, node, output::Report, testnet, wallet,
+    audit, bench, consensus_bench, context::Context, demo, faucet, gateway, genesis, help, node, output::Report,
+    testnet, wallet,
 };
 use anyhow::Result;
 use clap::{Parser, Subcommand};
@@ -24,6 +25,7 @@ pub enum Command {
     Testnet(testnet::Command),
     #[command(flatten)]
     Wallet(Box<wallet::Command>),
+    Faucet(faucet::Command),
     Audit(audit::Command),
     Bench(Box<bench::Command>),
     BenchConsensus(consensus_bench::Command),
@@ -32,6 +34,7 @@ pub enum Command {
     #[command(subcommand)]
     Node(node::Command),
     Compose(crate::compose::Command),
+    Gateway(gateway::Command),
     Completions(help::Completions),
     /// Print the reference of all commands, in Markdown
     #[command(hide = true)]
@@ -50,6 +53,8 @@ impl Command {
             Self::Genesis(command) => command.run(context),
             Self::Node(command) => command.run(),
             Self::Compose(command) => command.run(),
+            Self::Gateway(command) => block_on(context, command.run(context)),
+            Self::Faucet(command) => command.run(context),
             Self::Completions(command) => command.run(),
             Self::Reference => help::reference(),
         }

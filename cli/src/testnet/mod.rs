@@ -4,6 +4,7 @@ mod attendance;
 mod command;
 mod committee;
 mod epochs;
+mod gateway;
 mod logs;
 mod manifest;
 mod partition;
@@ -101,24 +102,17 @@ impl Testnet {
     }
 
     /// SIGKILL. Returns when the process is gone.
-    pub fn kill(&self, index: usize) -> Result<()> {
+    fn kill(&self, index: usize) -> Result<()> {
         let _lock = self.lock()?;
         self.validator(index)?.process.kill()
     }
 
     /// Returns when it serves requests, which can be before it has caught up.
-    pub async fn start(&self, index: usize) -> Result<()> {
+    async fn start(&self, index: usize) -> Result<()> {
         let validator = self.validator(index)?;
         self.lock().and_then(|_lock| validator.ensure_started())?;
         let awaited = format!("validator {index} to start");
         self.context.bounded(awaited, await_health(&validator, |_| true)).await.map(drop)
-    }
-
-    /// Restarts the validators with consensus held back, or let go.
-    pub async fn hold_consensus(&self, held: bool) -> Result<()> {
-        let settings = Settings { hold_consensus: Some(held), ..Settings::default() };
-        self.lock().and_then(|_lock| self.resume(&settings))?;
-        self.await_ready().await
     }
 
     fn down(&self) -> Result<()> {
@@ -130,6 +124,7 @@ impl Testnet {
     fn reset(&self, keep_wallet: bool) -> Result<()> {
         let _lock = self.lock()?;
         attendance::stop_everything(&self.dir, false)?;
+        self.delete_gateway()?;
         let mut doomed = vec![self.dir.join(GENESIS_FILE), self.dir.join(UNFINISHED_MARKER)];
         doomed.extend(CLIENT_FILES.map(|name| self.dir.join(name)));
         let entries = std::fs::read_dir(&self.dir)?.flatten().map(|entry| entry.path());

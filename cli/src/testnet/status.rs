@@ -24,13 +24,16 @@ impl Testnet {
         let genesis = self.context.genesis()?;
         let patience = self.context.timeout.min(PATIENCE);
         let rows = join_all(self.validators()?.into_iter().map(|validator| Row::of(validator, patience))).await;
+        let (gateway_url, gateway) =
+            (self.context.network()?.gateway_url, self.gateway().pid().map(|pid| pid.as_raw()));
         let json = json!({
             "chain": genesis.chain(),
             "dir": self.dir.to_string_lossy(),
             "signatures": genesis.signatures,
             "epoch": rows.iter().filter_map(|row| Some(row.health.as_ref()?.epoch)).max(),
             "validators": rows.iter().map(Row::json).collect::<Vec<_>>(),
-            "gateway_url": Value::Null,
+            "gateway_url": gateway_url,
+            "gateway_pid": gateway,
         });
         let header = ["VALIDATOR", "STATE", "PID", "EPOCH", "ROUND", "CHECKPOINT", "ADDRESS", "METRICS"];
         let text = format!(
@@ -40,7 +43,9 @@ impl Testnet {
             genesis.signatures,
             table(header, rows.iter().map(Row::cells)),
         );
-        Ok(Report::new(json, text.trim_start()))
+        let down = if gateway.is_some() { "" } else { " (down)" };
+        let gateway = gateway_url.map(|url| format!("\n\nExplorer, API and faucet: {url}{down}")).unwrap_or_default();
+        Ok(Report::new(json, text.trim_start().to_owned() + &gateway))
     }
 }
 

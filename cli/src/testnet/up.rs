@@ -42,6 +42,7 @@ pub async fn run(context: &Context, settings: &Settings, lifetime: Lifetime) -> 
     let ready = async {
         let attendance = testnet.launch(settings, lifetime)?;
         testnet.await_ready().await?;
+        testnet.await_gateway().await?;
         anyhow::Ok((attendance, testnet.status("The testnet is ready.").await?))
     };
     let (attendance, report) = tokio::select! {
@@ -82,6 +83,9 @@ impl Testnet {
         let attend = || Attendance::begin(&self.dir, lifetime == Lifetime::Throwaway);
         let attendance = (idle || lifetime != Lifetime::Detached).then(attend).transpose()?;
         self.resume(settings)?;
+        if lifetime != Lifetime::Throwaway {
+            self.ensure_gateway()?;
+        }
         Ok(attendance)
     }
 
@@ -128,6 +132,8 @@ impl Testnet {
             }
         }
         layout::set_client_delay(&self.context, settings)?;
+        // The gateway is a client, and has the delay too.
+        outdated.extend((!outdated.is_empty()).then(|| self.gateway()));
         Process::stop_all(&outdated)?;
         validators.iter().try_for_each(|validator| validator.ensure_started())
     }
@@ -137,7 +143,10 @@ impl Testnet {
         let serving = validators
             .iter()
             .map(|validator| await_health(validator, |health| is_open(health) || is_following(health)));
-        self.context.bounded("the validators to be ready", try_join_all(serving)).await?;
+        if self.context.bounded("the validators to be ready", try_join_all(serving)).await?.iter().any(is_following) {
+            let awaited = "a quorum to sign (a validator that is behind, or has lost its store, only follows)";
+            self.context.bounded(awaited, self.await_open_quorum(&validators)).await?;
+        }
         let members =
             validators.iter().filter(|validator| manifest.validators.get(validator.index) == Some(&Role::Member));
         let linked = members.map(|validator| await_health(validator, |health| health.peers_connected >= health.peers));

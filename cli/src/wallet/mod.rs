@@ -16,6 +16,7 @@ mod reports;
 mod swap;
 mod unlock;
 
+pub use book::Book;
 pub use acting::Acting;
 
 use crate::{context::Context, output::Report};
