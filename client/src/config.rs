@@ -19,6 +19,7 @@ const GENESIS_FILE: &str = "genesis.toml";
 const SETTINGS_FILE: &str = "network.toml";
 const CACHE_FILE: &str = "committees.cache";
 const FORMAT: u32 = 1;
+const MAX_DELAY: Duration = Duration::from_secs(3600);
 
 /// Which network to talk to, and how to reach it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -135,6 +136,9 @@ impl NetworkConfig {
 impl Settings {
     fn parse(bytes: &[u8]) -> Result<Self, String> {
         let mut settings: Self = parse_toml(bytes, "network", FORMAT).map_err(|error| error.to_string())?;
+        if settings.delay > MAX_DELAY {
+            return Err("the delay is over an hour".into());
+        }
         for (key, address) in settings.addresses.iter_mut().chain(&mut settings.seeds) {
             *address = address.trim().to_owned();
             let has_port = |(host, port): (&str, &str)| !host.is_empty() && port.parse::<u16>().is_ok();
@@ -171,4 +175,71 @@ fn draft(path: &Path, bytes: &[u8]) -> io::Result<tempfile::NamedTempFile> {
     let mut file = tempfile::Builder::new().permissions(fs::Permissions::from_mode(0o644)).tempfile_in(dir)?;
     file.write_all(bytes)?;
     Ok(file)
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::*;
+    use cuttlefish_crypto::{Roster, Scheme, Stake, Timestamp, ValidatorKeys};
+    use cuttlefish_protocol::{Address, Allocation, Amount};
+
+    pub fn genesis() -> Genesis {
+        let member = |seed| ValidatorKeys::from_seed([seed; 32]).member(format!("host-{seed}:1"), Stake(1));
+        Genesis {
+            format: Genesis::FORMAT,
+            created_ms: Timestamp(0),
+            signatures: Scheme::Ed25519,
+            epoch_ms: 1000,
+            auto_unlock_after_ms: 1000,
+            governance: Address([1; 32]),
+            committee: Roster::new(vec![member(0), member(1)]).unwrap(),
+            allocations: vec![Allocation { owner: Address([1; 32]), coins: 2, amount: Amount(1000) }],
+            foreign: Vec::new(),
+        }
+    }
+
+    fn load_with(settings: &str) -> Result<NetworkConfig, String> {
+        let dir = tempfile::tempdir().unwrap();
+        NetworkConfig::new(genesis()).save(&dir).unwrap();
+        fs::write(dir.path().join(SETTINGS_FILE), settings).unwrap();
+        NetworkConfig::load(&dir).map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn settings_survive_saving_and_another_genesis_is_not_overwritten() {
+        let dir = tempfile::tempdir().unwrap();
+        let saved = NetworkConfig {
+            delay: Duration::from_millis(50),
+            addresses: [(PublicKey([1; 32]), "localhost:9000".into())].into(),
+            seeds: [(PublicKey([2; 32]), "[::1]:9001".into())].into(),
+            gateway_url: Some("http://localhost:8080".into()),
+            committee_cache: Some(dir.path().join(CACHE_FILE)),
+            genesis: genesis(),
+        };
+
+        saved.save(&dir).unwrap();
+
+        assert!(NetworkConfig::new(Genesis { epoch_ms: 2000, ..genesis() }).save(&dir).is_err());
+        assert_eq!(NetworkConfig::load(&dir).unwrap(), saved);
+    }
+
+    #[test]
+    fn a_file_reads_however_an_editor_saved_it() {
+        let loaded = load_with(&format!("\u{feff}format = 1\r\n[seeds]\r\n{} = \" host:1 \"\r\n", "AB".repeat(32)));
+        assert_eq!(loaded.unwrap().seeds, [(PublicKey([0xab; 32]), "host:1".to_owned())].into());
+    }
+
+    #[test]
+    fn a_mistake_is_named() {
+        let no_port = format!("format = 1\n[addresses]\n{} = \"host\"", "ab".repeat(32));
+        for (settings, cause) in [
+            ("format = 1\ndealy = \"1s\"", "line 2: unknown field `dealy`"),
+            ("format = 2", "network format 2, and this build reads format 1"),
+            ("format = 1\ndelay = \"2h\"", "the delay is over an hour"),
+            (&no_port, "not of the form host:port"),
+        ] {
+            let error = load_with(settings).unwrap_err();
+            assert!(error.contains(SETTINGS_FILE) && error.contains(cause), "{error}");
+        }
+    }
 }

@@ -15,6 +15,8 @@ use cuttlefish_protocol::{
 };
 use tokio::sync::mpsc;
 
+const SNAPSHOT_ATTEMPTS: usize = 3;
+
 pub(super) struct Examination {
     subject: Subject,
     chain: Chain,
@@ -68,7 +70,12 @@ impl Examination {
     }
 
     pub async fn check_state(&mut self) {
-        let result = self.read_state().await;
+        let mut result = Err(Fault::SnapshotLost);
+        for _ in 0..SNAPSHOT_ATTEMPTS {
+            if matches!(result, Err(Fault::SnapshotLost)) {
+                result = self.read_state().await;
+            }
+        }
         self.note(result);
     }
 
@@ -114,6 +121,7 @@ impl Examination {
         match result {
             Ok(value) => return Some(value),
             Err(Fault::Gone) => self.gone = true,
+            Err(Fault::SnapshotLost) => self.mismatches.push("it does not keep a snapshot until it is read".into()),
             Err(Fault::Mismatch(message)) if self.mismatches.contains(&message) => {}
             Err(Fault::Mismatch(message)) => self.mismatches.push(message),
         }

@@ -16,6 +16,8 @@ mod replay;
 mod report;
 mod state;
 mod subject;
+#[cfg(test)]
+mod tests;
 
 pub use report::{AuditReport, Audited, Mismatch, Supply};
 

@@ -47,7 +47,7 @@ impl Snapshot {
         let (mut sum, mut after) = (StateAccumulator::empty(certified.fees), SnapshotCursor::Start);
         loop {
             let Some(Answer::Chunk(chunk)) = subject.ask(Query::Chunk { sequence, after }).await? else {
-                return Err(lacks(format_args!("its state at checkpoint {sequence}")));
+                return Err(Fault::SnapshotLost);
             };
             if chunk.is_empty() {
                 return Ok(sum);

@@ -135,14 +135,16 @@ impl Client {
 
     /// Repeats until there is something, or the deadline comes.
     async fn poll<T, F: Future<Output = Result<Option<T>, Error>>>(&self, look: impl Fn() -> F) -> Result<T, Error> {
-        let deadline = self.next_deadline();
+        let (deadline, mut is_first) = (self.next_deadline(), true);
         loop {
             match look().await {
                 Ok(Some(found)) => return Ok(found),
-                Err(error) if Instant::now() < deadline => return Err(error),
+                // A look that the deadline cut short says nothing about the validators.
+                Err(error) if is_first || Instant::now() + POLL_INTERVAL < deadline => return Err(error),
                 _ if Instant::now() + POLL_INTERVAL >= deadline => return Err(out_of_time()),
                 _ => sleep(POLL_INTERVAL).await,
             }
+            is_first = false;
         }
     }
 

@@ -196,3 +196,50 @@ fn answer_in(response: Response) -> Result<Answer, Error> {
         _ => Err(Error::BadAnswer),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{audit::audit, config::tests::genesis};
+    use cuttlefish_protocol::{Address, EntryId, EventKey};
+    use std::net::UdpSocket;
+
+    /// A client whose validators are one socket that never answers.
+    fn unanswered() -> (Client, UdpSocket) {
+        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+        let (mut config, address) = (NetworkConfig::new(genesis()), socket.local_addr().unwrap().to_string());
+        config.addresses =
+            config.genesis.committee.members().iter().map(|member| (member.key, address.clone())).collect();
+        (Client::connect(config).unwrap().with_timeout(Duration::from_millis(200)), socket)
+    }
+
+    #[tokio::test]
+    async fn with_no_validator_each_call_is_an_error_and_none_an_empty_answer() {
+        let (client, _socket) = unanswered();
+        // Spawning also shows that the futures are `Send`.
+        let calls = tokio::spawn(async move {
+            [
+                client.balance(Address([1; 32])).await.err(),
+                client.outcome(TxDigest([1; 32])).await.err(),
+                client.record(EntryId::Transaction(TxDigest([1; 32]))).await.err(),
+                client.event_proof(EventKey([1; 32])).await.err(),
+                client.checkpoints(1).await.err(),
+                client.latest_checkpoint().await.err(),
+                audit(&client, |_| {}).await.err(),
+            ]
+        });
+        for error in calls.await.unwrap() {
+            assert!(matches!(&error, Some(Error::NoQuorum { unreachable }) if unreachable.len() == 2), "{error:?}");
+        }
+    }
+
+    #[tokio::test]
+    async fn closing_ends_every_clones_calls() {
+        let (client, _socket) = unanswered();
+        let patient = client.with_timeout(Duration::MAX);
+
+        let (waiting, ()) = tokio::join!(patient.refresh(), client.close());
+
+        assert_eq!((waiting.err(), client.refresh().await.err()), (Some(Error::Closed), Some(Error::Closed)));
+    }
+}

@@ -28,7 +28,6 @@ const IDLE: Duration = Duration::from_secs(3600);
 
 pub(super) type Reply = oneshot::Sender<Result<Output, Error>>;
 
-#[expect(clippy::large_enum_variant, reason = "all but the last are operations")]
 pub(super) enum Call {
     Start { operation: Operation, deadline: Instant, reply: Reply },
     Close,
@@ -157,7 +156,7 @@ impl Service {
         let address = |key: &PublicKey| {
             let listed =
                 committee.index_of(key).and_then(|index| committee.member(index)).map(|member| &member.address);
-            self.config.addresses.get(key).or_else(|| self.config.seeds.get(key)).or(listed).cloned()
+            self.config.addresses.get(key).or(listed).or_else(|| self.config.seeds.get(key)).cloned()
         };
         let wanted: BTreeMap<_, _> = self.driver.validators().filter_map(|key| Some((key, address(&key)?))).collect();
         self.peers.retain(|key, peer| wanted.get(key) == Some(&peer.address));

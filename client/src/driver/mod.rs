@@ -30,6 +30,8 @@ mod round;
 mod running;
 mod tally;
 mod tasks;
+#[cfg(test)]
+mod tests;
 
 pub use operation::{Operation, OperationId, Output, Page};
 

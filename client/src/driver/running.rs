@@ -27,7 +27,6 @@ pub(super) struct Running {
     pub errands: BTreeMap<Errand, OperationId>,
 }
 
-#[expect(clippy::large_enum_variant, reason = "it is never stored, and most are responses")]
 pub(super) enum Event {
     /// The operation starts, or the epoch has changed.
     Begin,

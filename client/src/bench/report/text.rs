@@ -31,7 +31,8 @@ impl Report {
         let generators =
             Some(self.generators.len()).filter(|count| *count > 1).map(|count| format!(", {count} generators"));
         let (workload, generators) = (printable(&self.workload), generators.unwrap_or_default());
-        format!("{workload} on {validators} validators ({signatures}, delay {delay_ms} ms{generators})")
+        let plural = if *validators == 1 { "" } else { "s" };
+        format!("{workload} on {validators} validator{plural} ({signatures}, delay {delay_ms} ms{generators})")
     }
 
     pub(super) fn runs_table(&self) -> Table {

@@ -1,0 +1,128 @@
+//! Histories that a whole dishonest committee could certify. Tests with real validators cover the rest.
+
+use super::{
+    history::{History, Source},
+    replay::Replay,
+    state::Money,
+};
+use crate::{TransactionBuilder, Validator, config::tests::genesis};
+use cuttlefish_crypto::{Digest, Epoch, Timestamp};
+use cuttlefish_protocol::{
+    Address, Amount, Checkpoint, CheckpointDigest, Contents, Currency, Entry, Genesis, Object, ObjectData, ObjectId,
+    ObjectRef, RegulatedCoin, StateAccumulator,
+};
+use tokio::sync::mpsc;
+
+type Link = (Checkpoint, Vec<Entry>);
+
+/// One checkpoint with one payment.
+fn honest(genesis: &Genesis) -> Link {
+    let objects: Vec<_> = genesis.objects().collect();
+    let mut builder = TransactionBuilder::new(genesis.chain(), &objects[1]);
+    builder.pay(builder.gas(), Amount(5), Address([2; 32]));
+    let run = crate::dry_run(&builder.build().unwrap(), &objects).unwrap();
+    let mut sum = StateAccumulator::empty(Amount::ZERO);
+    objects.iter().for_each(|object| sum.add_object(object));
+    sum.apply(&run);
+    let checkpoint = Checkpoint {
+        epoch: Epoch(0),
+        sequence: 1,
+        previous: CheckpointDigest(genesis.chain().0),
+        timestamp: Timestamp(0),
+        root: Digest::ZERO,
+        transactions: 1,
+        state: sum.summary(),
+        next_committee: None,
+    };
+    (checkpoint, vec![run.entry()])
+}
+
+async fn mismatches(chains: Vec<Link>, wrong_state: Option<Vec<ObjectRef>>) -> Vec<String> {
+    let genesis = genesis();
+    let source = |(validator, link)| {
+        let (sender, checkpoints) = mpsc::channel(1);
+        sender.try_send(link).unwrap();
+        Source { validator, checkpoints, wrong_state: wrong_state.clone().map(|stored| (0, stored)), count: 0 }
+    };
+    let mut sources: Vec<_> = Validator::all(&genesis.first_committee()).zip(chains).map(source).collect();
+    let mut history = History::new(Some(Replay::from_genesis(&genesis)));
+    history.compare(&mut sources, &|_| {}).await;
+    history.mismatches.iter().map(ToString::to_string).collect()
+}
+
+#[tokio::test]
+async fn the_replay_catches_each_kind_of_false_history() {
+    type Forgery = fn(&mut Link);
+    let forgeries: [(Forgery, &str); 4] = [
+        (|(checkpoint, _)| checkpoint.state.fees = Amount(1), "does not reach the state"),
+        (|(checkpoint, _)| checkpoint.transactions = 2, "miscounts the transactions"),
+        (
+            |(checkpoint, entries)| (checkpoint.transactions, *entries) = (2, [&entries[..], entries].concat()),
+            "cannot run",
+        ),
+        (
+            |(_, entries)| {
+                if let Entry::Transaction { effects, .. } = &mut entries[0] {
+                    effects.fee = Amount(1);
+                }
+            },
+            "has other effects",
+        ),
+    ];
+    assert_eq!(mismatches(vec![honest(&genesis()); 2], None).await, [""; 0]);
+    for (forge, expected) in forgeries {
+        let mut link = honest(&genesis());
+        forge(&mut link);
+        let found = mismatches(vec![link], None).await;
+        assert!(found.len() == 1 && found[0].contains(expected), "{found:?}");
+    }
+}
+
+#[tokio::test]
+async fn a_fork_names_both_validators() {
+    let mut other = honest(&genesis());
+    other.0.timestamp = Timestamp(1);
+
+    let found = mismatches(vec![honest(&genesis()), other], None).await;
+
+    assert_eq!(
+        found,
+        ["validator 1 (host-1:1): its certified checkpoint 1 differs from that of validator 0 (host-0:1)"]
+    );
+}
+
+#[tokio::test]
+async fn a_wrong_state_is_traced_to_an_object() {
+    let mut stored: Vec<_> = genesis().objects().map(|object| object.reference()).collect();
+    stored.sort();
+    let lost = stored.pop().unwrap().id;
+
+    let found = mismatches(vec![honest(&genesis())], Some(stored)).await;
+
+    assert_eq!(found, [format!("validator 0 (host-0:1): it lacks object {lost}")]);
+}
+
+#[test]
+fn each_currency_must_add_up() {
+    let genesis = genesis();
+    let template = ObjectData::clone(&genesis.objects().last().unwrap());
+    let currency = ObjectId([9; 32]);
+    let mut money = Money::default();
+    genesis.objects().for_each(|object| money.add(&object));
+    let capability = Contents::Capability(Currency { name: "x".into(), supply: Amount(7) });
+    let coin = Contents::RegulatedCoin(RegulatedCoin {
+        currency,
+        holder: Address([2; 32]),
+        blocked: false,
+        amount: Amount(7),
+    });
+    money.add(&Object::new(ObjectData { id: currency, contents: capability, ..template.clone() }));
+    money.add(&Object::new(ObjectData { contents: coin.clone(), ..template.clone() }));
+    assert_eq!(money.balance(Amount::ZERO, &genesis).1, [""; 0]);
+
+    money.add(&Object::new(ObjectData { contents: coin, ..template }));
+
+    let native = "its objects hold 2000 and the fees are 1, but the supply is 2000".to_owned();
+    let regulated = format!("its coins of currency {currency} hold 14, but 7 was minted");
+    assert_eq!(money.balance(Amount(1), &genesis).1, [native, regulated]);
+}
