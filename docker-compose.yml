@@ -14,11 +14,12 @@ x-cuttlefish: &cuttlefish
   image: ${CUTTLEFISH_IMAGE:-cuttlefish:0.1.0}
   init: true
   mem_limit: 512m
-  # The name of a validator that is down must fail at once, and not be looked up outside.
+  # The name of a validator that is down must fail quickly, and not be looked up outside.
   dns: [127.0.0.1]
+  environment: {RES_OPTIONS: "timeout:1 attempts:1"}
 
 x-probing: &probing
-  interval: 5s
+  interval: 10s
   timeout: 10s
   retries: 6
   start_period: 60s

@@ -1,0 +1,87 @@
+"""The two kinds of panel that the dashboards use, and the pieces of their queries."""
+
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.models.common import (
+    BigValueColorMode,
+    LegendDisplayMode,
+    LegendPlacement,
+    TooltipDisplayMode,
+    VisibilityMode,
+)
+from grafana_foundation_sdk.models.dashboard import DataSourceRef, Threshold, ThresholdsMode
+
+Panel = stat.Panel | timeseries.Panel
+PROMETHEUS = DataSourceRef(type_val="prometheus", uid="prometheus")
+
+
+def rate(metric: str) -> str:
+    return f"rate(cuttlefish_{metric}[$__rate_interval])"
+
+
+def total(metric: str, by: str = "") -> str:
+    """The rate of something that each process counts only its own share of."""
+    return f"sum by ({by}) ({rate(metric)})"
+
+
+def agreed(metric: str, by: str = "") -> str:
+    """The rate of something that every process counts all of. The median ignores one that is catching up."""
+    return f"quantile by ({by}) (0.5, {rate(metric)})"
+
+
+def quantile(share: float, histogram: str, by: str = "", where: str = "") -> str:
+    """Quantiles cannot be averaged, so the buckets are summed first."""
+    labels = ", ".join(filter(None, ["le", by]))
+    return f"histogram_quantile({share}, {total(f'{histogram}_bucket{{{where}}}', labels)})"
+
+
+def spread(histogram: str, where: str = "") -> dict[str, str]:
+    return {f"p{percent}": quantile(percent / 100, histogram, where=where) for percent in (50, 90, 99)}
+
+
+def each(expression: str) -> dict[str, str]:
+    return {"{{instance}}": expression}
+
+
+def query(position: int, expression: str) -> prometheus.Dataquery:
+    return prometheus.Dataquery().datasource(PROMETHEUS).ref_id(chr(ord("A") + position)).expr(expression)
+
+
+def figure(title: str, description: str, unit: str, expression: str, *, bad_from: float | None = None) -> Panel:
+    """One number, which turns red at `bad_from`."""
+    steps = [Threshold(color="green" if bad_from else "text")]
+    steps += [Threshold(value=bad_from, color="red")] if bad_from else []
+    return (
+        stat.Panel()
+        .title(title)
+        .description(description)
+        .unit(unit)
+        .datasource(PROMETHEUS)
+        .span(4)
+        .height(4)
+        .color_mode(BigValueColorMode.VALUE)
+        .thresholds(dashboard.ThresholdsConfig().mode(ThresholdsMode.ABSOLUTE).steps(steps))
+        .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
+        .with_target(query(0, expression).instant())
+    )
+
+
+def graph(title: str, description: str, unit: str, lines: dict[str, str]) -> Panel:
+    """`lines` maps each legend to its query."""
+    legend = common.VizLegendOptions().show_legend(True).display_mode(LegendDisplayMode.LIST)
+    panel = (
+        timeseries.Panel()
+        .title(title)
+        .description(description)
+        .unit(unit)
+        .datasource(PROMETHEUS)
+        .span(8)
+        .height(8)
+        .min(0)
+        .fill_opacity(8)
+        .show_points(VisibilityMode.NEVER)
+        .legend(legend.placement(LegendPlacement.BOTTOM))
+        .tooltip(common.VizTooltipOptions().mode(TooltipDisplayMode.MULTI))
+    )
+    for position, (name, expression) in enumerate(lines.items()):
+        panel.with_target(query(position, expression).legend_format(name).range())
+    return panel
