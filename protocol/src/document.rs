@@ -54,7 +54,13 @@ pub fn parse_toml<T: DeserializeOwned>(bytes: &[u8], kind: &'static str, support
 fn describe(error: &toml::de::Error, text: &str) -> String {
     let message = printable(error.message().trim());
     match error.span().and_then(|span| text.get(..span.start)) {
-        Some(before) => format!("line {}: {message}", before.split('\n').count()),
+        Some(before) => {
+            let number = before.split('\n').count();
+            let line = text.split('\n').nth(number - 1).unwrap_or_default();
+            let odd_space = line.chars().find(|c| c.is_whitespace() && !c.is_ascii());
+            let hint = odd_space.map(|c| format!("; the line has U+{:04X}, which is no plain space", u32::from(c)));
+            format!("line {number}: {message}{}", hint.unwrap_or_default())
+        }
         None => message,
     }
 }

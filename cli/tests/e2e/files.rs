@@ -86,5 +86,7 @@ fn a_mistyped_value_names_its_line() {
     let clean = fs::read_to_string(net.file(0, "node.toml")).unwrap();
     fs::write(net.scratch().join("node.toml"), format!("delay = \"5 parsecs\"\n{clean}")).unwrap();
     assert_mentions(&net.error("node run", 1, "bad_file"), &["node.toml", "line 1", "duration"]);
+    fs::write(net.scratch().join("node.toml"), clean.replace("archive = ", "archive =\u{a0}")).unwrap();
+    assert_mentions(&net.error("node run", 1, "bad_file"), &["U+00A0"]);
     assert_mentions(&net.error("node run --config missing.toml", 1, "bad_file"), &["missing.toml"]);
 }
