@@ -53,6 +53,18 @@ impl Testnet {
         }
     }
 
+    pub(super) async fn await_open_quorum(&self, validators: &[Validator]) -> Result<()> {
+        let client = self.context.client().await?;
+        loop {
+            let (committee, answers) = (client.refresh().await?, survey(validators).await);
+            let open = answers.iter().map(|(_, health)| health).filter(|health| is_open(health));
+            if committee.is_quorum(signers(&committee, open)) {
+                return Ok(());
+            }
+            sleep(POLL).await;
+        }
+    }
+
     /// A validator that has been told to end an epoch votes no more in it, so ask only if the next can begin.
     pub(super) async fn require_quorum(&self, committee: &Committee, validators: &[Validator]) -> Result<()> {
         let answers = survey(validators).await;

@@ -30,8 +30,4 @@ impl Throwaway {
     pub fn dir(&self) -> &Path {
         &self.testnet.dir
     }
-
-    pub fn testnet(&self) -> &Testnet {
-        &self.testnet
-    }
 }

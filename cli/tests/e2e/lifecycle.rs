@@ -176,3 +176,13 @@ fn a_validator_that_cannot_start_says_why_and_none_is_left_running() {
     assert_mentions(&net.text("testnet logs 1"), &["the store belongs to"]);
     assert_mentions(&net.text("testnet logs"), &["validator-0 | ", "validator-1 | "]);
 }
+
+#[test]
+fn up_does_not_say_ready_when_too_few_can_sign() {
+    let net = Net::up("--validators 2");
+    net.json("testnet kill 1");
+    fs::remove_dir_all(net.file(1, "store")).unwrap();
+    net.json("testnet start 1");
+    let up = net.run("testnet up --detach --timeout 3s");
+    assert!(up.status != Some(0) && up.stdout.is_empty(), "{up:?}");
+}
