@@ -2,7 +2,7 @@
 
 use crate::{
     audit, bench, consensus_bench, context::Context, demo, faucet, gateway, genesis, help, node, output::Report,
-    testnet, wallet,
+    simulate, testnet, wallet,
 };
 use anyhow::Result;
 use clap::{Parser, Subcommand};
@@ -29,6 +29,7 @@ pub enum Command {
     Audit(audit::Command),
     Bench(Box<bench::Command>),
     BenchConsensus(consensus_bench::Command),
+    Simulate(simulate::Command),
     Genesis(genesis::Command),
     /// Run a validator
     #[command(subcommand)]
@@ -50,6 +51,7 @@ impl Command {
             Self::Audit(command) => block_on(context, command.run(context)),
             Self::Bench(command) => command.run(context),
             Self::BenchConsensus(command) => block_on(context, crate::interrupt::interruptible(command.run(context))),
+            Self::Simulate(command) => command.run(context),
             Self::Genesis(command) => command.run(context),
             Self::Node(command) => command.run(),
             Self::Compose(command) => command.run(),

@@ -16,6 +16,7 @@ mod help;
 mod interrupt;
 mod node;
 mod output;
+mod simulate;
 mod testnet;
 mod wallet;
 

@@ -21,5 +21,6 @@ mod payments;
 mod recovery;
 mod scenarios;
 mod sdk_examples;
+mod simulate;
 mod storage;
 mod wallet;

@@ -6,7 +6,12 @@ use super::{
     hostile::{Act, Attempt},
     props::Authority,
 };
-use crate::{agenda::Event, coverage::Mark, environment::Environment};
+use crate::{
+    agenda::{Event, MS},
+    coverage::Mark,
+    environment::Environment,
+    network::Party,
+};
 use cuttlefish_protocol::{Object, ObjectId};
 use std::collections::BTreeMap;
 
@@ -23,6 +28,9 @@ impl Hostile {
             self.forge(&coins[0], env);
         }
         self.replay_earlier_epochs(env);
+        if env.dice.percent(25) {
+            return self.plot_race(&coins, env);
+        }
 
         let (transactions, unlocks) = env.dice.one_of([(1, 0), (1, 0), (2, 0), (1, 1), (1, 1), (2, 1), (1, 2), (0, 1)]);
         let mut first = audience(env);
@@ -38,17 +46,36 @@ impl Hostile {
             self.schedule(attempt, transaction_timetable(asked, env), env);
             inputs_so_far.extend(inputs);
         }
-        (0..unlocks).for_each(|_| self.plot_unlock(&coins, env));
+        (0..unlocks).for_each(|_| self.plot_unlock(&some_of(&coins, env), &coins, unlock_timetable(env), env));
     }
 
-    fn plot_unlock(&mut self, coins: &[Object], env: &mut Environment) {
-        let keys = some_of(coins, env);
+    /// One validator gets a certificate, and is often cut off from its peers. Then each input is unlocked in turn.
+    fn plot_race(&mut self, coins: &[Object], env: &mut Environment) {
+        let (all, chosen) = (everyone(env), env.dice.range(0..env.scenario.validators.len()));
+        let attempt = Attempt::Transaction(self.props.signed_transaction(coins, env), BTreeMap::new());
+        self.schedule(attempt, vec![(0, Act::Ask(all.clone())), (11, Act::Deliver(vec![chosen]))], env);
+        for (coin, delivered) in coins.chunks(1).zip([26, 36]) {
+            let timetable = vec![(15, Act::Ask(all.clone())), (delivered, Act::Deliver(all.clone()))];
+            self.plot_unlock(coin, coin, timetable, env);
+        }
+        if env.dice.percent(50) {
+            let span = env.dice.range(300 * MS..1500 * MS).min(env.scenario.heals_at - env.now());
+            let until = env.now() + span;
+            for peer in all.into_iter().map(Party::Node) {
+                env.network.cut(Party::Node(chosen), peer, until);
+                env.network.cut(peer, Party::Node(chosen), until);
+            }
+            env.agenda.after(span, Event::ProbeLinks);
+        }
+    }
+
+    fn plot_unlock(&mut self, keys: &[Object], coins: &[Object], timetable: Timetable, env: &mut Environment) {
         let authority = env.dice.one_of([Authority::Owner, Authority::Owner, Authority::CoSigner, Authority::Timeout]);
         // The replacement's inputs may lie outside the keys. Such a request cannot even be decoded, so none is sent.
         let replacement = env.dice.percent(40).then(|| self.props.signed_transaction(&some_of(coins, env), env));
         let epoch = env.monitor.ledger.committee().epoch();
-        if let Ok(signed) = self.props.unlock(&keys, epoch, authority, replacement, env) {
-            self.schedule(Attempt::Unlock(Box::new(signed), BTreeMap::new()), unlock_timetable(env), env);
+        if let Ok(signed) = self.props.unlock(keys, epoch, authority, replacement, env) {
+            self.schedule(Attempt::Unlock(Box::new(signed), BTreeMap::new()), timetable, env);
         }
     }
 
