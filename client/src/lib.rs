@@ -3,23 +3,7 @@
 //! A [`Client`] talks to every validator of a network, and trusts only its genesis.
 //!
 //! ```no_run
-//! use cuttlefish_client::{Client, NetworkConfig, TransactionBuilder};
-//! use cuttlefish_crypto::SecretKey;
-//! use cuttlefish_protocol::{Address, Amount, SignedTransaction};
-//!
-//! # async fn pay(key: SecretKey, bob: Address) -> Result<(), Box<dyn std::error::Error>> {
-//! let client = Client::connect(NetworkConfig::load(".cuttlefish")?)?;
-//! let objects = client.owned(Address::of_key(key.public())).await?;
-//! let coin = objects.iter().find(|object| object.coin().is_some()).ok_or("no coin")?;
-//!
-//! let mut builder = TransactionBuilder::new(client.chain(), coin);
-//! builder.pay(builder.gas(), Amount(100), bob);
-//! let finalized = client.execute(SignedTransaction::new(builder.build()?, [&key])).await?;
-//!
-//! println!("{:?} on the {} path", finalized.effects.status, finalized.path);
-//! client.close().await;
-//! # Ok(())
-//! # }
+#![doc = include_str!("../examples/pay.rs")]
 //! ```
 
 pub mod audit;

@@ -37,7 +37,7 @@ export function report(source, error) {
   update(document.getElementById("trouble"), first && notice("red", "Cannot load this", first.message));
 }
 
-/** Runs `refresh` every `pause` milliseconds, until it returns `true` or the page is left. A hidden tab asks nothing. */
+/** Runs `refresh` every `pause` ms, until it returns `true` or the page is left. A hidden tab asks nothing. */
 export async function poll(signal, pause, refresh) {
   signal.addEventListener("abort", () => report(refresh, null));
   for (let first = true; !signal.aborted; first = false) {

@@ -3,7 +3,7 @@
 import { svg } from "./dom.js";
 import { count } from "./format.js";
 
-const [LEFT, TOP, BOTTOM, LEAST_COLUMN] = [30, 22, 20, 50];
+const [LEFT, TOP, BOTTOM, LEAST_COLUMN] = [44, 22, 20, 50];
 
 export function dagFigure(width, vertices, validators) {
   const newest = Math.max(...vertices.map((vertex) => vertex.round));
@@ -30,8 +30,9 @@ export function dagFigure(width, vertices, validators) {
 
   return svg("svg", { class: "dag", width, height, role: "img", "aria-label": name },
     Array.from({ length: validators }, (_, author) => svg("text", { x: 0, y: y(author) + 4 }, `V${author}`)),
+    svg("text", { x: 0, y: 11 }, "commit"), svg("text", { x: 0, y: height - 3 }, "round"),
     rounds.map((round) => label({ x: x(round), y: height - 3 }, round)),
-    anchors.map((anchor) => label({ class: "commit", x: x(anchor.round), y: 11 }, `#${anchor.commit}`)),
+    anchors.map((anchor) => label({ class: "commit", x: x(anchor.round), y: 11 }, anchor.commit)),
     edges.toSorted((left, right) => left.classList.length - right.classList.length),
     shown.map((vertex) => mark(vertex, x(vertex.round), y(vertex.author), Math.min(9, row * 0.36))));
 }

@@ -45,7 +45,7 @@ export const facts = (...pairs) =>
 /** Somebody's text, marked off from ours. */
 export function text(theirs) {
   const shown = printable(theirs).replace(/\s/g, " ");
-  return html("code", { class: "bytes" }, shown.length > LONGEST_INLINE ? `${shown.slice(0, LONGEST_INLINE)}…` : shown);
+  return html("code", { class: "bytes" }, shown.slice(0, LONGEST_INLINE), shown.length > LONGEST_INLINE && "…");
 }
 
 export const bytes = (digits) => (digits ? text(readable(digits)) : soft("no bytes"));

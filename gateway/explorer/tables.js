@@ -10,7 +10,8 @@ const when = (item) => [checkpointLink(item.checkpoint), soft(clock(item.timesta
 function entryRow(entry) {
   const { receipt, effects, digest } = entry;
   if (!receipt) {
-    return [link("transaction", digest), summary(entry), statusBadge(effects.status), whole(effects.fee), ...when(entry)];
+    const { status, fee } = effects;
+    return [link("transaction", digest), summary(entry), statusBadge(status), whole(fee), ...when(entry)];
   }
   const [first, ...others] = receipt.spends;
   const words = ["Unlock ", link("object", first.key.id), others.length > 0 && soft(` and ${others.length} more`)];

@@ -4,13 +4,13 @@
 //! It keeps no journal. A transaction that a crash or a timeout left half signed is in the validators' locks, and is
 //! finished from there before another is built on the same coin.
 
-use crate::{error::ApiError, limits, links::glancing, rate::Limiter, state::State};
+use crate::{error::ApiError, limits, rate::Limiter, state::State};
 use cuttlefish_client::{
     Client, ErrorCode,
     wallet::{Done, Intent, Keyring, Purse, Spender},
 };
-use cuttlefish_crypto::SecretKey;
-use cuttlefish_protocol::{Address, Amount, EntryId, ObjectRef, Status, TxDigest};
+use cuttlefish_crypto::{Digest, PublicKey, SecretKey};
+use cuttlefish_protocol::{Address, Amount, EntryId, ObjectRef, SignedTransaction, Status, TxDigest};
 use tokio::sync::{mpsc, oneshot};
 
 const MAX_BATCH: usize = 128;
@@ -85,7 +85,7 @@ impl Teller {
         let intent = batch.iter().fold(Intent::new(payer), pay);
         if may_have_leftovers {
             for coin in spender.plan(&intent, 0).await?.inputs {
-                finish_leftover(&client, coin.reference()).await?;
+                finish_leftover(&client, coin.reference(), self.key.public()).await?;
             }
         }
         let done = spender.run(&intent).await?;
@@ -97,10 +97,16 @@ impl Teller {
 }
 
 /// Whatever cannot be finished is left to the spender, which unlocks the coin.
-async fn finish_leftover(client: &Client, coin: ObjectRef) -> Result<(), ApiError> {
-    let client = glancing(client);
+async fn finish_leftover(client: &Client, coin: ObjectRef, key: PublicKey) -> Result<(), ApiError> {
+    // A validator could make one up, to keep the faucet waiting for it.
+    let is_ours = |lock: &SignedTransaction| {
+        let digest = Digest(lock.transaction.digest().0);
+        let mut signatures = lock.witness.signatures.iter();
+        lock.transaction.consumes(&coin)
+            && signatures.find(|(signer, _)| *signer == key).is_some_and(|(_, signed)| key.verifies(&digest, signed))
+    };
     let holds = client.reports(coin.id).await?.into_iter().flat_map(|(_, report)| report).flat_map(|seen| seen.holds);
-    if let Some(leftover) = holds.filter_map(|hold| hold.lock).find(|lock| lock.transaction.consumes(&coin)) {
+    if let Some(leftover) = holds.filter_map(|hold| hold.lock).find(is_ours) {
         let transaction = leftover.transaction.digest();
         match client.execute(leftover).await {
             Ok(_) => tracing::info!(%transaction, "the faucet finished an earlier transaction"),

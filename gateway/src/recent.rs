@@ -66,6 +66,10 @@ impl Recent {
         }
     }
 
+    pub fn path(&self, digest: TxDigest) -> Option<Path> {
+        self.writes.lock().iter().find(|write| write.id == EntryId::Transaction(digest))?.path
+    }
+
     /// Oldest first.
     pub fn writes(&self) -> Vec<Write> {
         self.writes.lock().iter().cloned().collect()

@@ -4,19 +4,7 @@
 //! one to carry out an [`Intent`]; neither needs a folder. A [`Proposal`] gathers several parties' signatures.
 //!
 //! ```no_run
-//! use cuttlefish_client::{Client, NetworkConfig, wallet::{Intent, Purse, Spender, Wallet}};
-//! use cuttlefish_protocol::Amount;
-//!
-//! # async fn pay() -> Result<(), Box<dyn std::error::Error>> {
-//! let client = Client::connect(NetworkConfig::load(".cuttlefish")?)?;
-//! let wallet = Wallet::open(".cuttlefish/wallet")?;
-//! let (alice, bob) = (wallet.address("alice")?, wallet.address("bob")?);
-//!
-//! let spender = Spender::new(client, wallet.keyring(&[alice])?).with_journal(wallet);
-//! let done = spender.run(&Intent::new(alice).pay(Purse::native(alice), bob, Amount(100))).await?;
-//! println!("{:?} on the {} path, for a fee of {}", done.effects.status, done.path, done.fee);
-//! # Ok(())
-//! # }
+#![doc = include_str!("../../examples/recover.rs")]
 //! ```
 
 mod account;

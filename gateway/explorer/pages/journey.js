@@ -26,7 +26,7 @@ function beginning({ stage, voters, certificate, path, no_op }) {
       step("Certificate", "", "It needs votes from more than 2/3 of the stake."),
     ];
   }
-  const unkept = path === "fast" ? "Validators drop it once it has settled." : "Its own or an unlock's. It is not kept.";
+  const unkept = path === "fast" ? "Validators drop it once it has settled." : "Its own or an unlock's; not kept.";
   return [
     step("Votes", "done", certificate ? "These locked its inputs to it." : "A quorum voted.", voters),
     step("Certificate", "done", certificate ? "The votes of more than 2/3 of the stake." : unkept),
@@ -38,14 +38,16 @@ export function journey(report) {
   const hasRun = proof != null;
   const signers = proof?.type === "quorum" ? proof.signers : null;
   const how = { fast: "Final on the fast path, without consensus.", consensus: "Final, in consensus order." };
+  const unrecorded = "Final. It has no shared input, so it was eligible for the fast path.";
   const effects = hasRun
-    ? step("Effects", path === "fast" ? "done" : "done ordered", how[path] ?? "Final.", signers)
+    ? step("Effects", path === "consensus" ? "done ordered" : "done", how[path] ?? unrecorded, signers)
     : step("Effects", stage === "certified" ? "open" : "", "It has not run.");
   const consensus = inclusion
     ? step("Consensus", "done ordered", `Ordered at ${clock(inclusion.timestamp_ms)}.`)
     : step("Consensus", hasRun || stage === "certified" ? "open" : "", "Not known to be ordered yet.");
   const checkpoint = inclusion
-    ? step("Checkpoint", "done ordered", ["In checkpoint ", checkpointLink(inclusion.checkpoint), "."], inclusion.signers)
+    ? step("Checkpoint", "done ordered", ["In checkpoint ", checkpointLink(inclusion.checkpoint), "."],
+      inclusion.signers)
     : step("Checkpoint", "", "In none yet.");
   const middle = path === "consensus" ? [consensus, effects] : [effects, consensus];
   return html("ol", { class: "journey" }, beginning(report), middle, checkpoint);

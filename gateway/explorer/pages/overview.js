@@ -15,7 +15,8 @@ export function overview({ root, network, signal }) {
   root.append(
     html("h1", { class: "unseen" }, "Overview"),
     html("div", { class: "stack" }, figures),
-    card("Consensus DAG", legend(["anchor", "anchor"], ["violet", "committed"], ["waiting", "waiting"]), dag),
+    card("Consensus DAG",
+      legend(["anchor", "anchor"], ["violet", "committed"], ["loaded", "with a batch"], ["waiting", "waiting"]), dag),
     html("div", { class: "halves" },
       card("Throughput", soft("transactions settled a second"), throughput),
       card("Time to finality", legend(["teal", "fast path"], ["violet", "consensus"], ["amber", "unlock"]), latency)),
@@ -39,7 +40,7 @@ export function overview({ root, network, signal }) {
     const rates = ratesUntil(now, samples);
     const recent = rates.slice(-RATE_SECONDS).reduce((sum, rate) => sum + rate) / RATE_SECONDS;
     const fast = median(writes.items.filter((write) => write.path === "fast").map((write) => write.latency_ms));
-    update(alarm, !survey.quorum && notice("red", "No quorum", "Nothing can become final until more validators answer."));
+    update(alarm, !survey.quorum && notice("red", "No quorum", "Nothing is final until more validators answer."));
     update(figures, tiles(
       ["Validators up", answering.length, `of ${size}`],
       ["Epoch", whole(agreed("epoch")), `round ${whole(agreed("round"))}`],
@@ -117,7 +118,7 @@ function playground() {
   const stage = (what, page) => async () => (location.hash = page(await post(`staging/${what}`)));
   return card("Try it", null, html("div", { class: "stack" },
     html("p", { class: "soft" },
-      "A wallet that signs two transactions on one coin locks it. Do that to a test coin, then free it with FastUnlock."),
+      "A wallet that signs two transactions on one coin locks it. Lock a test coin, then free it with FastUnlock."),
     action("Stage an equivocation", stage("equivocate", ({ object }) => `#/object/${object}`), "primary"),
     action("Send a test transaction", stage("pay", ({ digests }) => `#/transaction/${digests[0]}`))));
 }

@@ -11,7 +11,7 @@ import { OUTCOMES, contentsWords } from "../words.js";
 import { paged } from "./lists.js";
 
 export function account({ root, id, network, signal }) {
-  const sums = html("div");
+  const sums = html("div", { class: "sums" });
   const objects = (items) => table([["Object"], ["Type", "optional"], ["Holds", "prose"], ["Version", "number"]],
     items.map((it) => [link("object", it.id), it.contents.type, contentsWords(it.contents), whole(it.version)]),
     "It holds nothing. Any 32 bytes are an address, so this may also be a digest that validators do not know.");
@@ -21,7 +21,8 @@ export function account({ root, id, network, signal }) {
   poll(signal, 2000, async () => {
     const { balance, currencies } = await get(`accounts/${id}/balance`);
     const regulated = currencies.map((it) => [
-      ["Currency ", link("object", it.currency)], whole(it.balance), it.blocked !== "0" && `${whole(it.blocked)} blocked`,
+      ["Currency ", link("object", it.currency)], whole(it.balance),
+      it.blocked !== "0" && `${whole(it.blocked)} blocked`,
     ]);
     update(sums, tiles(["Balance", whole(balance)], ...regulated));
   });

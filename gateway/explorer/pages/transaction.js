@@ -58,9 +58,10 @@ function inputs({ inputs, gas }) {
 function changes({ written, deleted }) {
   const rows = [
     ...written.map(({ id, created, owner, version }) => [
-      link("object", id), created ? badge("teal", "created") : badge("grey", "changed"), ownerWords(owner), whole(version),
+      link("object", id), created ? badge("teal", "created") : badge("grey", "changed"),
+      ownerWords(owner), whole(version),
     ]),
     ...deleted.map((id) => [link("object", id), badge("red", "deleted"), "–", "–"]),
   ];
-  return card("Effects", null, table([["Object"], ["Change"], ["Owner"], ["Version", "number"]], rows));
+  return card("Effects", null, table([["Object"], ["Change"], ["Owner"], ["Version", "number optional"]], rows));
 }

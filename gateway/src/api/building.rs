@@ -1,6 +1,6 @@
 //! Unsigned transactions and unlocks, and trial runs. Nothing here changes the ledger.
 
-use super::Reply;
+use super::{Reply, body::Body};
 use crate::{
     error::ApiError,
     json::{Command, Decimal, Effects, Hex, Id, Object, Reference, Transaction},
@@ -16,7 +16,7 @@ use cuttlefish_protocol::{
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-const DEFAULT_EPOCHS: u32 = 2;
+const DEFAULT_EPOCHS: u16 = 2;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -33,8 +33,8 @@ pub struct TransactionRequest {
     inputs: Vec<Id>,
     /// The most that the fee may be. By default a trial run finds it.
     budget: Option<Decimal>,
-    /// For how many more epochs it is valid. The default is 2.
-    epochs: Option<u32>,
+    /// For how many more epochs it is valid, up to 65535. The default is 2.
+    epochs: Option<u16>,
 }
 
 /// A new coin, taken from whichever coins of an account will do.
@@ -101,9 +101,9 @@ impl TransactionRequest {
 /// an account before building the next, or they may be rivals.
 #[utoipa::path(post, path = "/v1/transactions/build", operation_id = "build_transaction", tag = "transactions",
     request_body = TransactionRequest, responses((status = 200, description = "Sign `transaction.digest`", body = Trial)))]
-pub async fn transaction(state: Data<State>, request: Json<TransactionRequest>) -> Reply<Trial> {
+pub async fn transaction(state: Data<State>, request: Json<Body<TransactionRequest>>) -> Reply<Trial> {
     let epochs = request.epochs.unwrap_or(DEFAULT_EPOCHS).into();
-    let intent = request.into_inner().intent()?;
+    let intent = request.into_inner().0.intent()?;
     let plan = Spender::new(state.links.client()?, Keyring::default()).plan(&intent, epochs).await?;
     Ok(Json(Trial::new(&plan.transaction, &plan.trial()?)))
 }
@@ -118,7 +118,7 @@ pub struct Unsigned {
 /// Run a transaction on the present objects. It needs no signature, and changes nothing.
 #[utoipa::path(post, path = "/v1/transactions/dry-run", tag = "transactions", request_body = Unsigned,
     responses((status = 200, description = "What it would do, which may be to abort", body = Trial)))]
-pub async fn dry_run(state: Data<State>, request: Json<Unsigned>) -> Reply<Trial> {
+pub async fn dry_run(state: Data<State>, request: Json<Body<Unsigned>>) -> Reply<Trial> {
     let (transaction, client) = (Transaction::parse(&request.transaction)?, state.links.client()?);
     if transaction.chain != client.chain() {
         return Err(Invalid::WrongChain { ours: client.chain(), theirs: transaction.chain }.into());
@@ -150,7 +150,7 @@ pub struct UnsignedUnlock {
 /// Build an unsigned unlock of the present versions of some objects.
 #[utoipa::path(post, path = "/v1/unlocks/build", operation_id = "build_unlock", tag = "unlocks",
     request_body = UnlockRequest, responses((status = 200, description = "Sign `digest`", body = UnsignedUnlock)))]
-pub async fn unlock(state: Data<State>, request: Json<UnlockRequest>) -> Reply<UnsignedUnlock> {
+pub async fn unlock(state: Data<State>, request: Json<Body<UnlockRequest>>) -> Reply<UnsignedUnlock> {
     let replacement = request.replacement.as_ref().map(Transaction::parse).transpose()?;
     let inputs = replacement.iter().flat_map(|replacement| replacement.owned_inputs()).map(|input| input.id);
     let mut ids: Vec<_> = request.objects.iter().map(|id| ObjectId(id.0)).chain(inputs).collect();

@@ -1,5 +1,6 @@
 //! The routes, and the OpenAPI document that is generated from their handlers.
 
+mod body;
 mod building;
 mod checkpoints;
 mod history;

@@ -208,7 +208,7 @@ struct Vertex {
 #[utoipa::path(get, path = "/v1/dag", tag = "network", params(WhichValidator),
     responses((status = 200, description = "One validator's word, unverified", body = Dag)))]
 pub async fn dag(state: Data<State>, which: Query<WhichValidator>) -> Reply<Dag> {
-    let client = &glancing(&state.links.client()?);
+    let client = &state.links.client()?;
     let is_wanted = |member: &Validator| which.validator.is_none_or(|index| index == u32::from(member.index.0));
     let ask = async |member: Validator| match client.query(member.key, wire::Query::Dag).await? {
         Answer::Dag(vertices) => Ok((member.index, vertices)),

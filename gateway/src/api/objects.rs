@@ -5,6 +5,7 @@ use super::{
 use crate::{
     error::ApiError,
     json::{Decimal, Id, Object},
+    links::glancing,
     state::State,
 };
 use actix_web::web::{Data, Json, Path, Query};
@@ -53,19 +54,20 @@ pub async fn history(state: Data<State>, id: Path<Id>, paging: Query<Paging>) ->
     Ok(Json(Page::new(changes.collect(), next)))
 }
 
-/// What an honest validator is sure to list, once a quorum has answered and agrees or all have answered. Newest first.
+/// What an honest validator is sure to list, once a quorum agrees or the rest have had their moment. Newest first.
 pub async fn spends(
     client: &Client,
     id: ObjectId,
     before: Option<Version>,
 ) -> Result<Vec<(Version, TxDigest)>, ApiError> {
     let committee = client.refresh().await?;
-    let client = &crate::links::glancing(client);
     let ask =
         async |member: Validator| (member.index, client.query(member.key, wire::Query::History { id, before }).await);
     let mut answers: FuturesUnordered<_> = Validator::all(&committee).map(ask).collect();
     let (mut heard, mut vouchers) = (Signers::default(), BTreeMap::<_, Signers>::new());
-    while let Some((member, answer)) = answers.next().await {
+    loop {
+        let patience = if committee.is_quorum(heard) { glancing(client).timeout() } else { client.timeout() };
+        let Ok(Some((member, answer))) = tokio::time::timeout(patience, answers.next()).await else { break };
         let Ok(Answer::History(spends)) = answer else { continue };
         heard.insert(member);
         for spend in spends {

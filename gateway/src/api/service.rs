@@ -1,10 +1,9 @@
-use super::Reply;
-use crate::{json::Id, limits, links::glancing, state::State};
+use super::{Reply, objects::spends};
+use crate::{json::Id, limits, state::State};
 use actix_web::{
     HttpResponse,
     web::{Data, Json, Path},
 };
-use cuttlefish_client::Error;
 use cuttlefish_protocol::{ObjectId, TxDigest, UnlockDigest};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -44,31 +43,21 @@ pub struct Found {
     kind: Kind,
 }
 
-/// What 32 bytes name.
+/// What 32 bytes name. It waits for a transaction or an unlock that is under way.
 #[utoipa::path(get, path = "/v1/search/{id}", tag = "gateway", params(("id" = Id, Path)),
     responses((status = 200, description = "Where to look it up", body = Found)))]
 pub async fn search(state: Data<State>, id: Path<Id>) -> Reply<Found> {
     let (client, id) = (state.links.client()?, id.0);
-    let brief = glancing(&client);
-    let (object, spends, outcome, receipt) = tokio::join!(
-        client.object(ObjectId(id)),
-        super::objects::spends(&client, ObjectId(id), None),
-        brief.outcome(TxDigest(id)),
-        brief.receipt(UnlockDigest(id)),
-    );
-    let kind = if object?.is_some() || !spends?.is_empty() {
-        Kind::Object
-    } else if is_known(&outcome) || state.recent.transaction(TxDigest(id)).is_some() {
+    let kind = if state.recent.transaction(TxDigest(id)).is_some() {
         Kind::Transaction
-    } else if is_known(&receipt) {
+    } else if client.object(ObjectId(id)).await?.is_some() || !spends(&client, ObjectId(id), None).await?.is_empty() {
+        Kind::Object
+    } else if client.outcome(TxDigest(id)).await?.is_some() {
+        Kind::Transaction
+    } else if client.receipt(UnlockDigest(id)).await?.is_some() {
         Kind::Unlock
     } else {
         Kind::Account
     };
     Ok(Json(Found { kind }))
-}
-
-/// A lookup waits for what is under way, so one that runs out of time has found something.
-fn is_known<T>(lookup: &Result<Option<T>, Error>) -> bool {
-    matches!(lookup, Ok(Some(_)) | Err(Error::TimedOut { .. }))
 }

@@ -1,6 +1,6 @@
 //! What only a testnet offers: free coins, and an account of the explorer's own to show FastUnlock with.
 
-use super::{Reply, transactions::execute};
+use super::{Reply, body::Body, transactions::execute};
 use crate::{
     error::ApiError,
     faucet::Faucet,
@@ -43,7 +43,7 @@ pub struct Grant {
 /// Send one coin to an address, and wait until that is final.
 #[utoipa::path(post, path = "/v1/faucet", tag = "testnet", request_body = FaucetRequest,
     responses((status = 200, description = "The coin", body = Grant)))]
-pub async fn faucet(state: Data<State>, http: HttpRequest, request: Json<FaucetRequest>) -> Reply<Grant> {
+pub async fn faucet(state: Data<State>, http: HttpRequest, request: Json<Body<FaucetRequest>>) -> Reply<Grant> {
     let faucet = faucet_of(&state)?;
     if !faucet.limiter.admits(http.peer_addr().map(|peer| peer.ip()), Instant::now()) {
         return Err(ApiError::busy("this address has asked the faucet too often"));
@@ -102,7 +102,7 @@ impl<'a> Stage<'a> {
 /// Send the staging coin to its own account. If it is locked, this is the replacement in an unlock.
 #[utoipa::path(post, path = "/v1/staging/pay", operation_id = "stage_payment", tag = "testnet", request_body = Nothing,
     responses((status = 200, description = "The final transaction", body = Staged)))]
-pub async fn pay(state: Data<State>, caller: ReqData<Caller>, _: Json<Nothing>) -> Reply<Staged> {
+pub async fn pay(state: Data<State>, caller: ReqData<Caller>, _: Json<Body<Nothing>>) -> Reply<Staged> {
     let stage = Stage::enter(&state, *caller).await?;
     let client = stage.spender.client();
     let mut builder = TransactionBuilder::new(client.chain(), &stage.coin);
@@ -121,7 +121,7 @@ pub async fn pay(state: Data<State>, caller: ReqData<Caller>, _: Json<Nothing>) 
 /// Act as a buggy wallet: split the validators between two transactions on the staging coin.
 #[utoipa::path(post, path = "/v1/staging/equivocate", operation_id = "stage_equivocation", tag = "testnet",
     request_body = Nothing, responses((status = 200, description = "The two rivals", body = Staged)))]
-pub async fn equivocate(state: Data<State>, caller: ReqData<Caller>, _: Json<Nothing>) -> Reply<Staged> {
+pub async fn equivocate(state: Data<State>, caller: ReqData<Caller>, _: Json<Body<Nothing>>) -> Reply<Staged> {
     let stage = Stage::enter(&state, *caller).await?;
     let rivals = stage.spender.equivocate(stage.coin.id, stage.address).await?;
     stage.staged(rivals.map(|(digest, _)| digest.0))
@@ -130,7 +130,7 @@ pub async fn equivocate(state: Data<State>, caller: ReqData<Caller>, _: Json<Not
 /// Unlock the staging coin.
 #[utoipa::path(post, path = "/v1/staging/unlock", operation_id = "stage_unlock", tag = "testnet", request_body = Nothing,
     responses((status = 200, description = "The settled unlock", body = Staged)))]
-pub async fn unlock(state: Data<State>, caller: ReqData<Caller>, _: Json<Nothing>) -> Reply<Staged> {
+pub async fn unlock(state: Data<State>, caller: ReqData<Caller>, _: Json<Body<Nothing>>) -> Reply<Staged> {
     let stage = Stage::enter(&state, *caller).await?;
     let freed = stage.spender.unlock(&[stage.coin.id], stage.address, Standing::Party).await?;
     let digest = freed.receipt.map(|receipt| receipt.request);

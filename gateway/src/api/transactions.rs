@@ -1,4 +1,4 @@
-use super::Reply;
+use super::{Reply, body::Body};
 use crate::{
     error::ApiError,
     json::{self, Effects, Finalized, Hex, Id, NoOp, Proof, SignedTransaction, Transaction, indices},
@@ -6,7 +6,7 @@ use crate::{
     state::State,
 };
 use actix_web::web::{Data, Json, Path};
-use cuttlefish_client::{Client, Error, Finality, Validator};
+use cuttlefish_client::{Client, Error, Validator};
 use cuttlefish_crypto::Verifier;
 use cuttlefish_protocol::{
     self as ledger, Certificate, EntryId, TxDigest,
@@ -24,7 +24,7 @@ use utoipa::ToSchema;
 /// payment only if the error has `superseded_by`.
 #[utoipa::path(post, path = "/v1/transactions", operation_id = "submit_transaction", tag = "transactions",
     request_body = SignedTransaction, responses((status = 200, description = "It is final, aborted or not", body = Finalized)))]
-pub async fn submit(state: Data<State>, request: Json<SignedTransaction>) -> Reply<Finalized> {
+pub async fn submit(state: Data<State>, request: Json<Body<SignedTransaction>>) -> Reply<Finalized> {
     Ok(Json((&execute(&state, &state.links.client()?, request.parse()?).await?).into()))
 }
 
@@ -70,7 +70,7 @@ pub struct TransactionReport {
     voters: Option<Vec<u32>>,
     /// The BCS of its `Certificate`. Validators keep that until it settles, and a gateway those of its recent writes.
     certificate: Option<Hex>,
-    /// Known during its epoch.
+    /// Validators forget it once it settles. Then it is known for a shared input, and for this gateway's recent writes.
     path: Option<json::Path>,
     effects: Option<Effects>,
     /// That the effects are final.
@@ -101,6 +101,7 @@ pub async fn report(state: Data<State>, digest: Path<Id>) -> Reply<TransactionRe
     }
     certificate.iter().for_each(|found| state.recent.saw(&found.transaction, Some(found.clone())));
     let seen = seen.or_else(|| Some(certificate.as_ref()?.transaction.clone()));
+    let ran_fast = outcome.as_ref().is_some_and(|ran| ran.path == cuttlefish_client::Path::Fast);
     let mut report = TransactionReport {
         digest: Id(digest.0),
         stage: if outcome.is_some() { Stage::Final } else { Stage::Certified },
@@ -108,7 +109,8 @@ pub async fn report(state: Data<State>, digest: Path<Id>) -> Reply<TransactionRe
         no_op: None,
         voters: certificate.as_ref().map(|certificate| indices(certificate.votes.signers())),
         certificate: certificate.as_ref().map(Hex::bcs),
-        path: outcome.as_ref().filter(|ran| matches!(ran.proof, Finality::Quorum { .. })).map(|ran| ran.path.into()),
+        // Of a settled transaction validators always say "consensus", so only "fast" tells anything.
+        path: state.recent.path(digest).or(ran_fast.then_some(json::Path::Fast)),
         effects: outcome.as_ref().map(|ran| (&ran.effects).into()),
         proof: outcome.as_ref().map(|ran| (&ran.proof).into()),
         inclusion: None,
@@ -119,6 +121,9 @@ pub async fn report(state: Data<State>, digest: Path<Id>) -> Reply<TransactionRe
         match &action {
             Action::User(transaction) => report.transaction = Some(transaction.into()),
             Action::NoOp(no_op) => report.no_op = Some(no_op.into()),
+        }
+        if !matches!(&action, Action::User(transaction) if !transaction.has_shared_inputs()) {
+            report.path = Some(json::Path::Consensus);
         }
         (report.stage, report.effects) = (Stage::Checkpointed, Some((&effects).into()));
         report.proof.get_or_insert_with(|| (&inclusion).into());

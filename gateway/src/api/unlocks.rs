@@ -1,4 +1,4 @@
-use super::Reply;
+use super::{Reply, body::Body};
 use crate::{
     error::ApiError,
     json::{Hex, Id, SignedTransaction, Unlocked, Witness},
@@ -46,7 +46,7 @@ impl SignedUnlock {
 /// Submit a signed unlock, and wait until it has settled. Sending the same one again is safe.
 #[utoipa::path(post, path = "/v1/unlocks", operation_id = "submit_unlock", tag = "unlocks", request_body = SignedUnlock,
     responses((status = 200, description = "It has settled", body = Unlocked)))]
-pub async fn submit(state: Data<State>, request: Json<SignedUnlock>) -> Reply<Unlocked> {
+pub async fn submit(state: Data<State>, request: Json<Body<SignedUnlock>>) -> Reply<Unlocked> {
     let (unlock, sent) = (request.parse()?, Instant::now());
     let unlocked = state.links.client()?.unlock(unlock).await?;
     state.recent.wrote(EntryId::Unlock(unlocked.receipt.request), None, sent.elapsed());

@@ -11,7 +11,8 @@ pub enum Status {
     Aborted,
 }
 
-/// Whether validators ran a transaction at once or in consensus order. They say so, but do not sign it.
+/// Whether validators ran a transaction at once or in consensus order. They say so, but do not sign it, and say
+/// `consensus` of any that is sent again after it has settled.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Path {

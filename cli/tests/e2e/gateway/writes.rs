@@ -1,0 +1,101 @@
+use super::*;
+use cuttlefish_crypto::Verifier;
+use cuttlefish_protocol::{Address, Effects, Fact, Inclusion, ObjectId, Quorum, Receipt, Statement};
+
+const FRIEND: Address = Address([9; 32]);
+
+fn payment(amount: u64) -> Value {
+    json!({"payments": [{"to": FRIEND, "amount": amount.to_string()}]})
+}
+
+/// A busy validator may miss one survey.
+fn deadlock(api: &Api, coin: ObjectId) -> Value {
+    let survey = || api.get(&format!("objects/{coin}/locks"));
+    eventually("the deadlock to show", || Some(survey()).filter(|locks| locks["state"] == "deadlocked"))
+}
+
+#[test]
+fn a_payment_is_final_once_with_proofs_that_hold_and_every_read_sees_it() {
+    let net = Net::up("--signatures bls");
+    let (api, key, committee) = (Api::of(&net), net.key("alice"), net.client().committee());
+    let signed = api.signed(&key, payment(250));
+    let trial = api.post("transactions/dry-run", &json!({"transaction": signed["transaction"]}));
+    assert_eq!(api.get(&format!("accounts/{FRIEND}/balance"))["balance"], "0");
+
+    let paid = api.post("transactions", &signed);
+
+    assert_eq!(
+        (&paid["status"], &paid["path"], &paid["effects"]),
+        (&json!("success"), &json!("fast"), &trial["effects"])
+    );
+    assert_eq!(api.get(&format!("accounts/{FRIEND}/balance"))["balance"], "250");
+    let effects: Effects = decoded(&paid["effects"]);
+    decoded::<Quorum>(&paid["proof"])
+        .verify(&Statement::Effects(effects.digest()), &committee, &Verifier::new())
+        .unwrap();
+    assert_eq!(api.post("transactions", &signed)["effects"], paid["effects"]);
+    assert_eq!(api.get(&format!("accounts/{FRIEND}/balance"))["balance"], "250");
+
+    let report = eventually("a checkpoint", || {
+        Some(api.get(&format!("transactions/{}", effects.transaction))).filter(|seen| seen["stage"] == "checkpointed")
+    });
+    decoded::<Inclusion>(&report["inclusion"])
+        .verify(&Fact::Effects(effects.digest()), &committee, &Verifier::new())
+        .unwrap();
+    assert!(report["voters"].as_array().unwrap().len() >= 3);
+    wait_until("the list", || api.get("transactions?limit=1")["items"][0]["digest"] == paid["digest"]);
+}
+
+#[test]
+fn a_refusal_names_its_cause_and_locks_nothing() {
+    let net = Net::up("--validators 1 --fund solo=1000");
+    let (api, key, solo) = (Api::of(&net), net.key("solo"), net.address("solo"));
+    let mut overdraft = payment(1000);
+    overdraft["payer"] = json!(solo);
+    api.error("transactions/build", &overdraft, 422, "insufficient_funds");
+
+    let (first, second) = (api.signed(&key, payment(1)), api.signed(&key, payment(2)));
+    let forged = json!({"transaction": first["transaction"], "witness": second["witness"]});
+    assert_mentions(text(&api.error("transactions", &forged, 422, "refused")["message"]), &["does not hold"]);
+    let cut = json!({"transaction": "20ff", "witness": first["witness"]});
+    assert_mentions(text(&api.error("transactions", &cut, 400, "usage")["message"]), &["bad transaction"]);
+
+    let paid = api.post("transactions", &second);
+    assert_eq!(api.error("transactions", &first, 422, "refused")["superseded_by"]["digest"], paid["digest"]);
+}
+
+#[test]
+fn a_locked_coin_is_explained_and_an_unlock_runs_the_payment() {
+    let net = Net::up("--fund solo=1000");
+    let (api, key, coin) = (Api::of(&net), net.key("solo"), net.equivocate("solo"));
+    let locks = deadlock(&api, coin);
+    let rivals: Vec<_> =
+        locks["rivals"].as_array().unwrap().iter().map(|rival| &rival["transaction"]["digest"]).collect();
+    let signed = api.signed(&key, payment(100));
+    let conflict = api.error("transactions", &signed, 409, "locked")["conflicts"][0].take();
+    assert!(rivals.len() == 2 && rivals.contains(&&conflict["transaction"]), "{conflict}");
+
+    let wanted = json!({"payer": net.address("solo"), "objects": [], "replacement": signed["transaction"]});
+    let request = api.post("unlocks/build", &wanted);
+    let unlock = json!({"request": request["bcs"], "witness": witness(&key, &request), "replacement_witness": signed["witness"]});
+    let unlocked = api.post("unlocks", &unlock);
+
+    assert_eq!(unlocked["outcome"], "replaced");
+    let statement = Statement::Receipt(decoded::<Receipt>(&unlocked["receipt"]).digest());
+    decoded::<Quorum>(&unlocked["proof"]).verify(&statement, &net.client().committee(), &Verifier::new()).unwrap();
+    assert_eq!(api.get(&format!("accounts/{FRIEND}/balance"))["balance"], "100");
+    assert_eq!(api.get(&format!("objects/{coin}/locks"))["state"], "free");
+    assert_eq!(api.get(&format!("unlocks/{}", text(&request["digest"])))["receipt"], unlocked["receipt"]);
+}
+
+#[test]
+fn a_third_party_unlocks_with_a_rival_that_the_gateway_shows() {
+    let net = Net::up("--auto-unlock-after 100ms");
+    let (api, coin) = (Api::of(&net), net.equivocate("alice"));
+    let rival = deadlock(&api, coin)["rivals"][0]["signed"].take();
+    let request = api.post("unlocks/build", &json!({"payer": net.address("bob"), "objects": [coin]}));
+
+    let unlock = json!({"request": request["bcs"], "witness": witness(&net.key("bob"), &request), "attached": [rival]});
+
+    assert_eq!(api.post("unlocks", &unlock)["outcome"], "released");
+}
