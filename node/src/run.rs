@@ -84,17 +84,18 @@ async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Nod
         config.metrics
     );
 
+    tokio::pin!(stop);
     tokio::select! {
         biased;
         Ok(error) = failure => {
             if matches!(error, NodeError::Fault(_)) && !config.report_fault_for.is_zero() {
                 tracing::error!("{error}; exiting in {:?}", config.report_fault_for);
                 endpoint.close(Duration::ZERO).await;
-                tokio::time::sleep(config.report_fault_for).await;
+                let _ = tokio::time::timeout(config.report_fault_for, stop).await;
             }
             halt::fatal(error)
         }
-        () = stop => hub.halt.raise(),
+        () = &mut stop => hub.halt.raise(),
     }
     tokio::join!(endpoint.close(FAREWELL), http.stop(false));
     actors.stop();

@@ -39,6 +39,27 @@ fn the_audit_fails_on_a_tampered_store_and_names_the_validator() {
 }
 
 #[test]
+fn a_validator_whose_checkpoint_differs_reports_that_and_exits() {
+    let net = Net::up("--validators 4");
+    let coin = net.coins("carol").remove(0);
+    net.json("testnet kill 3");
+    net.tamper(3, Table::Objects, &coin.id.0, |value| {
+        let richer = Object::new(ObjectData { contents: Contents::Coin(Amount(1 << 60)), ..(*coin).clone() });
+        encode(&Stored { slot: Slot::Live(richer), ..decode(&value).unwrap() })
+    });
+    let node = net.spawn("node run --config net/validator-3 --report-fault-for 1h");
+    net.await_caught_up(0..4);
+
+    block_on(net.client().execute(bulky(&net, &coin, "carol", 1))).unwrap();
+    net.pay("alice", "bob", 1);
+    net.await_metric(3, "fault{cause=\"checkpoint_mismatch\"", |fault| fault == 1.0);
+    net.await_health(0, |health| health.peers_connected == 2);
+
+    node.signal(nix::sys::signal::Signal::SIGTERM);
+    assert_mentions(&node.await_exit().expect(1).stderr, &["fatal: ", "cannot go on safely", "checkpoint"]);
+}
+
+#[test]
 fn a_panic_in_an_actor_ends_the_process_with_a_failure() {
     let net = Net::up("--validators 1");
     let coin = net.coins("alice")[0].id;
