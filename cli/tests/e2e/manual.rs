@@ -8,9 +8,10 @@
 //! `MANUAL_PAGE=unlock.md` runs one page.
 
 use crate::harness::*;
-use std::{collections::BTreeMap, env, fs, os::unix::fs::symlink, path::Path};
+use std::{collections::BTreeMap, env, fs, os::unix::fs::symlink, path::Path, thread};
 
 const MARKER: &str = "<!-- tested -->";
+const PAGES_AT_ONCE: usize = 3;
 
 type Words = BTreeMap<String, String>;
 
@@ -31,9 +32,13 @@ fn the_manual_is_true() {
     let pages = pages.iter().map(|page| (page, fs::read_to_string(page).unwrap()));
     let tested: Vec<_> = pages.filter(|(_, text)| text.lines().any(|line| line == MARKER)).collect();
     assert!(!tested.is_empty(), "no page is tested");
-    for (page, text) in tested {
-        eprintln!("--- {}", page.display());
-        run(&steps(&text));
+    for pages in tested.chunks(PAGES_AT_ONCE) {
+        thread::scope(|scope| {
+            for (page, text) in pages {
+                let named = thread::Builder::new().name(page.display().to_string());
+                named.spawn_scoped(scope, || run(&steps(text))).unwrap();
+            }
+        });
     }
 }
 

@@ -1,7 +1,7 @@
 use super::{Purse, StoreError};
 use crate::{Error, ErrorCode};
 use cuttlefish_crypto::Digest;
-use cuttlefish_protocol::{Abort, Address, Amount, Invalid, Object, ObjectId, ObjectRef, TxDigest};
+use cuttlefish_protocol::{Abort, Address, Amount, Invalid, Object, ObjectId, TxDigest};
 
 /// Why a wallet did not do as asked.
 #[derive(Debug, thiserror::Error)]
@@ -16,8 +16,8 @@ pub enum WalletError {
     /// It was sent, and there is no proof either way. A wallet with a folder takes it up again on its next use.
     #[error("{cause}; transaction {transaction} was sent, and it is not known whether it will run")]
     Undecided { transaction: TxDigest, cause: Box<Error> },
-    #[error("transaction {transaction} can never run: transaction {by} spent object {key}")]
-    Dead { transaction: TxDigest, key: ObjectRef, by: TxDigest },
+    #[error("transaction {transaction} can never run: transaction {by} spent object {object}")]
+    Dead { transaction: TxDigest, object: ObjectId, by: TxDigest },
     #[error("account {} has {available} to spend, but {needed} is needed", .purse.holder)]
     InsufficientFunds { purse: Purse, needed: Amount, available: Amount, blocked: Amount },
     /// Merging these first makes room.

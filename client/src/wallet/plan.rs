@@ -10,6 +10,9 @@ use std::{cmp::Reverse, collections::BTreeMap};
 
 /// Leaves a payment few enough inputs for one unlock to name them all.
 const MAX_COINS_FROM_A_PURSE: usize = 48;
+const MERGE_BASE_FEE: Amount = Amount(10);
+/// An input and a command.
+const MERGE_FEE_PER_COIN: Amount = Amount(2);
 /// Where the search for a contract call's fee gives up.
 const MAX_ESTIMATE: Amount = Amount(1_000_000);
 /// A shared object can grow between the trial and the real run.
@@ -65,6 +68,19 @@ impl Purse {
         Self::of(object).filter(|(purse, _)| *purse == self).map(|(_, amount)| amount)
     }
 
+    /// Names as many of `coins`, which come largest first, as one merge can take and the largest can pay for.
+    fn scattered<'a>(coins: impl Iterator<Item = &'a Object>) -> WalletError {
+        let mut coins = coins.peekable();
+        let affordable = match coins.peek().and_then(|largest| largest.coin()) {
+            Some(largest) => largest.saturating_sub(MERGE_BASE_FEE).0 / MERGE_FEE_PER_COIN.0,
+            None => u64::MAX,
+        };
+        match affordable.min(MAX_COINS_FROM_A_PURSE as u64) as usize {
+            0 | 1 => WalletError::WouldAbort(Abort::GasUnfunded),
+            count => WalletError::Scattered(coins.take(count).map(|coin| coin.id).collect()),
+        }
+    }
+
     /// The smallest coin that is enough, or else the fewest that are, largest first.
     pub(super) fn select(self, objects: &[Object], needed: Amount) -> Result<Vec<Object>, WalletError> {
         let spendable = objects.iter().filter(|object| !is_blocked(object));
@@ -81,7 +97,7 @@ impl Purse {
         let chosen = |count| coins.iter().take(count).map(|(_, coin)| *coin);
         match last {
             Some(last) if last < MAX_COINS_FROM_A_PURSE => Ok(chosen(last + 1).cloned().collect()),
-            Some(_) => Err(WalletError::Scattered(chosen(MAX_COINS_FROM_A_PURSE).map(|coin| coin.id).collect())),
+            Some(_) => Err(Self::scattered(chosen(coins.len()))),
             None => {
                 let (available, blocked) = self.balance(objects);
                 Err(WalletError::InsufficientFunds { purse: self, needed, available, blocked })
@@ -176,16 +192,20 @@ impl Intent {
         let (mut inputs, mut commands, mut emptied) = (named.to_vec(), Vec::new(), Vec::new());
         let mut sources = BTreeMap::new();
         for (purse, needed) in needs {
-            let coins =
-                match (purse.select(free, needed), named.iter().position(|coin| purse.amount_in(coin) >= Some(needed)))
-                {
-                    // With no other coin, one that is being given away pays for its own trip.
-                    (Err(_), Some(position)) if purse == fees && needed == budget => {
-                        sources.insert(purse, position_of(position));
-                        continue;
-                    }
-                    (selected, _) => selected?,
-                };
+            let selected = purse.select(free, needed);
+            let own_gas = named
+                .iter()
+                .position(|coin| purse == fees && needed == budget && purse.amount_in(coin) >= Some(budget));
+            // With no other coin that is enough, one that is being given away or merged pays for its own trip.
+            if let Some(position) = own_gas.filter(|_| !matches!(selected.as_deref(), Ok([_]))) {
+                sources.insert(purse, position_of(position));
+                continue;
+            }
+            let coins = selected?;
+            // The budget is taken from the first coin before the others are merged into it.
+            if purse == fees && coins.first().and_then(|gas| gas.coin()) < Some(budget) {
+                return Err(Purse::scattered(coins.iter()));
+            }
             let first = position_of(inputs.len());
             let merge =
                 |from| Command::Merge { into: Argument::Input(first), from: Argument::Input(position_of(from)) };

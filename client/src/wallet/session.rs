@@ -124,7 +124,7 @@ impl<'a> Session<'a> {
         self.recover(Some(intent)).await?;
         match self.see_through(InFlight { signed, given_up: false, inputs, intent }, Effort::Try).await? {
             Fate::Ran(done) => Ok(Submitted::Transaction(self.billed(*done))),
-            Fate::Dead { key, by } => Err(WalletError::Dead { transaction, key, by }),
+            Fate::Dead { key, by } => Err(WalletError::Dead { transaction, object: key.id, by }),
         }
     }
 
@@ -217,7 +217,7 @@ fn is_refusal(error: &WalletError) -> bool {
     }
 }
 
-fn merging(payer: Address, coins: &[ObjectId]) -> Intent {
+pub(super) fn merging(payer: Address, coins: &[ObjectId]) -> Intent {
     let mut intent = Intent::new(payer);
     let coins: Vec<_> = coins.iter().map(|coin| intent.object(*coin)).collect();
     coins.iter().skip(1).fold(intent, |intent, from| intent.then(Command::Merge { into: coins[0], from: *from }))

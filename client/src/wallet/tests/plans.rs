@@ -1,5 +1,5 @@
 use super::*;
-use crate::wallet::Purse;
+use crate::wallet::{Purse, session::merging};
 use cuttlefish_protocol::{Abort, Command, Status};
 
 fn paying(amount: u64) -> Intent {
@@ -37,8 +37,12 @@ fn an_account_can_spend_to_its_last_unit_and_no_further() {
 
 #[test]
 fn too_many_small_coins_are_merged_in_steps() {
-    let scattered = plan(&paying(9_000), &[], &coins(&[100; 120]));
-    assert!(matches!(scattered, Err(WalletError::Scattered(first)) if first.len() == 48));
+    for (each, amount, merged) in [(1000, 90_000, 48), (100, 9_000, 45), (20, 100, 5)] {
+        let owned = coins(&[each; 120]);
+        let Err(WalletError::Scattered(first)) = plan(&paying(amount), &[], &owned) else { panic!("it fits at once") };
+        assert_eq!(first.len(), merged);
+        assert!(plan(&merging(account(1), &first), &owned[..merged], &owned).is_ok());
+    }
 }
 
 #[test]
