@@ -3,6 +3,7 @@
 import json
 import secrets
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,7 @@ def stack(image: str, request: pytest.FixtureRequest) -> Iterator[str]:
     if run("docker", "info", "--format", "{{.Swarm.LocalNodeState}}").strip() != "inactive":
         pytest.skip("this engine is in a swarm already")
     name = f"cuttlefish{secrets.token_hex(4)}"
+    had_bridge = works("docker", "network", "inspect", "docker_gwbridge")
     run("docker", "swarm", "init", "--advertise-addr", "127.0.0.1", "--listen-addr", "127.0.0.1")
     try:
         yield name
@@ -29,7 +31,9 @@ def stack(image: str, request: pytest.FixtureRequest) -> Iterator[str]:
         works("docker", "stack", "rm", name)
         run("docker", "swarm", "leave", "--force")
         for volume in run("docker", "volume", "ls", "--quiet", "--filter", f"name={name}_").split():
-            eventually("its container is gone", lambda: run("docker", "volume", "rm", volume))  # noqa: B023
+            eventually("its container is gone", partial(run, "docker", "volume", "rm", volume))
+        if not had_bridge:
+            works("docker", "network", "rm", "docker_gwbridge")
 
 
 def task(stack: str, service: str) -> str:
@@ -65,8 +69,8 @@ def test_load_generators_run_side_by_side_on_a_stack(stack: str, image: str, tmp
 
     reports = [tmp_path / f"{load}.json" for load in LOADS]
     for load, report in zip(LOADS, reports, strict=True):
-        container = eventually("it has started", lambda: task(stack, load))  # noqa: B023
-        report.write_text(eventually("it has reported", lambda: run("docker", "logs", container)))  # noqa: B023
+        read = ["docker", "service", "logs", "--raw", f"{stack}_{load}"]
+        report.write_text(eventually("it has reported", partial(run, *read)))
     rates = [json.loads(report.read_text())["finalized_per_s"] for report in reports]
     merged = json.loads(run(BINARY, "--json", "bench", "merge", *reports))
     assert min(rates) > 0 and merged["finalized_per_s"] == pytest.approx(sum(rates), rel=0.05)
