@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from encoding import Reader, blob, tagged, u64, uleb
 from eth_typing import BLSPubkey, BLSSignature
-from py_ecc.bls import G2ProofOfPossession
+from py_ecc.bls.ciphersuites import G2ProofOfPossession
 
 # Each member's BLS key and stake.
 Committee = list[tuple[BLSPubkey, int]]

@@ -110,7 +110,7 @@ def test_every_page_fits_a_narrow_screen(browser: Browser, scenery: Scenery, sch
     browser.emulate(width=375, scheme=scheme)
     stuck = api("staging/equivocate", {})["object"]
     for page, expected in [
-        ("", "4 of 4"),
+        ("", "Outcome"),
         (f"object/{stuck}", "This object is stuck"),
         (f"transaction/{scenery.creation['digest']}", "In checkpoint"),
         (f"account/{scenery.address}", "Version"),
