@@ -67,7 +67,7 @@ impl Context {
 
     pub fn genesis(&self) -> Result<Genesis> {
         self.require_network()?;
-        cuttlefish_node::read_genesis(&self.dir.join(GENESIS_FILE)).map_err(|error| failure(ErrorCode::BadFile, error))
+        cuttlefish_node::read_genesis(self.dir.join(GENESIS_FILE)).map_err(|error| failure(ErrorCode::BadFile, error))
     }
 
     pub fn wallet(&self) -> Result<Wallet> {

@@ -87,6 +87,8 @@ pub struct Testing {
     pub byzantine: Option<Behaviour>,
     /// The share of outgoing datagrams to drop, from 0 to 1.
     pub loss: f64,
+    /// How many rounds back consensus still orders. Validators that differ in this fork.
+    pub gc_depth: Option<u64>,
 }
 
 impl Config {
@@ -154,12 +156,14 @@ impl Config {
     }
 
     pub(crate) fn settings(&self) -> Settings {
+        let mut consensus = Settings::default().consensus;
+        consensus.gc_depth = self.testing.gc_depth.unwrap_or(consensus.gc_depth);
         Settings {
+            consensus,
             retain_epochs: (!self.archive).then_some(self.retain_epochs),
             max_unsettled: self.limits.max_unsettled,
             seeds: self.seeds.clone(),
             hold_consensus: self.testing.hold_consensus,
-            ..Settings::default()
         }
     }
 }

@@ -6,7 +6,7 @@ use crate::{
     scenario::Mishap,
 };
 use cuttlefish_cores::Role;
-use cuttlefish_protocol::wire::Request;
+use cuttlefish_protocol::{ObjectId, wire::Request};
 use std::collections::BTreeMap;
 
 /// Since the start of the run.
@@ -44,6 +44,11 @@ pub enum Event {
     /// The hostile client starts a plot, on the objects as this node has them.
     Plot {
         viewpoint: Option<usize>,
+    },
+    /// The hostile client spends a coin as this node has it.
+    Spend {
+        node: usize,
+        coin: ObjectId,
     },
     Move(Move),
     /// Looks at how far the healed network has come.

@@ -32,6 +32,9 @@ pub enum Mishap {
     /// A validator dies at one of the next writes of one of its cores, and is soon back.
     #[strum(serialize = "mishap_crash")]
     Crash,
+    /// Each honest validator dies just after one of its cores has sent what it signed, and is soon back.
+    #[strum(serialize = "mishap_crash_after_voting")]
+    CrashAfterVoting,
     /// A validator is down until the network heals.
     #[strum(serialize = "mishap_outage")]
     Outage,
@@ -209,6 +212,7 @@ fn draw_mishaps(heals_at: Micros, dice: &mut Dice) -> Vec<(Micros, Mishap)> {
             Mishap::Partition | Mishap::OneWayPartition | Mishap::SlowLink => (30, 3),
             Mishap::StalledCore => (40, 4),
             Mishap::Crash => (50, 10),
+            Mishap::CrashAfterVoting => (30, 5),
             Mishap::Outage => (12, 1),
             Mishap::Blackout => (8, 2),
             Mishap::EarlyEpochEnd => (40, 4),

@@ -109,8 +109,8 @@ pub fn create(
 pub fn create_validator(folder: &Path, genesis: &Genesis, keys: &ValidatorKeys, config: &Config) -> Result<()> {
     files::create_folder(folder)?;
     files::write(&folder.join(&config.genesis), &genesis.to_toml()?)?;
-    cuttlefish_node::write_key_file(&folder.join(&config.key), keys)?;
-    cuttlefish_node::create_signing_store(&folder.join(&config.store), genesis, keys.identity().public())?;
+    cuttlefish_node::write_key_file(folder.join(&config.key), keys)?;
+    cuttlefish_node::create_signing_store(folder.join(&config.store), genesis, keys.identity().public())?;
     files::write(&folder.join(CONFIG_FILE), &config.to_toml()?)
 }
 

@@ -28,7 +28,7 @@ pub struct Validator {
 impl Validator {
     pub fn open(dir: &Path, index: usize) -> Result<Self> {
         let folder = validator_folder(dir, index);
-        let config = Config::read(&folder.join(CONFIG_FILE)).map_err(|error| failure(ErrorCode::BadFile, error))?;
+        let config = Config::read(folder.join(CONFIG_FILE)).map_err(|error| failure(ErrorCode::BadFile, error))?;
         Ok(Self { index, process: Process::at(folder), config })
     }
 
@@ -41,7 +41,7 @@ impl Validator {
     }
 
     pub fn keys(&self) -> Result<ValidatorKeys> {
-        let keys = cuttlefish_node::read_key_file(&self.process.folder().join(&self.config.key));
+        let keys = cuttlefish_node::read_key_file(self.process.folder().join(&self.config.key));
         keys.map_err(|error| failure(ErrorCode::BadFile, error))
     }
 

@@ -16,8 +16,8 @@ mod reports;
 mod swap;
 mod unlock;
 
-pub use book::Book;
 pub use acting::Acting;
+pub use book::Book;
 
 use crate::{context::Context, output::Report};
 use anyhow::Result;

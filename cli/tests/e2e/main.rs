@@ -6,6 +6,7 @@ mod byzantine;
 mod catch_up;
 mod command_line;
 mod committee;
+mod confined;
 mod contracts;
 mod epochs;
 mod files;

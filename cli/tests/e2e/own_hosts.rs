@@ -34,7 +34,7 @@ fn genesis_gives_each_validator_only_its_own_key_and_never_replaces_a_network() 
     for (index, stake) in [5, 3, 1].into_iter().enumerate() {
         let listed = &made["validators"][index];
         assert_eq!((&listed["address"], &listed["stake"]), (&format!("validator-{index}:9000").into(), &stake.into()));
-        let key = cuttlefish_node::read_key_file(&net.file(index, "key.toml")).unwrap().identity().public();
+        let key = cuttlefish_node::read_key_file(net.file(index, "key.toml")).unwrap().identity().public();
         assert_eq!(listed["key"], key.to_string());
         let mut files: Vec<_> =
             fs::read_dir(net.file(index, "")).unwrap().map(|file| file.unwrap().file_name()).collect();

@@ -160,3 +160,23 @@ fn the_network_works_with_small_lossy_datagrams_and_logs_its_buffers() {
     net.audit();
     assert_mentions(&net.log(0), &["UDP buffers", "receive_bytes="]);
 }
+
+#[test]
+fn checkpoints_agree_with_the_shallowest_garbage_collection_and_a_slow_validator() {
+    let net = Net::up("");
+    net.json("testnet down");
+    (0..4).for_each(|index| net.edit_config(index, |config| config.testing.gc_depth = Some(2)));
+    net.json("testnet up --detach");
+
+    let load = Load::start(&net);
+    for _ in 0..3 {
+        let coin = net.equivocate("alice");
+        net.json("testnet pause 3");
+        net.json(&format!("unlock {coin} --from alice"));
+        load.await_progress();
+        net.json("testnet resume 3");
+    }
+    net.await_checkpointed(load.finish());
+    net.await_caught_up(0..4);
+    net.audit();
+}

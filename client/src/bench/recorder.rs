@@ -145,7 +145,7 @@ impl Recorder {
             p99_ms: latencies.percentile_ms(0.99),
             errors,
         };
-        if began >= self.window.start {
+        if began >= self.window.start && point.second > 0 {
             self.timeline.push_back(point);
             self.timeline.drain(..self.timeline.len().saturating_sub(MAX_POINTS));
         }

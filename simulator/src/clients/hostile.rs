@@ -1,7 +1,7 @@
 //! A client that follows no rule. It sees every validator's objects, holds the Byzantine validators' keys, and can have
 //! them order anything. It stops when the network heals, and leaves behind whatever it has locked.
 
-use super::{Props, collusion::Accomplices};
+use super::{Props, collusion::Accomplices, plots::everyone};
 use crate::{
     agenda::Event,
     coverage::Mark,
@@ -14,7 +14,10 @@ use cuttlefish_protocol::{
     Certificate, SignedTransaction, SignedUnlock, UnlockCertificate, UnlockVote, Vote,
     wire::{Request, RequestId, Response},
 };
-use std::{collections::BTreeMap, rc::Rc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    rc::Rc,
+};
 
 /// A transaction or an unlock, with the honest and Byzantine votes that have come for it.
 pub(super) enum Attempt {
@@ -30,6 +33,8 @@ pub(super) enum Act {
     Deliver(Vec<usize>),
     /// Has the Byzantine validators order the certificate.
     Order,
+    /// Delivers and orders an unlock certificate without the certificates that its votes list.
+    Strip,
 }
 
 #[derive(Debug, Clone)]
@@ -45,11 +50,19 @@ pub struct Hostile {
     pub(super) attempts: Vec<(Epoch, Attempt)>,
     /// How many more plots may build on an output as soon as one validator reports it.
     sequels: u32,
+    /// The unlocks for which it has had a receipt.
+    settled: BTreeSet<RequestId>,
 }
 
 impl Hostile {
     pub fn new(props: Rc<Props>, scenario: &Scenario) -> Self {
-        Self { props, accomplices: Accomplices::new(scenario), attempts: Vec::new(), sequels: scenario.plots }
+        Self {
+            props,
+            accomplices: Accomplices::new(scenario),
+            attempts: Vec::new(),
+            sequels: scenario.plots / 2,
+            settled: BTreeSet::new(),
+        }
     }
 
     pub fn handle_response(&mut self, node: usize, id: RequestId, response: Response, env: &mut Environment) {
@@ -60,7 +73,12 @@ impl Hostile {
                 votes.entry(epoch).or_default().insert(key, vote);
             }
             (Some(Attempt::Unlock(_, votes)), Response::UnlockVote(vote)) => _ = votes.entry(key).or_insert(vote),
-            (_, Response::Effects { .. } | Response::Receipt { .. }) if self.sequels > 0 && env.dice.percent(25) => {
+            (Some(Attempt::Unlock(signed, _)), Response::Receipt { .. })
+                if self.settled.insert(id) && !env.is_healed() =>
+            {
+                env.agenda.after(0, Event::Spend { node, coin: signed.request.gas.id });
+            }
+            (_, Response::Effects { .. }) if self.sequels > 0 && env.dice.percent(25) => {
                 self.sequels -= 1;
                 env.agenda.after(0, Event::Plot { viewpoint: Some(node) });
             }
@@ -87,6 +105,7 @@ impl Hostile {
         match act {
             Act::Ask(nodes) | Act::Deliver(nodes) => send(attempt as RequestId, &request, nodes, env),
             Act::Order => bribe(request, env),
+            Act::Strip => strip(request, env),
         }
     }
 
@@ -106,17 +125,22 @@ impl Hostile {
     ) -> Option<UnlockCertificate> {
         let request = &signed.request;
         let is_on_a_key = |attempt: &&Attempt| matches!(attempt, Attempt::Transaction(it, _) if request.keys.iter().any(|key| it.transaction.consumes(key)));
-        let related = env.dice.subset(40, self.attempts.iter().map(|(_, attempt)| attempt).filter(is_on_a_key));
+        let related = env.dice.subset(25, self.attempts.iter().map(|(_, attempt)| attempt).filter(is_on_a_key));
         let mut certified = related.into_iter().filter_map(|attempt| self.certificate(attempt, env));
         let invented = certified.find(|certificate| certificate.epoch == request.epoch);
 
         let committee = env.monitor.ledger.committee_of(request.epoch)?;
-        let mut unlock = self.accomplices.certify_unlock(request, votes, invented, committee, &mut env.dice)?;
-        if !unlock.carried.is_empty() && env.dice.percent(30) {
-            env.coverage.mark(Mark::ClientStrippedUnlocks);
-            unlock.carried.clear();
-        }
-        Some(unlock)
+        self.accomplices.certify_unlock(request, votes, invented, committee, &mut env.dice)
+    }
+}
+
+fn strip(mut request: Request, env: &mut Environment) {
+    if let Request::UnlockCertificate(unlock) = &mut request
+        && !std::mem::take(&mut unlock.carried).is_empty()
+    {
+        env.coverage.mark(Mark::ClientStrippedUnlocks);
+        send(RequestId::MAX, &request, everyone(env), env);
+        bribe(request, env);
     }
 }
 

@@ -4,7 +4,7 @@
 use super::{
     Hostile, Move,
     hostile::{Act, Attempt},
-    props::Authority,
+    props::{Authority, well_formed},
 };
 use crate::{
     agenda::{Event, MS},
@@ -12,6 +12,7 @@ use crate::{
     environment::Environment,
     network::Party,
 };
+use cuttlefish_crypto::Signers;
 use cuttlefish_protocol::{Object, ObjectId};
 use std::collections::BTreeMap;
 
@@ -28,7 +29,7 @@ impl Hostile {
             self.forge(&coins[0], env);
         }
         self.replay_earlier_epochs(env);
-        if env.dice.percent(25) {
+        if env.dice.percent(40) {
             return self.plot_race(&coins, env);
         }
 
@@ -49,34 +50,51 @@ impl Hostile {
         (0..unlocks).for_each(|_| self.plot_unlock(&some_of(&coins, env), &coins, unlock_timetable(env), env));
     }
 
-    /// One validator gets a certificate, and is often cut off from its peers. Then each input is unlocked in turn.
+    /// Gives a certificate to just enough validators to make it final, or to one, which is often cut off from its
+    /// peers. Then it unlocks each coin in turn, before they have had the certificate ordered.
     fn plot_race(&mut self, coins: &[Object], env: &mut Environment) {
-        let (all, chosen) = (everyone(env), env.dice.range(0..env.scenario.validators.len()));
-        let attempt = Attempt::Transaction(self.props.signed_transaction(coins, env), BTreeMap::new());
-        self.schedule(attempt, vec![(0, Act::Ask(all.clone())), (11, Act::Deliver(vec![chosen]))], env);
-        for (coin, delivered) in coins.chunks(1).zip([26, 36]) {
-            let timetable = vec![(15, Act::Ask(all.clone())), (delivered, Act::Deliver(all.clone()))];
-            self.plot_unlock(coin, coin, timetable, env);
-        }
+        let all = everyone(env);
+        let mut holders = self.bare_quorum(env);
         if env.dice.percent(50) {
-            let span = env.dice.range(300 * MS..1500 * MS).min(env.scenario.heals_at - env.now());
-            let until = env.now() + span;
-            for peer in all.into_iter().map(Party::Node) {
-                env.network.cut(Party::Node(chosen), peer, until);
-                env.network.cut(peer, Party::Node(chosen), until);
-            }
-            env.agenda.after(span, Event::ProbeLinks);
+            holders.truncate(1);
+            env.dice.subset(70, holders.clone()).into_iter().for_each(|holder| cut_off(holder, env));
         }
+        let attempt = Attempt::Transaction(self.props.signed_transaction(&some_of(coins, env), env), BTreeMap::new());
+        self.schedule(attempt, vec![(0, Act::Ask(all.clone())), (11, Act::Deliver(holders))], env);
+        for (key, ready) in coins.chunks(1).zip([26, 32]) {
+            let mut timetable = vec![(15, Act::Ask(all.clone())), (ready, Act::Strip)];
+            timetable.extend([(ready + 2, Act::Order), (ready + 4, Act::Deliver(all.clone()))]);
+            self.plot_unlock(key, coins, timetable, env);
+        }
+    }
+
+    /// Honest nodes that make a quorum with the accomplices, and no more.
+    fn bare_quorum(&self, env: &mut Environment) -> Vec<usize> {
+        let nodes = everyone(env);
+        let committee = env.monitor.ledger.committee();
+        let seat = |node: usize| Some((node, committee.index_of(&env.network.key_of(Party::Node(node))?)?));
+        let (honest, byzantine): (Vec<_>, Vec<_>) =
+            nodes.into_iter().filter_map(seat).partition(|(node, _)| env.scenario.validators[*node].vices.is_empty());
+        let mut signers: Signers = byzantine.into_iter().map(|(_, index)| index).collect();
+        let is_needed = |(_, index): &(usize, _)| !committee.is_quorum(signers) && signers.insert(*index);
+        env.dice.shuffled(honest).into_iter().take_while(is_needed).map(|(node, _)| node).collect()
+    }
+
+    /// Spends what an unlock left, at every validator, whether or not it has settled the unlock.
+    pub fn plot_spend(&mut self, coin: Option<Object>, env: &mut Environment) {
+        let Some(coin) = coin else { return };
+        let attempt = Attempt::Transaction(self.props.signed_transaction(&[coin], env), BTreeMap::new());
+        self.schedule(attempt, vec![(3, Act::Ask(everyone(env))), (14, Act::Deliver(everyone(env)))], env);
     }
 
     fn plot_unlock(&mut self, keys: &[Object], coins: &[Object], timetable: Timetable, env: &mut Environment) {
         let authority = env.dice.one_of([Authority::Owner, Authority::Owner, Authority::CoSigner, Authority::Timeout]);
-        // The replacement's inputs may lie outside the keys. Such a request cannot even be decoded, so none is sent.
-        let replacement = env.dice.percent(40).then(|| self.props.signed_transaction(&some_of(coins, env), env));
+        let replacement = env.dice.percent(50).then(|| self.props.signed_transaction(&some_of(coins, env), env));
         let epoch = env.monitor.ledger.committee().epoch();
-        if let Ok(signed) = self.props.unlock(keys, epoch, authority, replacement, env) {
-            self.schedule(Attempt::Unlock(Box::new(signed), BTreeMap::new()), timetable, env);
-        }
+        // A request whose replacement spends more than its keys cannot even be decoded, so that one is left out.
+        let signed = self.props.unlock(keys, epoch, authority, replacement, env);
+        let signed = well_formed(signed.or_else(|_| self.props.unlock(keys, epoch, authority, None, env)));
+        self.schedule(Attempt::Unlock(Box::new(signed), BTreeMap::new()), timetable, env);
     }
 
     fn replay_earlier_epochs(&self, env: &mut Environment) {
@@ -99,6 +117,17 @@ fn plan(attempt: usize, timetable: Timetable, env: &mut Environment) {
     let weather = env.scenario.weather;
     let tenth = (2 * weather.delay + 3 * weather.jitter) / 10;
     timetable.into_iter().for_each(|(time, act)| env.agenda.after(time * tenth, Event::Move(Move { attempt, act })));
+}
+
+/// Clients still reach it.
+fn cut_off(node: usize, env: &mut Environment) {
+    let span = env.dice.range(300 * MS..1500 * MS).min(env.scenario.heals_at - env.now());
+    let until = env.now() + span;
+    for peer in everyone(env).into_iter().map(Party::Node) {
+        env.network.cut(Party::Node(node), peer, until);
+        env.network.cut(peer, Party::Node(node), until);
+    }
+    env.agenda.after(span, Event::ProbeLinks);
 }
 
 fn transaction_timetable(first: Vec<usize>, env: &mut Environment) -> Timetable {

@@ -34,6 +34,13 @@ impl World<'_> {
                 let (role, writes_to_spare) = (env.dice.one_of(roles), env.dice.one_of([0, 0, 1, 3]));
                 self.nodes[victim].trap = Some(Trap { role, moment, writes_to_spare, downtime });
             }
+            Mishap::CrashAfterVoting => {
+                let role = env.dice.one_of([LockManager, Sequencer]);
+                for node in self.nodes.iter_mut().filter(|node| node.is_honest()) {
+                    let writes_to_spare = env.dice.range(0..3);
+                    node.trap = Some(Trap { role, moment: Moment::AfterSending, writes_to_spare, downtime });
+                }
+            }
             Mishap::Outage => self.nodes[victim].crash(left, env),
             Mishap::Blackout => self.nodes.iter_mut().for_each(|node| node.crash(downtime, env)),
             Mishap::Wipe => {

@@ -137,6 +137,7 @@ impl<'a> World<'a> {
                 let node = viewpoint.unwrap_or_else(|| env.dice.range(0..self.nodes.len()));
                 self.hostile.plot(|id| self.nodes[node].newest(id), env);
             }
+            Event::Spend { node, coin } => self.hostile.plot_spend(self.nodes[node].newest(coin), env),
             Event::Move(planned) => self.hostile.make(planned, env),
             Event::Review => self.review()?,
         }

@@ -23,7 +23,7 @@ impl Raw {
     pub fn open_with(net: &Net, index: usize, change: impl FnOnce(&mut Options)) -> Self {
         let mut options = Options::new(WIRE_FORMAT, net.network().genesis.chain().0);
         change(&mut options);
-        let key = cuttlefish_node::read_key_file(&net.file(index, "key.toml")).unwrap().identity().public();
+        let key = cuttlefish_node::read_key_file(net.file(index, "key.toml")).unwrap().identity().public();
         let endpoint = block_on(async { Endpoint::client(None, options) }).unwrap();
         let (sender, link) = endpoint.link(net.config(index).listen.to_string(), key.0);
         Self { sender, link, has_connected: false, next_id: 0, received: VecDeque::new() }

@@ -58,7 +58,7 @@ impl Chart {
         let bottom =
             if self.logarithmic { all.iter().map(|(_, y)| y.floor()).fold(top.ceil() - 1.0, f64::min) } else { 0.0 };
         // The space at the top is for the legend.
-        let top = top + 0.35 * (top - bottom);
+        let top = (top + 0.35 * (top - bottom)).max(bottom + 1.0);
 
         let mut chart = ChartBuilder::on(area)
             .caption(self.title, ("sans-serif", 20))

@@ -59,6 +59,8 @@ pub struct LockManager {
     /// When to send end-of-epoch again, if it is not ordered by then.
     end_of_epoch_due: Timestamp,
     ballots: Ballots,
+    /// The size of the rivals that this step's refusals carry.
+    rival_bytes: usize,
     must_sync: bool,
     outbox: Outbox,
 }
@@ -72,6 +74,7 @@ impl LockManager {
             schedule: Schedule::new(context.signer.key()),
             end_of_epoch_due: now,
             ballots: Ballots::default(),
+            rival_bytes: 0,
             must_sync: false,
             outbox: Outbox::default(),
             context,
@@ -181,6 +184,7 @@ impl Step for LockManager {
     }
 
     fn written(&mut self) -> Vec<Output> {
+        self.rival_bytes = 0;
         self.ballots.sign(&self.context.signer, &mut self.outbox);
         self.outbox.take()
     }

@@ -9,7 +9,7 @@ use std::{
 /// Bytes that go with each item of the limit.
 const BYTES_PER_ITEM: usize = 2048;
 const MIN_BYTES: usize = 1 << 20;
-const BUSY: Refusal = Refusal::Busy { retry_after_ms: 100 };
+pub(super) const BUSY: Refusal = Refusal::Busy { retry_after_ms: 100 };
 
 /// How many times the limit the queue may hold and still take each kind of request.
 ///

@@ -1,19 +1,25 @@
 //! Voting on transactions.
 
-use super::{LockManager, queue::Room};
+use super::{
+    LockManager,
+    queue::{BUSY, Room},
+};
 use crate::{
     Counter, View,
     ballots::Ballot,
     store::schema::{Promises, SIGNED},
     view::Allowance,
 };
-use cuttlefish_crypto::Timestamp;
+use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{
     Amount, Input, Object, ObjectId, ObjectRef, Refusal, SignedTransaction, TxDigest, VerifiedTransaction,
     limits::MAX_UNLOCK_KEYS,
     policy::{Circumstances, Evidence},
 };
 use std::collections::{BTreeMap, BTreeSet};
+
+/// A small transaction can conflict with a large rival, of which each refusal carries a copy.
+const MAX_RIVAL_BYTES_PER_STEP: usize = 8 << 20;
 
 impl LockManager {
     /// Locks every owned input to the transaction, or none.
@@ -43,7 +49,8 @@ impl LockManager {
         }
         if let Some(refusal) = conflict {
             self.outbox.count(Counter::Conflicts, 1);
-            return Err(refusal);
+            self.rival_bytes += encoded_len(&refusal);
+            return Err(if self.rival_bytes <= MAX_RIVAL_BYTES_PER_STEP { refusal } else { BUSY });
         }
         self.staged.put(&SIGNED, &(self.epoch(), digest), transaction.signed());
         Ok(Ballot::Transaction(digest))
