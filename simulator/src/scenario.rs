@@ -49,6 +49,18 @@ pub enum Mishap {
     EarlyEpochEnd,
 }
 
+/// Some bugs need a long chain of events, which a run with faults of all kinds seldom leaves whole. So half of the seeds
+/// lean one way, by their remainder modulo 4.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Theme {
+    /// Remainders 0 and 1.
+    Mixed,
+    /// Remainder 2: consensus is quick, and the hostile client races many unlocks against certificates.
+    Races,
+    /// Remainder 3: validators crash just after they vote, and are asked to vote otherwise.
+    Amnesia,
+}
+
 /// Chances are in percent, and hold until the network heals.
 #[derive(Debug, Clone, Copy)]
 pub struct Weather {
@@ -76,6 +88,7 @@ pub struct Validator {
 }
 
 pub struct Scenario {
+    pub theme: Theme,
     pub genesis: Arc<Genesis>,
     /// One for each node. Twins have two.
     pub validators: Vec<Validator>,
@@ -92,7 +105,34 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    pub fn draw(options: Options, dice: &mut Dice) -> Self {
+    pub fn draw(seed: u64, options: Options, dice: &mut Dice) -> Self {
+        let mut scenario = Self::draw_mixed(options, dice);
+        match seed % 4 {
+            2 => scenario.lean_to_races(dice),
+            3 => scenario.lean_to_amnesia(dice),
+            _ => {}
+        }
+        scenario
+    }
+
+    fn lean_to_races(&mut self, dice: &mut Dice) {
+        (self.theme, self.jobs, self.plots) = (Theme::Races, 1, 10);
+        self.weather = Weather { delay: 10 * MS, jitter: MS, loss: 0, lateness: 0, ..self.weather };
+        self.mishaps = vec![(dice.range(self.heals_at / 3..self.heals_at), Mishap::EarlyEpochEnd)];
+        for validator in &mut self.validators {
+            validator.settings.consensus.leader_timeout = Duration::from_millis(20);
+        }
+    }
+
+    fn lean_to_amnesia(&mut self, dice: &mut Dice) {
+        (self.theme, self.plots) = (Theme::Amnesia, self.plots.max(8));
+        self.mishaps.extend((0..8).map(|_| (dice.range(0..self.heals_at), Mishap::CrashAfterVoting)));
+        for Validator { vices, .. } in &mut self.validators {
+            vices.extend((!vices.is_empty() && !vices.contains(&Vice::Equivocates)).then_some(Vice::Equivocates));
+        }
+    }
+
+    fn draw_mixed(options: Options, dice: &mut Dice) -> Self {
         let size = if options.too_many_faulty { 4 } else { dice.one_of([1, 2, 3, 5, 5, 6, 7, 7]) };
         let size = if dice.percent(75) { 4 } else { size };
         let most_stake = if options.too_many_faulty { 1 } else { dice.one_of([1, 1, 4]) };
@@ -112,6 +152,7 @@ impl Scenario {
             mishaps.push((dice.range(heals_at / 3..heals_at), Mishap::EarlyEpochEnd));
         }
         Self {
+            theme: Theme::Mixed,
             genesis: Arc::new(draw_genesis(roster, dice)),
             validators,
             successor,
@@ -212,7 +253,7 @@ fn draw_mishaps(heals_at: Micros, dice: &mut Dice) -> Vec<(Micros, Mishap)> {
             Mishap::Partition | Mishap::OneWayPartition | Mishap::SlowLink => (30, 3),
             Mishap::StalledCore => (40, 4),
             Mishap::Crash => (50, 10),
-            Mishap::CrashAfterVoting => (30, 5),
+            Mishap::CrashAfterVoting => (10, 3),
             Mishap::Outage => (12, 1),
             Mishap::Blackout => (8, 2),
             Mishap::EarlyEpochEnd => (40, 4),
@@ -229,7 +270,13 @@ impl fmt::Display for Scenario {
         let Genesis { signatures, epoch_ms, committee, .. } = &*self.genesis;
         let stakes = |roster: &Roster| Vec::from_iter(roster.members().iter().map(|member| member.stake.0));
         let kind = if self.is_realistic { "real" } else { "ideal" };
-        writeln!(f, "stakes {:?}, then {:?}", stakes(committee), self.successor.as_ref().map(stakes))?;
+        writeln!(
+            f,
+            "{:?}: stakes {:?}, then {:?}",
+            self.theme,
+            stakes(committee),
+            self.successor.as_ref().map(stakes)
+        )?;
         writeln!(f, "{kind} {signatures} signatures, epochs of {epoch_ms} ms, heals at {} ms", self.heals_at / MS)?;
         write!(f, "{:?}", self.weather)?;
         for (node, Validator { identity, vices, skew_ms, settings, .. }) in self.validators.iter().enumerate() {

@@ -3,7 +3,7 @@
 
 use super::{Props, collusion::Accomplices, plots::everyone};
 use crate::{
-    agenda::Event,
+    agenda::{Event, Micros},
     coverage::Mark,
     environment::Environment,
     network::{Packet, Party},
@@ -11,7 +11,7 @@ use crate::{
 };
 use cuttlefish_crypto::{Epoch, PublicKey};
 use cuttlefish_protocol::{
-    Certificate, SignedTransaction, SignedUnlock, UnlockCertificate, UnlockVote, Vote,
+    Certificate, EntryId, SignedTransaction, SignedUnlock, UnlockCertificate, UnlockVote, Vote,
     wire::{Request, RequestId, Response},
 };
 use std::{
@@ -50,6 +50,8 @@ pub struct Hostile {
     pub(super) attempts: Vec<(Epoch, Attempt)>,
     /// How many more plots may build on an output as soon as one validator reports it.
     sequels: u32,
+    /// The node that it has last cut off from its peers, and until when.
+    pub(super) cut_off: Option<(usize, Micros)>,
     /// The unlocks for which it has had a receipt.
     settled: BTreeSet<RequestId>,
 }
@@ -61,6 +63,7 @@ impl Hostile {
             accomplices: Accomplices::new(scenario),
             attempts: Vec::new(),
             sequels: scenario.plots / 2,
+            cut_off: None,
             settled: BTreeSet::new(),
         }
     }
@@ -124,8 +127,14 @@ impl Hostile {
         env: &mut Environment,
     ) -> Option<UnlockCertificate> {
         let request = &signed.request;
-        let is_on_a_key = |attempt: &&Attempt| matches!(attempt, Attempt::Transaction(it, _) if request.keys.iter().any(|key| it.transaction.consumes(key)));
-        let related = env.dice.subset(25, self.attempts.iter().map(|(_, attempt)| attempt).filter(is_on_a_key));
+        // A dead one is the best to list: it must be dropped, although this unlock's keys may be live.
+        let is_tempting = |attempt: &&Attempt| {
+            let Attempt::Transaction(SignedTransaction { transaction, .. }, _) = attempt else { return false };
+            let is_dead =
+                env.monitor.ledger.is_dead(EntryId::Transaction(transaction.digest()), transaction.owned_inputs());
+            request.keys.iter().any(|key| transaction.consumes(key)) && env.dice.percent(if is_dead { 80 } else { 15 })
+        };
+        let related: Vec<_> = self.attempts.iter().map(|(_, attempt)| attempt).filter(is_tempting).collect();
         let mut certified = related.into_iter().filter_map(|attempt| self.certificate(attempt, env));
         let invented = certified.find(|certificate| certificate.epoch == request.epoch);
 

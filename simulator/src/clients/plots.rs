@@ -7,10 +7,11 @@ use super::{
     props::{Authority, well_formed},
 };
 use crate::{
-    agenda::{Event, MS},
+    agenda::{Event, MS, Micros},
     coverage::Mark,
     environment::Environment,
     network::Party,
+    scenario::Theme,
 };
 use cuttlefish_crypto::Signers;
 use cuttlefish_protocol::{Object, ObjectId};
@@ -29,7 +30,7 @@ impl Hostile {
             self.forge(&coins[0], env);
         }
         self.replay_earlier_epochs(env);
-        if env.dice.percent(40) {
+        if env.dice.percent(if env.scenario.theme == Theme::Races { 75 } else { 20 }) {
             return self.plot_race(&coins, env);
         }
 
@@ -50,18 +51,23 @@ impl Hostile {
         (0..unlocks).for_each(|_| self.plot_unlock(&some_of(&coins, env), &coins, unlock_timetable(env), env));
     }
 
-    /// Gives a certificate to just enough validators to make it final, or to one, which is often cut off from its
+    /// Gives a certificate to just enough validators to make it final, or to one, which may be cut off from its
     /// peers. Then it unlocks each coin in turn, before they have had the certificate ordered.
     fn plot_race(&mut self, coins: &[Object], env: &mut Environment) {
         let all = everyone(env);
         let mut holders = self.bare_quorum(env);
-        if env.dice.percent(50) {
-            holders.truncate(1);
-            env.dice.subset(70, holders.clone()).into_iter().for_each(|holder| cut_off(holder, env));
+        match (self.cut_off, holders.first()) {
+            (Some((node, until)), _) if env.now() < until => holders = vec![node],
+            (_, Some(&node)) if env.dice.percent(25) => {
+                self.cut_off = Some((node, cut_off(node, env)));
+                holders = vec![node];
+            }
+            _ if env.dice.percent(25) => holders.truncate(1),
+            _ => {}
         }
         let attempt = Attempt::Transaction(self.props.signed_transaction(&some_of(coins, env), env), BTreeMap::new());
         self.schedule(attempt, vec![(0, Act::Ask(all.clone())), (11, Act::Deliver(holders))], env);
-        for (key, ready) in coins.chunks(1).zip([26, 32]) {
+        for (key, ready) in coins.chunks(1).zip([26, env.dice.one_of([32, 120])]) {
             let mut timetable = vec![(15, Act::Ask(all.clone())), (ready, Act::Strip)];
             timetable.extend([(ready + 2, Act::Order), (ready + 4, Act::Deliver(all.clone()))]);
             self.plot_unlock(key, coins, timetable, env);
@@ -100,8 +106,12 @@ impl Hostile {
     fn replay_earlier_epochs(&self, env: &mut Environment) {
         let epoch = env.monitor.ledger.committee().epoch();
         let old = self.attempts.iter().enumerate().filter(|(_, (made_in, _))| made_in.next() == epoch);
-        for (attempt, _) in env.dice.subset(25, old) {
-            let act = if env.dice.percent(30) { Act::Ask(everyone(env)) } else { delivery(env) };
+        for (attempt, (_, made)) in env.dice.subset(25, old) {
+            let act = match (made, env.dice.range(0..4)) {
+                (_, 0) => Act::Ask(everyone(env)),
+                (Attempt::Unlock(..), 1 | 2) => Act::Order,
+                _ => delivery(env),
+            };
             let time = env.dice.range(0..40);
             plan(attempt, vec![(time, act)], env);
         }
@@ -119,15 +129,16 @@ fn plan(attempt: usize, timetable: Timetable, env: &mut Environment) {
     timetable.into_iter().for_each(|(time, act)| env.agenda.after(time * tenth, Event::Move(Move { attempt, act })));
 }
 
-/// Clients still reach it.
-fn cut_off(node: usize, env: &mut Environment) {
-    let span = env.dice.range(300 * MS..1500 * MS).min(env.scenario.heals_at - env.now());
+/// Clients still reach it. Says until when.
+fn cut_off(node: usize, env: &mut Environment) -> Micros {
+    let span = env.dice.range(300 * MS..900 * MS).min(env.scenario.heals_at - env.now());
     let until = env.now() + span;
     for peer in everyone(env).into_iter().map(Party::Node) {
         env.network.cut(Party::Node(node), peer, until);
         env.network.cut(peer, Party::Node(node), until);
     }
     env.agenda.after(span, Event::ProbeLinks);
+    until
 }
 
 fn transaction_timetable(first: Vec<usize>, env: &mut Environment) -> Timetable {

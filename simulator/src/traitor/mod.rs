@@ -13,7 +13,7 @@ use cuttlefish_cores::{
 use cuttlefish_crypto::{Committee, Epoch, PublicKey, Signer};
 use cuttlefish_protocol::{Certificate, Genesis, Transaction, UnlockCertificate, wire::Request};
 
-/// A Byzantine validator has up to three. The first six are the ones that a real process can be given too.
+/// A Byzantine validator has a few. The first six are the ones that a real process can be given too.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumIter, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case", prefix = "byzantine_")]
 pub enum Vice {

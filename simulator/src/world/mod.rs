@@ -41,7 +41,7 @@ pub struct World<'a> {
 impl<'a> World<'a> {
     pub fn new<'t: 'a>(seed: u64, options: Options, trace: Option<&'a mut (dyn FnMut(&str) + 't)>) -> Self {
         let mut dice = Dice::new(seed);
-        let scenario = Scenario::draw(options, &mut dice);
+        let scenario = Scenario::draw(seed, options, &mut dice);
         let nodes: Vec<_> = (0..scenario.validators.len()).map(|index| Node::new(index, &scenario)).collect();
         let traitors = nodes.iter().filter(|node| !node.is_honest());
         let props = Rc::new(Props::new(&scenario.genesis));

@@ -1,0 +1,90 @@
+//! Each known bug, planted in the real code, must be caught by the search.
+
+use cuttlefish_consensus::planted as consensus;
+use cuttlefish_protocol::planted::{Fault, plant};
+use cuttlefish_simulator::{Invariant, Invariant::*, Options, simulate};
+
+/// Any change to the cores changes every run, so the search goes on when a recorded seed has stopped biting.
+const SEARCH: usize = 600;
+/// Seeds this far apart lean the same way.
+const THEMES: usize = 4;
+
+/// `plant` switches the bug on or off. A seed counts only if it is clean without the bug.
+fn assert_caught(plant: impl Fn(bool), first: u64, by: &[Invariant]) {
+    let violation = |seed, planted| {
+        plant(planted);
+        simulate(seed, Options::default(), None).violation
+    };
+    let bites = |seed: &u64| violation(*seed, true).is_some_and(|violation| by.contains(&violation.invariant));
+    let seed = (first..).step_by(THEMES).take(SEARCH).find(bites).expect("no seed catches this bug");
+    println!("caught by seed {seed}");
+    assert_eq!(violation(seed, false), None, "seed {seed} fails without the bug");
+}
+
+fn in_ledger(fault: Fault) -> impl Fn(bool) {
+    move |planted| plant(planted.then_some(fault))
+}
+
+fn in_consensus(fault: consensus::Fault) -> impl Fn(bool) {
+    move |planted| consensus::plant(planted.then_some(fault))
+}
+
+#[test]
+fn flagging_only_when_no_certificate_is_listed() {
+    assert_caught(in_ledger(Fault::FlagOnlyIfNoCertificate), 89, &[NoEquivocation, Finality]);
+}
+
+#[test]
+fn ignoring_flags() {
+    assert_caught(in_ledger(Fault::IgnoreFlag), 2, &[NoEquivocation, Finality]);
+}
+
+#[test]
+fn accepting_an_unlock_stripped_of_its_certificates() {
+    assert_caught(in_ledger(Fault::StripCertificates), 18, &[Finality]);
+}
+
+#[test]
+fn refs_without_a_digest() {
+    assert_caught(in_ledger(Fault::NoRefDigest), 42, &[CleanUndo]);
+}
+
+#[test]
+fn a_replacement_outside_the_keys() {
+    assert_caught(in_ledger(Fault::ReplacementOutside), 58, &[Finality]);
+}
+
+#[test]
+fn running_a_carried_certificate_on_one_live_key() {
+    assert_caught(in_ledger(Fault::CheckOneKey), 26, &[SpentOnce]);
+}
+
+#[test]
+fn ending_an_epoch_before_admitted_certificates_settle() {
+    assert_caught(in_ledger(Fault::EarlyEndOfEpoch), 68, &[Finality, CleanUndo]);
+}
+
+#[test]
+fn voiding_a_lock_on_a_flag() {
+    assert_caught(in_ledger(Fault::VoidOnFlag), 2, &[NoEquivocation]);
+}
+
+#[test]
+fn accepting_an_unlock_of_an_earlier_epoch() {
+    assert_caught(in_ledger(Fault::StaleEpoch), 26, &[Authorisation, Agreement]);
+}
+
+#[test]
+fn a_fast_path_vote_sent_before_its_write_is_synced() {
+    assert_caught(in_ledger(Fault::VoteBeforeSync), 15, &[NoEquivocation]);
+}
+
+#[test]
+fn a_consensus_vote_sent_before_its_write_is_synced() {
+    assert_caught(in_consensus(consensus::Fault::VoteBeforeSync), 3, &[NoEquivocation]);
+}
+
+#[test]
+fn an_anchor_committed_without_enough_support() {
+    assert_caught(in_consensus(consensus::Fault::AnchorWithoutSupport), 133, &[Agreement]);
+}
