@@ -65,7 +65,14 @@ impl Command {
 
 /// Only commands that wait on the network pay for a runtime, and a validator brings its own.
 fn block_on(context: &Context, command: impl Future<Output = Result<Report>>) -> Result<Report> {
-    let runtime = tokio::runtime::Runtime::new()?;
+    run_on(tokio::runtime::Runtime::new()?, context, command)
+}
+
+pub fn run_on(
+    runtime: tokio::runtime::Runtime,
+    context: &Context,
+    command: impl Future<Output = Result<Report>>,
+) -> Result<Report> {
     let outcome = runtime.block_on(command);
     runtime.block_on(context.close_clients());
     // A name lookup that hangs must not hold up the exit.

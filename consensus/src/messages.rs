@@ -8,12 +8,12 @@ use cuttlefish_crypto::{
 use serde::{Deserialize, Serialize};
 
 /// What an item costs beyond its bytes, so that limits in bytes also hold for empty items.
-pub const ITEM_OVERHEAD: usize = 32;
-pub const MAX_BATCH_ITEMS: usize = 8192;
-pub const MAX_HEADER_BATCHES: usize = 64;
-pub const MAX_WEAK_LINKS: usize = 128;
+pub(crate) const ITEM_OVERHEAD: usize = 32;
+pub(crate) const MAX_BATCH_ITEMS: usize = 8192;
+pub(crate) const MAX_HEADER_BATCHES: usize = 64;
+pub(crate) const MAX_WEAK_LINKS: usize = 128;
 /// For each list in a request or its reply.
-pub const MAX_FETCH: usize = 128;
+pub(crate) const MAX_FETCH: usize = 128;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Message {

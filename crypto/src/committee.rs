@@ -203,10 +203,6 @@ impl Committee {
         self.indices().zip(&self.0.roster.0).find_map(|(index, member)| (member.key == *key).then_some(index))
     }
 
-    pub fn total_stake(&self) -> Stake {
-        Stake(self.0.total_stake)
-    }
-
     pub fn stake_of(&self, signers: Signers) -> Stake {
         Stake(signers.iter().filter_map(|index| self.member(index)).map(|member| member.stake.0).sum())
     }

@@ -14,7 +14,7 @@ use std::{
 
 const DEFAULT_RETAINED_EPOCHS: NonZeroU64 = NonZeroU64::new(24).expect("24 is not zero");
 
-/// One validator's settings. None of them has to match another validator's.
+/// One validator's settings. Only `testing.gc_depth` has to match other validators'.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Config {

@@ -6,7 +6,7 @@ mod load;
 mod reports;
 mod session;
 
-use crate::{context::Context, help::examples, output::Report};
+use crate::{commands::run_on, context::Context, help::examples, output::Report};
 use anyhow::Result;
 
 /// Put load on a network, and measure latency and throughput
@@ -47,9 +47,5 @@ impl Command {
 
 /// A generator often shares its cores with the validators, and handing work between threads would waste them.
 fn on_one_thread(context: &Context, command: impl Future<Output = Result<Report>>) -> Result<Report> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let outcome = runtime.block_on(command);
-    runtime.block_on(context.close_clients());
-    runtime.shutdown_background();
-    outcome
+    run_on(tokio::runtime::Builder::new_current_thread().enable_all().build()?, context, command)
 }

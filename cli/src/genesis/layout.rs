@@ -9,9 +9,9 @@ use crate::{
 use anyhow::{Result, bail};
 use cuttlefish_client::{
     ErrorCode,
-    wallet::{Account, StoreError, Wallet},
+    wallet::{Account, StoreError, Wallet, now},
 };
-use cuttlefish_crypto::{Roster, Stake, Timestamp, ValidatorKeys};
+use cuttlefish_crypto::{Roster, Stake, ValidatorKeys};
 use cuttlefish_node::Config;
 use cuttlefish_protocol::{
     Address, Allocation, Amount, ForeignChain, Genesis,
@@ -19,7 +19,7 @@ use cuttlefish_protocol::{
 };
 use std::{
     path::{Path, PathBuf},
-    time::{Duration, SystemTime},
+    time::Duration,
 };
 
 pub const CONFIG_FILE: &str = "node.toml";
@@ -190,8 +190,4 @@ pub fn foreign_chains(settings: &Settings) -> Result<Vec<ForeignChain>> {
 
 pub fn milliseconds(duration: Duration) -> u64 {
     duration.as_millis().try_into().unwrap_or(u64::MAX)
-}
-
-fn now() -> Timestamp {
-    Timestamp(milliseconds(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()))
 }

@@ -6,7 +6,7 @@ use super::{
     listings::Sample,
     replay::Replay,
     state::{Money, Snapshot},
-    subject::{Fault, Subject},
+    subject::{Fault, Subject, lacks},
 };
 use cuttlefish_crypto::Verifier;
 use cuttlefish_protocol::{
@@ -88,7 +88,12 @@ impl Examination {
 
     async fn read_state(&mut self) -> Result<(), Fault> {
         self.subject.wait_for_backlog().await?;
-        self.last = self.subject.status().await?.certified;
+        let claimed = self.subject.status().await?.certified;
+        // Unproved, it could keep the audit skipping "pruned" checkpoints for ever.
+        if claimed > 0 {
+            self.chain.checkpoint(claimed).await?.ok_or_else(|| lacks("its newest checkpoint"))?;
+        }
+        self.last = claimed;
         let snapshot = Snapshot::open(&self.subject, SnapshotPoint::Newest, &mut self.chain).await?;
         self.last = self.last.max(snapshot.sequence);
 

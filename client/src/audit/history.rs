@@ -62,6 +62,13 @@ impl History {
                 progress(&format!("verified {} checkpoints", self.checkpoints));
             }
         }
+        let reached = self.replay.as_ref().map(|replay| replay.sequence);
+        let newest = self.previous.as_ref().map(|newest| newest.sequence);
+        if let Some((reached, newest)) = reached.zip(newest).filter(|(reached, newest)| reached < newest) {
+            self.fault(format!(
+                "the replay stopped at checkpoint {reached} of {newest}: the next was withheld, or pruned during the audit"
+            ));
+        }
     }
 
     fn add(&mut self, checkpoint: &Checkpoint, entries: &[Entry]) {

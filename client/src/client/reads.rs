@@ -9,6 +9,7 @@ use crate::{
 use cuttlefish_protocol::{
     Address, Amount, Contents, Object, ObjectId, Refusal, Transaction,
     execution::{Execution, UnfitInput},
+    limits::{MAX_INPUT_BYTES, MAX_OBJECT_BYTES, MAX_SHARED_INPUTS},
     wire::{Answer, ObjectReport, Query, Request, ValidatorStatus},
 };
 use futures_util::future::try_join_all;
@@ -16,6 +17,8 @@ use std::{collections::BTreeMap, time::Duration};
 
 /// A validator that is connected but silent holds up a survey for no longer.
 const SURVEY_TIMEOUT: Duration = Duration::from_secs(5);
+
+const INPUTS_IN_FLIGHT: usize = 32;
 
 /// What each member of the committee said, in committee order. None of it is verified.
 pub type Survey<T> = Vec<(Validator, Result<T, Error>)>;
@@ -31,6 +34,20 @@ impl Client {
         try_join_all(ids.into_iter().map(|id| self.object(id))).await
     }
 
+    /// As [`objects`](Self::objects), but gives up once they are more than a transaction may have.
+    pub(crate) async fn inputs(&self, ids: &[ObjectId]) -> Result<Vec<Option<Object>>, Error> {
+        let (client, mut found) = (self.for_one_call(), Vec::new());
+        for some in ids.chunks(INPUTS_IN_FLIGHT) {
+            found.extend(client.objects(some.to_vec()).await?);
+            if found.iter().flatten().map(Object::size).sum::<usize>()
+                > MAX_INPUT_BYTES + MAX_SHARED_INPUTS * MAX_OBJECT_BYTES
+            {
+                return Err(Error::Refused(Refusal::InputsTooLarge { limit: MAX_INPUT_BYTES as u64 }));
+            }
+        }
+        Ok(found)
+    }
+
     /// The holder's objects after an id, each as [`object`](Self::object) would give it. Only `next` tells the end.
     pub async fn owned_page(&self, holder: Address, after: Option<ObjectId>) -> Result<Page, Error> {
         Ok(run!(self, Operation::Owned { holder, after }, Page))
@@ -38,14 +55,25 @@ impl Client {
 
     /// All the holder's objects, in id order. A transaction that runs meanwhile may be seen in part.
     pub async fn owned(&self, holder: Address) -> Result<Vec<Object>, Error> {
-        let client = self.for_one_call();
-        let mut all = client.owned_page(holder, None).await?;
-        while all.next.is_some() {
-            let page = client.owned_page(holder, all.next).await?;
-            all.objects.extend(page.objects);
-            all.next = page.next;
+        self.owned_where(holder, |_| true).await
+    }
+
+    /// The holder's native and regulated coins. Whatever else it has been given is not kept in memory.
+    pub async fn coins(&self, holder: Address) -> Result<Vec<Object>, Error> {
+        self.owned_where(holder, |object| matches!(object.contents, Contents::Coin(_) | Contents::RegulatedCoin(_)))
+            .await
+    }
+
+    async fn owned_where(&self, holder: Address, keep: fn(&Object) -> bool) -> Result<Vec<Object>, Error> {
+        let (client, mut all, mut after) = (self.for_one_call(), Vec::new(), None);
+        loop {
+            let page = client.owned_page(holder, after).await?;
+            all.extend(page.objects.into_iter().filter(keep));
+            after = page.next;
+            if after.is_none() {
+                return Ok(all);
+            }
         }
-        Ok(all.objects)
     }
 
     /// The sum of the holder's native coins.
@@ -56,7 +84,7 @@ impl Client {
     /// By currency; `None` is the native one. Blocked coins count.
     pub async fn balances(&self, holder: Address) -> Result<BTreeMap<Option<ObjectId>, Amount>, Error> {
         let mut balances = BTreeMap::<_, Amount>::new();
-        for object in self.owned(holder).await? {
+        for object in self.coins(holder).await? {
             let (currency, amount) = match object.contents {
                 Contents::Coin(amount) => (None, amount),
                 Contents::RegulatedCoin(coin) => (Some(coin.currency), coin.amount),
@@ -72,7 +100,7 @@ impl Client {
     ///
     /// An input that is not as named gives the refusal that validators would give.
     pub async fn dry_run(&self, transaction: &Transaction) -> Result<Execution, Error> {
-        let objects = self.objects(transaction.inputs.iter().map(|input| input.id())).await?;
+        let objects = self.inputs(&transaction.inputs.iter().map(|input| input.id()).collect::<Vec<_>>()).await?;
         let objects: Vec<_> = objects.into_iter().flatten().collect();
         dry_run(transaction, &objects).map_err(|UnfitInput(id)| {
             let named = transaction.inputs.iter().find(|input| input.id() == id).and_then(|input| input.reference());

@@ -102,11 +102,6 @@ impl Driver {
         id
     }
 
-    /// Forgets an operation. What it has sent may still take effect.
-    pub fn cancel(&mut self, id: OperationId) {
-        self.remove(id);
-    }
-
     pub fn handle_response(&mut self, from: &PublicKey, id: RequestId, response: Response, now: Timestamp) {
         let now = self.advance_clock(now);
         if self.world.links.absent_since(from).is_some() {

@@ -34,7 +34,7 @@ impl Session<'_> {
     }
 
     pub async fn existing(&self, ids: &[ObjectId]) -> Result<Vec<Object>, WalletError> {
-        let found = self.client.objects(ids.to_vec()).await?;
+        let found = self.client.inputs(ids).await?;
         found.into_iter().zip(ids).map(|(object, id)| object.ok_or(WalletError::NoObject(*id))).collect()
     }
 

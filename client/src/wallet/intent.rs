@@ -9,8 +9,10 @@ pub struct Intent {
     /// Pays the fee.
     pub payer: Address,
     /// The most that the fee may be. By default it is worked out from a trial run.
+    #[serde(skip)]
     pub budget: Option<Amount>,
     /// Send it even if the trial run aborts.
+    #[serde(skip)]
     pub send_if_aborting: bool,
     /// For [`plan`](Self::plan). A [`Spender`](super::Spender) draws a fresh one for each transaction.
     #[serde(skip)]

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{Client, Error};
 use cuttlefish_crypto::{Digest, Timestamp};
-use cuttlefish_protocol::{Address, Amount, Command, Invalid, ObjectId, TxDigest};
+use cuttlefish_protocol::{Address, Amount, Command, Invalid, ObjectId, Refusal, TxDigest};
 use std::{
     collections::BTreeSet,
     sync::OnceLock,
@@ -187,7 +187,9 @@ impl<'a> Session<'a> {
                 self.journal.remove(|other| other.digest() == transaction)?;
             }
             Err(error) if !is_refusal(error) => {}
-            Err(_) if self.has_expired(&entry) => self.journal.remove(|other| other.digest() == transaction)?,
+            Err(error) if self.has_expired(&entry) && !may_have_run(error) => {
+                self.journal.remove(|other| other.digest() == transaction)?
+            }
             Err(_) => self.journal.record(InFlight { given_up: true, ..entry })?,
         }
         fate.map_err(|error| match error {
@@ -205,6 +207,11 @@ impl<'a> Session<'a> {
     fn billed(&self, done: Done) -> Done {
         Done { fee: done.fee.saturating_add(self.side_fees), latency: self.stopwatch(), ..done }
     }
+}
+
+/// Validators that have pruned a transaction refuse it just as if it had never run.
+fn may_have_run(error: &WalletError) -> bool {
+    matches!(error, WalletError::Network(Error::Stale { .. } | Error::Refused(Refusal::Expired { .. })))
 }
 
 /// Whether trying again would meet the same answer.

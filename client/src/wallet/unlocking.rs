@@ -87,7 +87,7 @@ impl Session<'_> {
         if let Some(coin) = keys.iter().find(will_do) {
             return Ok(coin.reference());
         }
-        let mut coins = self.client.owned(payer).await?;
+        let mut coins = self.client.coins(payer).await?;
         coins.retain(|coin| keys.iter().all(|key| key.id != coin.id));
         let Some(coin) = coins.iter().filter(will_do).min_by_key(|coin| coin.coin()) else {
             let available =

@@ -119,7 +119,7 @@ struct CurrencyBalance {
     responses((status = 200, description = "The sums", body = Balance)))]
 pub async fn balance(state: Data<State>, address: Path<Id>) -> Reply<Balance> {
     let holder = Address(address.0);
-    let objects = state.links.client()?.owned(holder).await?;
+    let objects = state.links.client()?.coins(holder).await?;
     let held: BTreeSet<_> = objects.iter().filter_map(|object| Purse::of(object)?.0.currency).collect();
     let currencies = held.into_iter().map(|currency| {
         let (free, blocked) = Purse { holder, currency: Some(currency) }.balance(&objects);

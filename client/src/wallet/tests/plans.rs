@@ -90,3 +90,11 @@ fn a_nonce_makes_another_transaction_of_the_same_intent() {
     assert_eq!(first.digest(), second.digest());
     assert_ne!(plan(&first, &[], &coins(&[100])).unwrap(), plan(&second, &[], &coins(&[100])).unwrap());
 }
+
+#[test]
+fn a_retry_with_another_budget_is_the_same_intent() {
+    let mut retry = paying(5);
+    (retry.budget, retry.send_if_aborting) = (Some(Amount(99)), true);
+    assert_eq!(retry.digest(), paying(5).digest());
+    assert_ne!(paying(6).digest(), paying(5).digest());
+}
