@@ -133,8 +133,9 @@ mod tests {
 
     /// Examples write ids and digests as words in capitals.
     fn as_typed(word: String) -> String {
-        let is_placeholder = word.len() > 1 && word.bytes().all(|byte| byte.is_ascii_uppercase() || byte == b'_');
-        if is_placeholder { "ab".repeat(32) } else { word }
+        let is_placeholder = |part: &str| part.len() > 1 && part.bytes().all(|c| c.is_ascii_uppercase() || c == b'_');
+        let parts = word.split(':').map(|part| if is_placeholder(part) { "ab".repeat(32) } else { part.to_owned() });
+        parts.collect::<Vec<_>>().join(":")
     }
 
     fn check_examples(command: &Command) {

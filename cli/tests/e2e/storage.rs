@@ -50,7 +50,9 @@ fn a_validator_whose_checkpoint_differs_reports_that_and_exits() {
     let node = net.spawn("node run --config net/validator-3 --report-fault-for 1h");
     net.await_caught_up(0..4);
 
-    block_on(net.client().execute(bulky(&net, &coin, "carol", 1))).unwrap();
+    // Validator 3 drops this one, and finds out when it next builds a checkpoint.
+    let dropped = block_on(net.client().execute(bulky(&net, &coin, "carol", 1))).unwrap();
+    net.await_checkpointed([dropped.effects.transaction]);
     net.pay("alice", "bob", 1);
     net.await_metric(3, "fault{cause=\"checkpoint_mismatch\"", |fault| fault == 1.0);
     net.await_health(0, |health| health.peers_connected == 2);

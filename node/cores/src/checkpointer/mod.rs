@@ -36,6 +36,8 @@ pub enum Input {
     },
     /// Verified, in sequence, and already built here.
     Certified(Vec<CertifiedCheckpoint>),
+    /// Peers have pruned the next checkpoint, so its signature is not to be had.
+    Unobtainable,
 }
 
 pub struct Checkpointer {
@@ -49,6 +51,8 @@ pub struct Checkpointer {
     from_peers: BTreeMap<u64, CertifiedCheckpoint>,
     retry_at: Option<Timestamp>,
     prune_at: Option<Timestamp>,
+    /// The rest of this epoch is being pruned, to go on from its certified end.
+    giving_up: Option<Epoch>,
     outbox: Outbox,
 }
 
@@ -63,6 +67,7 @@ impl Checkpointer {
             from_peers: BTreeMap::new(),
             retry_at: None,
             prune_at: Some(Timestamp(0)),
+            giving_up: None,
             outbox: Outbox::default(),
             context,
         };
@@ -159,12 +164,31 @@ impl Checkpointer {
         }
     }
 
+    /// An epoch's end vouches for all before it, but history without signatures cannot be served, so it goes first.
+    fn skip_to_epoch_end(&mut self) -> Result<(), Fault> {
+        let epoch = self.giving_up.filter(|epoch| self.committee.as_ref().is_some_and(|it| it.epoch() == *epoch));
+        let end = epoch.and_then(|epoch| EPOCH_ENDS.get(&self.staged, &epoch));
+        let Some(end) = end.filter(|end| end.checkpoint.sequence <= self.built) else {
+            self.giving_up = None;
+            return Ok(());
+        };
+        let (sequence, certified) = (end.checkpoint.sequence, end.checkpoint.digest());
+        match self.own(sequence).map(|ours| ours.digest()) {
+            Some(ours) if ours != certified => return Err(Fault::CheckpointMismatch { sequence, ours, certified }),
+            _ if self.marks.earliest > sequence => self.store(end),
+            Some(_) => self.prune_at = self.prune_at.or(Some(Timestamp(0))),
+            None => self.giving_up = None,
+        }
+        Ok(())
+    }
+
     fn prune_if_due(&mut self, now: Timestamp) {
         if self.prune_at.take_if(|due| *due <= now).is_none() {
             return;
         }
-        let Some((retain, current)) = self.context.settings.retain_epochs.zip(self.committee.as_ref()) else { return };
-        let keep_from = Epoch(current.epoch().0.saturating_sub(retain.get()));
+        let Some(current) = self.committee.as_ref().map(Committee::epoch) else { return };
+        let retained = self.context.settings.retain_epochs.map_or(0, |retain| current.0.saturating_sub(retain.get()));
+        let keep_from = if self.giving_up == Some(current) { current.next() } else { Epoch(retained) };
         let pruned = pruner::prune_some(&mut self.staged, self.marks.earliest, keep_from);
         if pruned > 0 {
             self.marks.earliest += pruned;
@@ -190,6 +214,7 @@ impl Core for Checkpointer {
                     self.tallies.entry(sequence).or_default().add(from, signature);
                 }
             }
+            Input::Unobtainable => self.giving_up = self.committee.as_ref().map(Committee::epoch),
             Input::Certified(checkpoints) => {
                 self.from_peers
                     .extend(checkpoints.into_iter().map(|certified| (certified.checkpoint.sequence, certified)));
@@ -200,6 +225,7 @@ impl Core for Checkpointer {
 
 impl Step for Checkpointer {
     fn take_writes(&mut self, now: Timestamp) -> Result<WriteBatch, Fault> {
+        self.skip_to_epoch_end()?;
         while self.certify_next()? {}
         let next = self.marks.certified + 1;
         self.tallies = self.tallies.split_off(&next);

@@ -196,7 +196,7 @@ impl Sync {
         match (std::mem::replace(&mut self.task, Task::Pause), answer) {
             (Task::EpochEnds, Ok(Answer::EpochEnds(ends))) => self.take_epoch_ends(ends, now),
             (Task::Checkpoints { from }, Ok(Answer::Checkpoints(page))) => self.take_checkpoints(from, page, now),
-            (Task::Checkpoints { .. }, Err(Refusal::Unknown)) => self.note_pruned(now),
+            (Task::Checkpoints { from }, Err(Refusal::Unknown)) => self.note_pruned(from, now),
             (Task::Contents(fetching), Ok(Answer::Contents(entries))) => {
                 self.take_contents(fetching, position, entries)
             }

@@ -3,7 +3,7 @@
 
 use super::{Setback, Sync, Task};
 use crate::{
-    Gauge, Message, executor,
+    Gauge, Message, checkpointer, executor,
     queries::is_full,
     store::{
         Table,
@@ -31,10 +31,16 @@ pub(super) struct Download {
 
 impl Sync {
     /// A snapshot costs us our history, so a liar's word is not enough, and each peer first gets a turn to serve it.
-    pub(super) fn note_pruned(&mut self, now: Timestamp) -> Result<(), Setback> {
+    pub(super) fn note_pruned(&mut self, wanted: u64, now: Timestamp) -> Result<(), Setback> {
         let said_before = self.peers.current().is_some_and(|peer| !self.pruned_at.insert(peer));
         if !said_before || !self.tip.blocks_quorum(self.among_tip(&self.pruned_at)) {
             return Err(Setback::Exhausted);
+        }
+        let passed_end = self.position().0.epoch.previous().and_then(|epoch| EPOCH_ENDS.get(&self.staged, &epoch));
+        if passed_end.is_some_and(|end| end.checkpoint.sequence >= wanted) {
+            // We have built it, and lack only signatures.
+            self.pruned_at.clear();
+            self.outbox.send(Message::Checkpointer(checkpointer::Input::Unobtainable));
         }
         self.ask_for_snapshot(now);
         Ok(())

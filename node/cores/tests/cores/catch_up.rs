@@ -103,6 +103,23 @@ fn a_peer_that_offers_old_checkpoints_and_withholds_their_contents_cannot_put_of
 }
 
 #[test]
+fn a_validator_goes_on_when_the_signatures_of_its_own_checkpoints_are_pruned_everywhere() {
+    let mut net = TestNet::with(Settings { retain_epochs: NonZeroU64::new(1), ..Settings::default() });
+    net.validators[C].misses_signatures = true;
+    for _ in 0..3 {
+        make_history(&mut net);
+        net.advance_epoch();
+    }
+    assert_eq!((net.status(C).built, net.status(C).certified), (net.status(A).built, 0));
+
+    net.validators[C].misses_signatures = false;
+
+    await_same_state(&mut net, C);
+    assert_eq!(net.count(C, Counter::SnapshotsInstalled), 0);
+    assert_needed_for_a_quorum(&mut net, C);
+}
+
+#[test]
 fn a_wiped_validator_follows_and_signs_again_two_epochs_later() {
     let mut net = TestNet::new();
     make_history(&mut net);

@@ -2,7 +2,7 @@
 
 use cuttlefish_consensus::Urgency;
 use cuttlefish_cores::{
-    Cores, Counter, Fault, Item, Message, Output, Role, Settings, Ticket, sequencer,
+    Cores, Counter, Fault, Item, Message, Output, Role, Settings, Ticket, checkpointer, sequencer,
     store::{self, MemoryStore},
 };
 use cuttlefish_crypto::{
@@ -56,6 +56,8 @@ pub struct Validator {
     pub fault: Option<Fault>,
     pub clock_ahead: Duration,
     pub archive: bool,
+    /// Gets no signatures on checkpoints, except those that end epochs.
+    pub misses_signatures: bool,
 }
 
 pub struct TestNet {
@@ -106,6 +108,7 @@ impl TestNet {
                 fault: None,
                 clock_ahead: Duration::ZERO,
                 archive: false,
+                misses_signatures: false,
             }
         };
         let mut net = Self {
@@ -256,6 +259,11 @@ impl TestNet {
     fn deliver(&mut self) {
         while let Some((index, message)) = self.mail.pop_front() {
             let (now, role) = (self.clock(index), message.role());
+            if let Message::Checkpointer(checkpointer::Input::Signature { .. }) = message
+                && self.validators[index].misses_signatures
+            {
+                continue;
+            }
             if let Some(cores) = &mut self.validators[index].cores {
                 cores.handle(message, now);
                 self.step(index, role);
@@ -290,6 +298,7 @@ impl TestNet {
             Output::Tell { to, message } => {
                 self.mail.extend(to.iter().map(|key| (index_of(key), Message::from_peer(keys[from], message.clone()))));
             }
+            Output::Ask { query: Query::Checkpoints { .. }, .. } if self.validators[from].misses_signatures => {}
             Output::Ask { peer, id, query } => {
                 let ticket = self.post(index_of(&peer), Request::Query(query));
                 self.asked.insert(ticket, (from, id));
