@@ -29,8 +29,9 @@ OVERVIEW = [
     graph("Unlocks", "FastUnlocks that settled, by outcome.", "ops", {"{{outcome}}": agreed("unlocks_total", "outcome")}),
     graph("Requests", "Requests that all validators together receive.", "reqps",
           {"{{kind}}": total("requests_total", "kind")}),
-    graph("Refusals", "Refusals of all validators together, for the causes that have occurred.", "reqps",
-          {"{{cause}}": total("refusals_total", "cause") + " and sum by (cause) (cuttlefish_refusals_total) > 0"}),
+    graph("Refusals", "Refusals of all validators together: in all, and for each cause that has occurred.", "reqps",
+          {"{{cause}}": total("refusals_total", "cause") + " and sum by (cause) (cuttlefish_refusals_total) > 0"
+           f' or label_replace({total("refusals_total")}, "cause", "all", "", "")'}),
     graph("Checkpoints", "Each validator's newest certified checkpoint; a flat line among rising ones is stuck.", "none",
           each("cuttlefish_certified_checkpoint")),
 ]

@@ -11,7 +11,14 @@ pub struct HexError {
 pub mod fixed_bytes {
     use super::HexError;
     use serde::{Deserialize, Deserializer, Serializer, de};
-    use std::fmt;
+    use std::{cmp::Ordering, fmt};
+
+    /// The order of the bytes. The first eight nearly always decide it, with no call of `memcmp`.
+    #[inline]
+    pub fn compare<const N: usize>(left: &[u8; N], right: &[u8; N]) -> Ordering {
+        let head = |bytes: &[u8; N]| bytes.first_chunk().map(|head| u64::from_be_bytes(*head));
+        head(left).cmp(&head(right)).then_with(|| left.cmp(right))
+    }
 
     pub fn parse<const N: usize>(text: &str) -> Result<[u8; N], HexError> {
         let text = text.trim();
@@ -53,8 +60,22 @@ pub mod fixed_bytes {
 macro_rules! byte_array {
     ($(#[$attribute:meta])* $name:ident, $len:expr) => {
         $(#[$attribute])*
-        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Clone, Copy, PartialEq, Eq, Hash)]
         pub struct $name(pub [u8; $len]);
+
+        impl ::std::cmp::Ord for $name {
+            #[inline]
+            fn cmp(&self, other: &Self) -> ::std::cmp::Ordering {
+                $crate::fixed_bytes::compare(&self.0, &other.0)
+            }
+        }
+
+        impl ::std::cmp::PartialOrd for $name {
+            #[inline]
+            fn partial_cmp(&self, other: &Self) -> ::std::option::Option<::std::cmp::Ordering> {
+                Some(self.cmp(other))
+            }
+        }
 
         impl ::std::fmt::Display for $name {
             fn fmt(&self, f: &mut ::std::fmt::Formatter<'_>) -> ::std::fmt::Result {
@@ -91,7 +112,15 @@ macro_rules! byte_array {
 
 #[cfg(test)]
 mod tests {
-    use super::fixed_bytes::parse;
+    use super::fixed_bytes::{compare, parse};
+
+    #[test]
+    fn values_sort_as_their_bytes_do() {
+        let values = [0, 7, 8, 15].map(|one| std::array::from_fn::<u8, 16, _>(|position| (position == one).into()));
+        for (left, right) in values.iter().flat_map(|left| values.iter().map(move |right| (left, right))) {
+            assert_eq!(compare(left, right), left.cmp(right));
+        }
+    }
 
     #[test]
     fn hex_reads_as_people_paste_it() {

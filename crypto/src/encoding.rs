@@ -1,19 +1,34 @@
 //! The one canonical encoding: BCS through serde.
 
 use serde::{Deserialize, Deserializer, Serialize, de};
-use std::{fmt, marker::PhantomData};
+use std::{cell::Cell, fmt, marker::PhantomData};
 
 /// Deep enough for the deepest policy, shallow enough for any thread's stack.
 const MAX_NESTING: usize = 96;
+const MAX_SCRATCH_BYTES: usize = 1 << 20;
+
+thread_local! {
+    /// Growing a buffer for each value costs more than encoding it.
+    static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+}
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct DecodeError(pub String);
 
 pub fn encode<T: Serialize + ?Sized>(value: &T) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(256);
+    with_encoding(value, <[u8]>::to_vec)
+}
+
+pub(crate) fn with_encoding<T: Serialize + ?Sized, R>(value: &T, read: impl FnOnce(&[u8]) -> R) -> R {
+    let mut bytes = SCRATCH.take();
+    bytes.clear();
     bcs::serialize_into(&mut bytes, value).expect("our types hold nothing that BCS rejects");
-    bytes
+    let result = read(&bytes);
+    if bytes.capacity() <= MAX_SCRATCH_BYTES {
+        SCRATCH.set(bytes);
+    }
+    result
 }
 
 pub fn encoded_len<T: Serialize + ?Sized>(value: &T) -> usize {

@@ -1,9 +1,10 @@
 //! Binary Merkle trees. Leaves and nodes are hashed under different tags; a node with no sibling moves up as it is.
 
-use crate::{Digest, encoding::at_most};
+use crate::Digest;
 use serde::{Deserialize, Serialize};
 
 const MAX_DEPTH: usize = 32;
+const NODE_TAG: &str = "node";
 
 pub struct MerkleTree {
     /// From the leaves up to the root.
@@ -15,8 +16,8 @@ pub struct MerkleTree {
 pub struct MerklePath {
     /// Bit `i` is set when sibling `i` is on the left.
     sides: u32,
-    #[serde(deserialize_with = "at_most::<_, _, MAX_DEPTH>")]
-    siblings: Vec<Digest>,
+    #[serde(with = "siblings")]
+    siblings: Vec<[u8; 32]>,
 }
 
 impl MerkleTree {
@@ -35,12 +36,12 @@ impl MerkleTree {
     }
 
     pub fn path(&self, leaf: usize) -> MerklePath {
-        let mut path = MerklePath::default();
+        let mut path = MerklePath { sides: 0, siblings: Vec::with_capacity(self.levels.len() - 1) };
         for (height, level) in self.levels.iter().enumerate() {
             let position = leaf >> height;
             if let Some(sibling) = level.get(position ^ 1) {
                 path.sides |= u32::from(position % 2 == 1) << path.siblings.len();
-                path.siblings.push(*sibling);
+                path.siblings.push(sibling.0);
             }
         }
         path
@@ -51,7 +52,8 @@ impl MerklePath {
     /// The root of the tree that has `leaf` at the start of this path.
     pub fn root(&self, leaf: &Digest) -> Digest {
         self.siblings.iter().enumerate().fold(hash_leaf(leaf), |node, (step, sibling)| {
-            if self.sides >> step & 1 == 1 { hash_node(sibling, &node) } else { hash_node(&node, sibling) }
+            let (left, right) = if self.sides >> step & 1 == 1 { (sibling, &node.0) } else { (&node.0, sibling) };
+            Digest::of_recurring(NODE_TAG, &[left, right])
         })
     }
 }
@@ -61,12 +63,30 @@ fn hash_leaf(leaf: &Digest) -> Digest {
 }
 
 fn hash_node(left: &Digest, right: &Digest) -> Digest {
-    Digest::of_parts("node", &[&left.0, &right.0])
+    Digest::of_parts(NODE_TAG, &[&left.0, &right.0])
+}
+
+/// One byte string, since paths are most of the bytes that a validator handles.
+mod siblings {
+    use super::MAX_DEPTH;
+    use serde::{Deserialize, Deserializer, Serializer, de};
+
+    pub fn serialize<S: Serializer>(siblings: &[[u8; 32]], output: S) -> Result<S::Ok, S::Error> {
+        output.serialize_bytes(siblings.as_flattened())
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<[u8; 32]>, D::Error> {
+        match <&[u8]>::deserialize(input)?.as_chunks() {
+            (siblings, []) if siblings.len() <= MAX_DEPTH => Ok(siblings.to_vec()),
+            _ => Err(de::Error::custom(format_args!("a Merkle path is at most {MAX_DEPTH} whole digests"))),
+        }
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::encoding::{decode, encode};
 
     #[test]
     fn each_path_proves_its_own_leaf_and_no_other() {
@@ -79,9 +99,15 @@ mod tests {
     }
 
     #[test]
+    fn a_path_is_a_bounded_number_of_whole_digests() {
+        let with_bytes = |count| decode::<MerklePath>(&encode(&(0u32, vec![0u8; count]))).is_ok();
+        assert_eq!([0, 31, 32, 32 * MAX_DEPTH, 32 * MAX_DEPTH + 32].map(with_bytes), [true, false, true, true, false]);
+    }
+
+    #[test]
     fn an_inner_node_cannot_pass_as_a_leaf() {
         let tree = MerkleTree::new((0..4).map(|n| Digest([n; 32])));
-        let shortcut = MerklePath { sides: 0, siblings: vec![tree.levels[1][1]] };
+        let shortcut = MerklePath { sides: 0, siblings: vec![tree.levels[1][1].0] };
         assert_ne!(shortcut.root(&tree.levels[1][0]), tree.root());
     }
 }

@@ -147,9 +147,9 @@ impl Verifier {
 }
 
 fn ed25519_check(key: &PublicKey, payload: &Payload, signature: &Signature) -> Digest {
-    Digest::of_parts("ed25519-check", &[&key.0, &payload.message.0, &signature.0])
+    Digest::of_recurring("ed25519-check", &[&key.0, &payload.message.0, &signature.0])
 }
 
 fn bls_check(committee: &Committee, signers: Signers, payload: &Payload, sum: &BlsSignature) -> Digest {
-    Digest::of_parts("bls-check", &[&committee.digest().0, &payload.message.0, &sum.0, &encode(&signers)])
+    Digest::of_recurring("bls-check", &[&committee.digest().0, &payload.message.0, &sum.0, &encode(&signers)])
 }

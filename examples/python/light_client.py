@@ -78,9 +78,9 @@ def verify_inclusion(inclusion: bytes, kind: int, digest: bytes, chain: bytes, c
     reader = Reader(inclusion)
     checkpoint = verify_checkpoint(reader, chain, committee)
     node = tagged("leaf", tagged("fact", uleb(kind) + blob(digest)))
-    sides = reader.integer(4)
-    for step in range(reader.uleb()):
-        sibling = reader.blob()
+    sides, siblings = reader.integer(4), reader.blob()
+    for step in range(len(siblings) // 32):
+        sibling = siblings[32 * step : 32 * (step + 1)]
         node = tagged("node", sibling + node if sides >> step & 1 else node + sibling)
     require(node == checkpoint.root, "the path does not lead to the checkpoint's root")
     return checkpoint

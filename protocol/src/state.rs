@@ -1,10 +1,12 @@
 //! A commitment to the live objects and event keys that each transaction updates in constant time.
 //!
-//! It is the lattice hash LtHash16: every element expands to 1,024 16-bit lanes, and a set is their sum.
+//! It is the lattice hash LtHash16: every element expands to 1,024 16-bit lanes, and a set is their sum. The lanes are
+//! ChaCha20's stream under the element's digest, which is several times quicker than BLAKE3's long output.
 //! Sums wrap, so whoever checks a set against it must refuse repeated elements.
 
 use crate::{Amount, EventKey, Object, execution::Execution};
 use cuttlefish_crypto::Digest;
+use rand_chacha::{ChaCha20Rng, rand_core::{Rng, SeedableRng}};
 use serde::{Deserialize, Serialize};
 
 const LANE_BYTES: usize = 2048;
@@ -67,12 +69,7 @@ impl StateAccumulator {
 
     fn mix(&mut self, kind: u8, element: &[u8; 32], combine: impl Fn(u16, u16) -> u16) {
         let mut expanded = [0; LANE_BYTES];
-        blake3::Hasher::new()
-            .update(b"\x0dstate-element")
-            .update(&[kind])
-            .update(element)
-            .finalize_xof()
-            .fill(&mut expanded);
+        ChaCha20Rng::from_seed(Digest::of_parts("state-element", &[&[kind], element]).0).fill_bytes(&mut expanded);
         for (lane, term) in self.lanes.as_chunks_mut::<2>().0.iter_mut().zip(expanded.as_chunks::<2>().0) {
             *lane = combine(u16::from_le_bytes(*lane), u16::from_le_bytes(*term)).to_le_bytes();
         }

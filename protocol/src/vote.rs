@@ -7,7 +7,7 @@ use cuttlefish_crypto::{
     encoding::at_most,
     merkle::{MerklePath, MerkleTree},
 };
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use std::{collections::BTreeMap, sync::Arc};
 
 /// What a vote says.
@@ -92,15 +92,19 @@ pub(crate) fn verify_quorum<'a>(
     Ok(())
 }
 
-/// Votes on one statement from more than 2/3 of the stake.
+/// Votes on one statement from more than 2/3 of the stake. Cheap to clone.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Quorum(#[serde(deserialize_with = "at_most::<_, _, MAX_VALIDATORS>")] Vec<Vote>);
+pub struct Quorum(#[serde(deserialize_with = "shared_votes")] Arc<Vec<Vote>>);
+
+fn shared_votes<'de, D: Deserializer<'de>>(input: D) -> Result<Arc<Vec<Vote>>, D::Error> {
+    at_most::<_, _, MAX_VALIDATORS>(input).map(Arc::new)
+}
 
 impl Quorum {
     /// Under BLS, votes with the same root become one aggregate signature.
     pub fn new(votes: Vec<Vote>, committee: &Committee) -> Self {
         if committee.scheme() != Scheme::Bls {
-            return Self(votes);
+            return Self(Arc::new(votes));
         }
         let mut by_path: BTreeMap<MerklePath, Vec<Vote>> = BTreeMap::new();
         for vote in votes {
@@ -110,7 +114,7 @@ impl Quorum {
             let sum = (votes.len() > 1).then(|| CommitteeSignature::combine(votes.iter().map(|vote| &*vote.signature)));
             sum.flatten().map_or(votes, |signature| vec![Vote { path, signature: Arc::new(signature) }])
         };
-        Self(by_path.into_iter().flat_map(aggregate).collect())
+        Self(Arc::new(by_path.into_iter().flat_map(aggregate).collect()))
     }
 
     pub fn signers(&self) -> Signers {

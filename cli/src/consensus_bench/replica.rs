@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
-use cuttlefish_consensus::{Consensus, Message, Parameters, Recipient, Storage, Urgency, Writes, read_commit};
+use cuttlefish_consensus::{Consensus, Message, Parameters, Recipient, Urgency, read_commit};
 use cuttlefish_crypto::{
     Committee, PublicKey, Signer, Timestamp, ValidatorIndex, ValidatorKeys, Verifier,
     encoding::{decode, encode},
@@ -10,7 +10,7 @@ use cuttlefish_crypto::{
 use cuttlefish_network::{Connection, Endpoint, Frame, FrameSender, Listener};
 use cuttlefish_node::{
     RocksStore,
-    cores::store::{Lookup, Store, Table, Write, WriteBatch},
+    cores::store::EpochStorage,
 };
 use hdrhistogram::Histogram;
 use std::{
@@ -44,24 +44,6 @@ pub(super) struct Measured {
     pub commits: Vec<u64>,
 }
 
-#[derive(Clone)]
-struct Disk(Arc<RocksStore>);
-
-impl Storage for Disk {
-    fn get(&self, key: &[u8]) -> Option<Vec<u8>> {
-        self.0.get(Table::Consensus, key)
-    }
-
-    fn scan(&self, from: &[u8], to: &[u8], limit: usize) -> Vec<(Vec<u8>, Vec<u8>)> {
-        let mut rows = Vec::new();
-        self.0.scan(Table::Consensus, from, to, &mut |key, value| {
-            rows.extend((rows.len() < limit).then(|| (key.to_vec(), value.to_vec())));
-            rows.len() < limit
-        });
-        rows
-    }
-}
-
 pub(super) struct Replica {
     engine: Engine,
     /// Dropping these ends the engine's input, and so the engine.
@@ -71,8 +53,9 @@ pub(super) struct Replica {
 struct Engine {
     me: PublicKey,
     committee: Committee,
-    consensus: Consensus<Disk>,
-    disk: Disk,
+    consensus: Consensus<EpochStorage>,
+    storage: EpochStorage,
+    store: Arc<RocksStore>,
     /// Each frame holds a permit of its link, which bounds this queue.
     inbox: Receiver<(ValidatorIndex, Frame)>,
     peers: BTreeMap<ValidatorIndex, FrameSender>,
@@ -105,9 +88,9 @@ impl Replica {
                 }
             }
         });
-        let disk = Disk(store);
-        let consensus = Consensus::open(committee.clone(), signer, Parameters::default(), disk.clone(), Timestamp(0));
-        let engine = Engine { me, committee: committee.clone(), consensus, disk, inbox, peers, load, offered: 0 };
+        let storage = EpochStorage::new(store.clone(), committee.epoch());
+        let consensus = Consensus::open(committee.clone(), signer, Parameters::default(), storage.clone(), Timestamp(0));
+        let engine = Engine { me, committee: committee.clone(), consensus, storage, store, inbox, peers, load, offered: 0 };
         Self { engine, network }
     }
 
@@ -157,9 +140,7 @@ impl Engine {
     }
 
     fn step(&mut self, now: Timestamp) -> Result<()> {
-        let (Writes { entries, sync }, table) = (self.consensus.take_writes(now), Table::Consensus);
-        let writes = entries.into_iter().map(|(key, value)| Write::setting(table, key, value)).collect();
-        self.disk.0.write(&WriteBatch { writes, sync })?;
+        self.store.write(&self.storage.batch_of(self.consensus.take_writes(now)))?;
         for (recipient, message) in self.consensus.written() {
             let bytes = Bytes::from(encode(&message));
             let is_recipient = |peer: &ValidatorIndex| !matches!(recipient, Recipient::One(only) if only != *peer);
@@ -172,7 +153,7 @@ impl Engine {
     fn read_commits(&self, measured: &mut Measured) -> Result<()> {
         let me = self.committee.index_of(&self.me);
         for index in measured.commits.len() as u64..self.consensus.commits() {
-            let commit = read_commit(&self.disk, index).context("a commit is missing from the store")?;
+            let commit = read_commit(&self.storage, index).context("a commit is missing from the store")?;
             let (elapsed, mut hasher) = (self.load.start.elapsed(), DefaultHasher::new());
             for batch in &commit.batches {
                 for number in batch.items.iter().filter_map(|item| item.first_chunk().copied().map(u64::from_le_bytes))

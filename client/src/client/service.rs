@@ -15,7 +15,7 @@ use std::{
 use tokio::{
     sync::{mpsc, oneshot, watch},
     task::JoinHandle,
-    time::{Instant, sleep_until},
+    time::{Instant, sleep, sleep_until},
 };
 
 /// Further calls wait for room.
@@ -24,6 +24,7 @@ const QUEUED_CALLS: usize = 1024;
 const QUEUED_EVENTS: usize = 256;
 /// For the last certificates to leave.
 const CLOSE_WAIT: Duration = Duration::from_millis(100);
+const MAX_LINGER_MS: usize = 10;
 const IDLE: Duration = Duration::from_secs(3600);
 
 pub(super) type Reply = oneshot::Sender<Result<Output, Error>>;
@@ -100,6 +101,11 @@ impl Service {
             if due < timer.deadline() || timer.is_elapsed() {
                 timer.as_mut().reset(due);
             }
+            let linger = (std::env::var("XC").map_or(64, |x| x.parse::<usize>().unwrap()), 0).0;
+            let linger = (self.driver.running() / linger).min(MAX_LINGER_MS);
+            if open && linger > 0 {
+                sleep(Duration::from_millis(linger as u64)).await;
+            }
         }
         self.replies.clear();
         // A validator that never answered the dial is not worth delaying an exit for.
@@ -135,12 +141,15 @@ impl Service {
             self.config.remember(self.driver.committees());
             self.relink();
         }
+        // Most requests go to every validator, and are encoded once.
+        let (mut encoded, mut frames) = (Vec::new(), Vec::new());
         while let Some((key, requests)) = self.driver.poll_requests() {
             let Some(peer) = self.peers.get(&key) else { continue };
+            if requests != encoded {
+                (frames, encoded) = (Frame::encode_requests(&requests), requests);
+            }
             // The driver sends again whatever a full link drops.
-            if let Err(error) =
-                Frame::encode_requests(&requests).into_iter().try_for_each(|frame| peer.sender.send(frame))
-            {
+            if let Err(error) = frames.iter().try_for_each(|frame| peer.sender.send(frame.clone())) {
                 tracing::debug!(address = peer.address, %error, "dropped requests");
             }
         }

@@ -65,6 +65,7 @@ impl Ingress {
             Request::Receipt(digest) => outcome(EntryId::Unlock(digest), Refusal::Unknown),
             Request::Query(Query::Dag) => Message::Sequencer(sequencer::Input::Dag(ticket)),
             Request::Query(Query::Status) => Message::Sequencer(sequencer::Input::Status(ticket)),
+            Request::Query(Query::Certificate(digest)) => Message::Executor(executor::Input::Certificate(ticket, digest)),
             Request::Query(query) => Message::Queries(queries::Input::Query(ticket, query)),
             Request::Operator(_) if !operator => return Err(Refusal::NotOperator),
             Request::Operator(Order::EndEpoch(epoch)) => Message::LockManager(Locks::EndEpoch(ticket, epoch)),

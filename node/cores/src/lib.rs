@@ -15,6 +15,7 @@ pub mod ingress;
 mod item;
 pub mod lock_manager;
 mod message;
+mod overlay;
 pub mod queries;
 pub mod sequencer;
 mod step;

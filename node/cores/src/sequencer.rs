@@ -4,23 +4,20 @@ use crate::{
     Core, Counter, Fault, Gauge, Message, Output, PeerMessage, Step, Ticket, executor,
     message::Outbox,
     queries,
-    store::{Key, Store, Table, Write, WriteBatch},
+    store::{EpochStorage, Key, Table, Write, WriteBatch},
     validator::Context,
 };
 use bytes::Bytes;
-use cuttlefish_consensus::{self as consensus, Consensus, Recipient, Stats, Storage, Urgency, VertexSummary};
+use cuttlefish_consensus::{self as consensus, Consensus, Recipient, Stats, Urgency, VertexSummary};
 use cuttlefish_crypto::{Committee, Epoch, PublicKey, Scheme, Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::wire::{Answer, Response, Vertex};
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::Arc,
-};
+use std::collections::{BTreeMap, BTreeSet};
 
 const DAG_ROUNDS_SHOWN: u64 = 24;
 /// Peers enter an epoch moments apart. Keeping their first messages saves waiting for a retry.
 const EARLY_BYTES_PER_PEER: usize = 64 << 10;
 /// A round signed with BLS costs many times more, so unhurried ones are spaced further apart.
-const BLS_BACKGROUND_SLOWDOWN: u32 = 3;
+const BLS_BACKGROUND_SLOWDOWN: u32 = 2;
 
 #[derive(Debug)]
 pub enum Input {
@@ -53,41 +50,10 @@ pub enum Input {
     Status(Ticket),
 }
 
-/// One epoch's part of the consensus table.
-pub(crate) struct EpochStorage {
-    store: Arc<dyn Store>,
-    prefix: Vec<u8>,
-}
-
-impl EpochStorage {
-    pub fn new(store: Arc<dyn Store>, epoch: Epoch) -> Self {
-        Self { store, prefix: epoch.to_key() }
-    }
-
-    fn key(&self, key: &[u8]) -> Vec<u8> {
-        [&self.prefix, key].concat()
-    }
-}
-
-impl Storage for EpochStorage {
-    fn get(&self, key: &[u8]) -> Option<Vec<u8>> {
-        self.store.get(Table::Consensus, &self.key(key))
-    }
-
-    fn scan(&self, from: &[u8], to: &[u8], limit: usize) -> Vec<(Vec<u8>, Vec<u8>)> {
-        let mut rows = Vec::new();
-        self.store.scan(Table::Consensus, &self.key(from), &self.key(to), &mut |key, value| {
-            rows.push((key[self.prefix.len()..].to_vec(), value.to_vec()));
-            rows.len() < limit
-        });
-        rows.truncate(limit);
-        rows
-    }
-}
-
 struct Running {
     committee: Committee,
     consensus: Consensus<EpochStorage>,
+    storage: EpochStorage,
     commits_announced: u64,
     reported: Stats,
 }
@@ -125,7 +91,7 @@ impl Sequencer {
             parameters.background_round *= BLS_BACKGROUND_SLOWDOWN;
         }
         let storage = EpochStorage::new(self.context.store.clone(), committee.epoch());
-        let mut consensus = Consensus::open(committee.clone(), self.context.signer.clone(), parameters, storage, now);
+        let mut consensus = Consensus::open(committee.clone(), self.context.signer.clone(), parameters, storage.clone(), now);
         for peer in self.unreachable.iter().filter_map(|peer| committee.index_of(peer)) {
             consensus.handle_peer(peer, false, now);
         }
@@ -133,7 +99,7 @@ impl Sequencer {
             let Some(peer) = committee.index_of(&peer) else { continue };
             messages.into_iter().for_each(|message| consensus.handle_message(peer, message, now));
         }
-        self.running = Some(Running { reported: consensus.stats(), committee, consensus, commits_announced: 0 });
+        self.running = Some(Running { reported: consensus.stats(), committee, consensus, storage, commits_announced: 0 });
     }
 
     fn receive(&mut self, from: PublicKey, epoch: Epoch, message: consensus::Message, now: Timestamp) {
@@ -189,16 +155,12 @@ impl Core for Sequencer {
 
 impl Step for Sequencer {
     fn take_writes(&mut self, now: Timestamp) -> Result<WriteBatch, Fault> {
-        let table = Table::Consensus;
-        let old =
-            self.delete_before.take().map(|epoch| Write::DeleteRange { table, from: Vec::new(), to: epoch.to_key() });
-        let mut batch = WriteBatch { writes: Vec::from_iter(old), sync: false };
-        if let Some(running) = &mut self.running {
-            let writes = running.consensus.take_writes(now);
-            let prefix = running.committee.epoch().to_key();
-            batch.sync = writes.sync;
-            let prefixed = |(key, value): (Vec<u8>, _)| Write::setting(table, [&prefix[..], &key].concat(), value);
-            batch.writes.extend(writes.entries.into_iter().map(prefixed));
+        let mut batch = match &mut self.running {
+            Some(running) => running.storage.batch_of(running.consensus.take_writes(now)),
+            None => WriteBatch::default(),
+        };
+        if let Some(epoch) = self.delete_before.take() {
+            batch.writes.insert(0, Write::DeleteRange { table: Table::Consensus, from: Vec::new(), to: epoch.to_key() });
         }
         Ok(batch)
     }

@@ -1,14 +1,13 @@
-use crate::store::{
-    Lookup, Slot, Store, Stored,
-    schema::{self, ENTRIES, EVENTS, OBJECTS},
+use crate::{
+    overlay::Overlay,
+    store::{
+        Lookup, Slot, Store, Stored,
+        schema::{self, EVENTS, OBJECTS, PLACES},
+    },
 };
 use cuttlefish_crypto::{Committee, Signers};
-use cuttlefish_protocol::{
-    EntryId, EventKey, Input, Object, ObjectDigest, ObjectId, ObjectRef, Refusal, Transaction, TxDigest, Version,
-    execution::Execution, limits::MAX_INPUT_BYTES,
-};
-use imbl::{HashMap, OrdMap};
-use std::{fmt, ops::RangeInclusive, sync::Arc};
+use cuttlefish_protocol::{EntryId, EventKey, Input, Object, ObjectRef, Refusal, Transaction, limits::MAX_INPUT_BYTES};
+use std::{fmt, sync::Arc};
 
 /// A validator's part in the epoch of its settled state.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -57,50 +56,6 @@ impl Allowance {
     fn charge(&mut self, bytes: usize) -> Result<(), Refusal> {
         self.0 = self.0.checked_sub(bytes).ok_or(Refusal::InputsTooLarge { limit: MAX_INPUT_BYTES as u64 })?;
         Ok(())
-    }
-}
-
-/// Every possible ref of `id` up to `version`.
-pub(crate) fn refs_up_to(id: ObjectId, version: Version) -> RangeInclusive<ObjectRef> {
-    let reference = |version, byte| ObjectRef { id, version, digest: ObjectDigest([byte; 32]) };
-    reference(Version(0), 0)..=reference(version, 0xff)
-}
-
-/// The fast executions that have not settled. Cloning shares structure, so each step can publish its own.
-#[derive(Clone, Default)]
-pub(crate) struct Overlay {
-    outputs: OrdMap<ObjectRef, Object>,
-    consumers: HashMap<ObjectDigest, TxDigest>,
-}
-
-impl Overlay {
-    pub fn add(&mut self, execution: &Execution) {
-        for reference in &execution.effects.consumed {
-            self.consumers.insert(reference.digest, execution.effects.transaction);
-        }
-        self.outputs.extend(execution.written.iter().map(|object| (object.reference(), object.clone())));
-    }
-
-    pub fn remove(&mut self, execution: &Execution) {
-        execution.effects.consumed.iter().for_each(|reference| _ = self.consumers.remove(&reference.digest));
-        execution.effects.written.iter().for_each(|(reference, _)| _ = self.outputs.remove(reference));
-    }
-
-    pub fn output(&self, reference: &ObjectRef) -> Option<&Object> {
-        self.outputs.get(reference)
-    }
-
-    pub fn consumer(&self, reference: &ObjectRef) -> Option<TxDigest> {
-        self.consumers.get(&reference.digest).copied()
-    }
-
-    /// The outputs that nothing consumes, in id order.
-    pub fn newest(&self) -> impl Iterator<Item = &Object> {
-        self.outputs.iter().filter(|(reference, _)| self.consumer(reference).is_none()).map(|(_, object)| object)
-    }
-
-    pub fn last_output(&self, id: ObjectId) -> Option<&Object> {
-        self.outputs.range(refs_up_to(id, Version(u64::MAX))).next_back().map(|(_, object)| object)
     }
 }
 
@@ -163,7 +118,7 @@ impl View {
     }
 
     pub(crate) fn has_settled(&self, id: &EntryId) -> bool {
-        ENTRIES.contains(&*self.settled, id)
+        PLACES.contains(&*self.settled, id)
     }
 
     pub(crate) fn has_run(&self, transaction: &Transaction) -> bool {

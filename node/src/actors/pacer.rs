@@ -34,28 +34,30 @@ impl Load {
 /// The least time between the starts of one core's steps, as a function of the load.
 #[derive(Clone, Copy)]
 pub(crate) struct Pace {
-    /// Up to this many requests a second, there is no spacing.
-    quiet: f64,
-    /// With this many more, it is half of `longest`.
+    /// At this many requests a second, it is half of `longest`.
     halfway: f64,
     longest: Duration,
 }
 
 impl Pace {
     pub fn of(role: Role, scheme: Scheme) -> Option<Self> {
-        let (quiet, halfway, longest_ms) = match (role, scheme) {
-            // Reads pass through ingress too, and users sign with Ed25519 under either scheme.
-            (Role::Ingress, _) => (1000.0, 4000.0, 12),
-            (Role::LockManager | Role::Executor, Scheme::Ed25519) => (500.0, 4000.0, 25),
-            (Role::LockManager | Role::Executor, Scheme::Bls) => (40.0, 600.0, 100),
-            _ => return None,
+        let x = |name: &str, default: f64| std::env::var(name).map_or(default, |x| x.parse().unwrap());
+        let (halfway, longest) = match scheme {
+            Scheme::Bls => (x("XH", 300.0), Duration::from_millis(x("XL", 160.0) as u64)),
+            _ => (x("XH", 4000.0), Duration::from_millis(x("XL", 80.0) as u64)),
         };
-        Some(Self { quiet, halfway, longest: Duration::from_millis(longest_ms) })
+        match role {
+            Role::Ingress => Some(Self { halfway, longest }),
+            // They are ready when ingress is, so that a batch goes through while it is in the processor's cache.
+            Role::LockManager | Role::Executor => Some(Self { halfway, longest: longest.mul_f64(x("XF", 0.3)) }),
+            _ => None,
+        }
     }
 
+    /// It starts flat, since a moderate load leaves time for small steps.
     pub fn spacing(self, per_second: f64) -> Duration {
-        let excess = (per_second - self.quiet).max(0.0);
-        self.longest.mul_f64(excess / (excess + self.halfway))
+        let weight = (per_second / self.halfway).powi(2);
+        self.longest.mul_f64(weight / (weight + 1.0))
     }
 }
 

@@ -1,21 +1,21 @@
 //! Gauges that are read when somebody asks, so that they cost nothing otherwise.
 
 use super::Registrar;
-use crate::{RocksStore, admission::Lane, hub::Hub};
+use crate::{RocksStore, admission::Lane, hub::Hub, store::BLOB_BYTES};
 use cuttlefish_cores::{Role, store::Table};
 use cuttlefish_network::Usage;
 use prometheus::{IntGauge, IntGaugeVec};
 use strum::IntoEnumIterator;
 
-/// A metric's name, its help, and RocksDB's property for each table.
-const TABLE_PROPERTIES: [(&str, &str, &str); 4] = [
-    ("rocksdb_file_bytes", "The size of a table's files.", "rocksdb.total-sst-files-size"),
-    ("rocksdb_memtable_bytes", "The size of a table's write buffers.", "rocksdb.size-all-mem-tables"),
-    ("rocksdb_keys", "An estimate of a table's keys.", "rocksdb.estimate-num-keys"),
+/// A metric's name, its help, and RocksDB's properties that add up to it for each table.
+const TABLE_PROPERTIES: [(&str, &str, &[&str]); 4] = [
+    ("rocksdb_file_bytes", "The size of a table's files.", &["rocksdb.total-sst-files-size", BLOB_BYTES]),
+    ("rocksdb_memtable_bytes", "The size of a table's write buffers.", &["rocksdb.size-all-mem-tables"]),
+    ("rocksdb_keys", "An estimate of a table's keys.", &["rocksdb.estimate-num-keys"]),
     (
         "rocksdb_compaction_debt_bytes",
         "What compaction has yet to rewrite.",
-        "rocksdb.estimate-pending-compaction-bytes",
+        &["rocksdb.estimate-pending-compaction-bytes"],
     ),
 ];
 
@@ -26,7 +26,7 @@ pub(crate) struct SampledMetrics {
     mailbox_bytes: IntGaugeVec,
     connections: IntGaugeVec,
     connection_bytes: IntGaugeVec,
-    tables: Vec<(IntGaugeVec, &'static str)>,
+    tables: Vec<(IntGaugeVec, &'static [&'static str])>,
     cache: IntGauge,
     log: IntGauge,
     throttled: IntGauge,
@@ -89,8 +89,9 @@ impl SampledMetrics {
     }
 
     fn tables(&self, read: impl Fn(Table, &str) -> u64) {
-        for (gauges, property) in &self.tables {
-            Table::iter().for_each(|table| set(gauges, &[table.into()], read(table, property) as usize));
+        for (gauges, properties) in &self.tables {
+            let sum = |table| properties.iter().map(|property| read(table, property) as usize).sum();
+            Table::iter().for_each(|table| set(gauges, &[table.into()], sum(table)));
         }
     }
 }

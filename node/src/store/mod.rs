@@ -18,6 +18,8 @@ use std::{
 };
 use strum::IntoEnumIterator;
 
+pub(crate) const BLOB_BYTES: &str = "rocksdb.total-blob-file-size";
+
 /// A validator's store. Only one process at a time can open it.
 pub struct RocksStore {
     reclaimer: Reclaimer,
@@ -86,7 +88,7 @@ impl RocksStore {
         if writes.is_empty() {
             return Ok(0);
         }
-        let mut batch = rocksdb::WriteBatch::with_capacity_bytes(128 * writes.len());
+        let mut batch = rocksdb::WriteBatch::with_capacity_bytes(writes.iter().map(size_in_batch).sum());
         for write in writes {
             match write {
                 Write::Put { table, key, value } => batch.put_cf(family(&self.db, *table), key, value),
@@ -164,6 +166,15 @@ impl Store for RocksStore {
 
     fn snapshot(self: Arc<Self>) -> Arc<dyn Store> {
         Arc::new(snapshot::Snapshot::of(self))
+    }
+}
+
+fn size_in_batch(write: &Write) -> usize {
+    const FRAMING: usize = 24;
+    match write {
+        Write::Put { key, value, .. } => FRAMING + key.len() + value.len(),
+        Write::Delete { key, .. } => FRAMING + key.len(),
+        Write::DeleteRange { from, to, .. } => FRAMING + from.len() + to.len(),
     }
 }
 

@@ -46,6 +46,11 @@ pub(super) fn table(table: Table, limits: &Limits, cache: &Cache) -> Result<Opti
     options.set_level_zero_file_num_compaction_trigger(6);
     options.set_max_bytes_for_level_base(64 * MIB as u64);
     options.set_target_file_size_base(32 * MIB as u64);
+    // Batches go to files of their own, which compaction does not rewrite.
+    if table == Table::Consensus {
+        options.set_enable_blob_files(true);
+        options.set_min_blob_size(4096);
+    }
     if is_read_at_random(table) {
         options.set_memtable_whole_key_filtering(true);
         options.set_memtable_prefix_bloom_ratio(0.01);
@@ -66,7 +71,8 @@ fn blocks(cache: &Cache) -> BlockBasedOptions {
     blocks
 }
 
+/// Those whose readers often look for keys that are not in memory, or not there at all.
 fn is_read_at_random(table: Table) -> bool {
-    use Table::{Entries, Events, Holds, Objects, Origins, Signed, Spends};
-    matches!(table, Objects | Origins | Events | Entries | Spends | Holds | Signed)
+    use Table::{Events, Holds, Objects, Places};
+    matches!(table, Objects | Events | Places | Holds)
 }

@@ -1,5 +1,6 @@
 //! Frees the space of deleted ranges. RocksDB alone would wait for later writes to push a compaction over them.
 
+use super::BLOB_BYTES;
 use cuttlefish_cores::store::Table;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use rocksdb::{CompactOptions, DB, Range};
@@ -69,8 +70,10 @@ fn reclaim(db: &DB, mut state: MutexGuard<State>, bell: &Condvar) {
         }
         state.changed = false;
         let is_large = |table: &Table, (from, to): &mut (Vec<u8>, Vec<u8>)| {
-            let sizes = db.get_approximate_sizes_cf(super::family(db, *table), &[Range::new(from, to)]);
-            sizes.iter().sum::<u64>() >= WORTH_COMPACTING_BYTES
+            let family = super::family(db, *table);
+            let blobs = db.property_int_value_cf(family, BLOB_BYTES).ok().flatten();
+            let sizes = db.get_approximate_sizes_cf(family, &[Range::new(from, to)]);
+            sizes.into_iter().chain(blobs).sum::<u64>() >= WORTH_COMPACTING_BYTES
         };
         let large: Vec<_> = state.spans.extract_if(.., is_large).collect();
         MutexGuard::unlocked(&mut state, || {

@@ -1,12 +1,12 @@
 //! The one history that all honest validators must have. The first to write a part of it sets it, and the monitor
 //! replays each checkpoint from genesis.
 
-use super::records::{Settled, decode};
+use super::records::decode;
 use crate::{
     Invariant, Violation,
     violation::{Verdict, require},
 };
-use cuttlefish_cores::store::{Slot, Store, Stored, Table};
+use cuttlefish_cores::store::{Settled, Slot, Store, Stored, Table};
 use cuttlefish_crypto::{Committee, Epoch};
 use cuttlefish_protocol::{
     Amount, Checkpoint, CheckpointDigest, Contents, Effects, Entry, EntryId, EventKey, Genesis, Object, ObjectId,
@@ -18,6 +18,7 @@ pub struct Ledger {
     /// By epoch.
     committees: Vec<Committee>,
     checkpoints: Vec<Checkpoint>,
+    /// Entries as they are stored, by checkpoint and position.
     encoded: BTreeMap<Vec<u8>, Vec<u8>>,
     entries: BTreeMap<EntryId, Settled>,
     /// The last checkpoint that has, or will have, an entry.
@@ -102,7 +103,7 @@ impl Ledger {
         let settled: Settled = decode(value);
         let id = settled.entry.id();
         require!(
-            known.is_none(),
+            known.is_none() && !self.entries.contains_key(&id),
             Agreement,
             "v{node} settled {id:?} otherwise, or elsewhere, than it has settled before"
         );
@@ -136,7 +137,6 @@ impl Ledger {
         &mut self,
         node: usize,
         checkpoint: Checkpoint,
-        listed: Option<Vec<EntryId>>,
     ) -> Result<bool, Violation> {
         let sequence = checkpoint.sequence;
         if let Some(known) = self.checkpoints.get(sequence as usize - 1) {
@@ -151,7 +151,7 @@ impl Ledger {
         let follows = (sequence, checkpoint.previous, checkpoint.epoch)
             == (self.checkpoints() + 1, previous, self.committee().epoch());
         require!(follows, Agreement, "checkpoint {sequence} of v{node} does not follow the one before");
-        self.replay(&checkpoint, &listed.unwrap_or_default())?;
+        self.replay(&checkpoint)?;
         if let Some(roster) = &checkpoint.next_committee {
             let chosen = self.objects.get(&ObjectId::COMMITTEE).map(|object| &object.contents);
             let is_chosen = matches!(chosen, Some(Contents::Committee(chosen)) if chosen == roster);
@@ -162,9 +162,10 @@ impl Ledger {
         Ok(true)
     }
 
-    fn replay(&mut self, checkpoint: &Checkpoint, listed: &[EntryId]) -> Verdict {
+    fn replay(&mut self, checkpoint: &Checkpoint) -> Verdict {
         let sequence = checkpoint.sequence;
-        let entries: Vec<_> = listed.iter().filter_map(|id| Some(self.entries.get(id)?.entry.clone())).collect();
+        let places = sequence.to_be_bytes().to_vec()..(sequence + 1).to_be_bytes().to_vec();
+        let entries: Vec<_> = self.encoded.range(places).map(|(_, value)| decode::<Settled>(value).entry).collect();
         require!(checkpoint.lists(&entries), Replay, "checkpoint {sequence} does not commit to its entries");
         for entry in &entries {
             require!(self.replayed.insert(entry.id()), SpentOnce, "{:?} settled twice", entry.id());

@@ -51,8 +51,8 @@ impl Monitor {
                 self.authority.check_entry(&settled.entry, settled.epoch)?;
             }
         }
-        for (checkpoint, listed) in checkpoints {
-            is_news |= self.ledger.observe_checkpoint(node, checkpoint, listed)?;
+        for checkpoint in checkpoints {
+            is_news |= self.ledger.observe_checkpoint(node, checkpoint)?;
         }
         if is_news { self.finality.check(&self.ledger) } else { Ok(()) }
     }

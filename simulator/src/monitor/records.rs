@@ -1,17 +1,9 @@
-//! Reads a validator's writes. The types here mirror the few stored records that the monitor needs.
+//! Reads a validator's writes.
 
-use cuttlefish_cores::store::{Table, Write};
-use cuttlefish_crypto::{CommitteeSignature, Epoch, Timestamp, encoding};
-use cuttlefish_protocol::{Checkpoint, Entry, EntryId, Fact, ObjectDigest, TxDigest};
-use serde::{Deserialize, de::DeserializeOwned};
-use std::collections::BTreeMap;
-
-#[derive(Deserialize)]
-pub struct Settled {
-    pub entry: Entry,
-    pub epoch: Epoch,
-    pub checkpoint: u64,
-}
+use cuttlefish_cores::store::{Promises, Table, Write};
+use cuttlefish_crypto::{CommitteeSignature, Epoch, encoding};
+use cuttlefish_protocol::{Checkpoint, ObjectDigest, TxDigest};
+use serde::de::DeserializeOwned;
 
 pub struct Hold {
     pub epoch: Epoch,
@@ -23,38 +15,34 @@ pub struct Hold {
 #[derive(Default)]
 pub struct Records<'a> {
     pub holds: Vec<Hold>,
-    /// Keys, and encoded [`Settled`] values. Most have been seen before, and need no decoding.
+    /// Keys, and their encoded values. Most have been seen before, and need no decoding.
     pub entries: Vec<(&'a [u8], &'a [u8])>,
-    /// With their entries, if this batch builds them.
-    pub checkpoints: Vec<(Checkpoint, Option<Vec<EntryId>>)>,
+    pub checkpoints: Vec<Checkpoint>,
 }
 
 impl<'a> Records<'a> {
     pub fn read(writes: &'a [Write]) -> Self {
-        let (mut records, mut listings) = (Self::default(), BTreeMap::new());
+        let mut records = Self::default();
         for write in writes {
             let Write::Put { table, key, value } = write else { continue };
             match table {
                 Table::Entries => records.entries.push((key, value)),
-                Table::Listings => _ = listings.insert(number(key), decode::<(Vec<EntryId>, Vec<Fact>, u64)>(value).0),
-                Table::Checkpoints => {
-                    records.checkpoints.push((decode::<(Checkpoint, Option<CommitteeSignature>)>(value).0, None));
-                }
+                Table::Checkpoints => records.checkpoints.push(decode::<(Checkpoint, Option<CommitteeSignature>)>(value).0),
                 Table::Holds => {
-                    let (lock, flagged, _): (_, _, Option<Timestamp>) = decode(value);
+                    let Promises { lock, flagged, .. } = decode(value);
+                    let lock = lock.map(|lock| lock.transaction);
                     let digest = key.last_chunk().expect("a hold's key ends in a digest");
                     records.holds.push(Hold { epoch: Epoch(number(key)), key: ObjectDigest(*digest), lock, flagged });
                 }
                 _ => {}
             }
         }
-        records.checkpoints.iter_mut().for_each(|(checkpoint, listed)| *listed = listings.remove(&checkpoint.sequence));
         records
     }
 }
 
 pub fn decode<T: DeserializeOwned>(value: &[u8]) -> T {
-    encoding::decode(value).expect("the monitor's copy of a stored record's layout is out of date")
+    encoding::decode(value).expect("a stored record is not of the type that the monitor expects")
 }
 
 fn number(key: &[u8]) -> u64 {

@@ -125,7 +125,7 @@ impl Node {
             }
             Output::Tell { message, .. } => env.monitor.signatures.observe_peer_message(self.key(), message),
             Output::Send(Message::Executor(executor::Input::Commits { epoch, count })) => {
-                env.monitor.commits.observe(self.index, &*self.store, *epoch, *count)
+                env.monitor.commits.observe(self.index, self.store.clone(), *epoch, *count)
             }
             Output::Count(counter, amount) => {
                 env.coverage.add(*counter, *amount);

@@ -2,10 +2,10 @@
 
 use crate::store::{
     Staged,
-    schema::{CHECKPOINTS, ENTRIES, LISTINGS, OBJECTS, SPENDS},
+    schema::{CHECKPOINTS, ENTRIES, FACTS, OBJECTS, PLACES, Place, SPENDS, entries_of},
 };
 use cuttlefish_crypto::Epoch;
-use cuttlefish_protocol::{Entry, EntryId};
+use cuttlefish_protocol::Entry;
 use std::cmp::Reverse;
 
 const ROWS_PER_STEP: usize = 1024;
@@ -14,9 +14,9 @@ const ROWS_PER_STEP: usize = 1024;
 pub(super) fn prune_some(staged: &mut Staged, earliest: u64, keep_from: Epoch) -> u64 {
     let (mut sequence, mut rows) = (earliest, 0);
     while rows < ROWS_PER_STEP && CHECKPOINTS.get(staged, &sequence).is_some_and(|(it, _)| it.epoch < keep_from) {
-        let entries = LISTINGS.get(staged, &sequence).unwrap_or_default().entries;
-        entries.iter().for_each(|id| prune_entry(staged, id));
-        staged.delete(&LISTINGS, &sequence);
+        let entries: Vec<_> = entries_of(staged, sequence).collect();
+        (0..).zip(&entries).for_each(|(position, entry)| prune_entry(staged, (sequence, position), entry));
+        staged.delete(&FACTS, &sequence);
         staged.delete(&CHECKPOINTS, &sequence);
         rows += 1 + entries.len();
         sequence += 1;
@@ -24,11 +24,12 @@ pub(super) fn prune_some(staged: &mut Staged, earliest: u64, keep_from: Epoch) -
     sequence - earliest
 }
 
-fn prune_entry(staged: &mut Staged, id: &EntryId) {
-    if let Some(Entry::Transaction { effects, .. }) = ENTRIES.get(staged, id).map(|settled| settled.entry) {
+fn prune_entry(staged: &mut Staged, place: Place, entry: &Entry) {
+    if let Entry::Transaction { effects, .. } = entry {
         effects.consumed.iter().for_each(|spent| staged.delete(&SPENDS, &(spent.id, Reverse(spent.version))));
         // An id is never used again, and no item of a later epoch can name it.
         effects.deleted.iter().for_each(|(id, _)| staged.delete(&OBJECTS, id));
     }
-    staged.delete(&ENTRIES, id);
+    staged.delete(&PLACES, &entry.id());
+    staged.delete(&ENTRIES, &place);
 }

@@ -1,9 +1,9 @@
 //! Outcomes are signed only in their own epoch. Later, a checkpoint has to vouch for them.
 
 use super::Executor;
-use crate::{Message, Ticket, ballots::Ballot, queries, view::Stage};
+use crate::{Message, Ticket, ballots::Ballot, queries, store::schema::Ordered, view::Stage};
 use cuttlefish_crypto::Epoch;
-use cuttlefish_protocol::{Entry, EntryId, Receipt, Refusal};
+use cuttlefish_protocol::{Certificate, Entry, EntryId, Receipt, Refusal, TxDigest, wire::{Answer, Response}};
 
 impl Executor {
     pub(super) fn answer_outcome(&mut self, ticket: Ticket, id: EntryId, otherwise: Refusal) {
@@ -27,6 +27,14 @@ impl Executor {
             }
             None => self.outbox.reply(ticket, otherwise),
         }
+    }
+
+    pub(super) fn answer_certificate(&mut self, ticket: Ticket, digest: TxDigest) {
+        let response = match self.unsettled.item(&EntryId::Transaction(digest)) {
+            Some(Ordered::Certificate(held)) => Response::Answer(Answer::Certificate(Certificate::clone(held))),
+            _ => Refusal::Unknown.into(),
+        };
+        self.outbox.reply(ticket, response);
     }
 
     pub(super) fn cast_settled(&mut self, ticket: Ticket, ballot: Ballot) {

@@ -1,102 +1,20 @@
 //! The items that the lock manager has queued: running the admitted ones early, and noticing when any is dead.
 
-use super::{Executor, Tracked};
+use super::{Executor, Tracked, unsettled::Pending};
 use crate::{
-    Counter, Fault, Ticket,
+    Counter, Fault,
     ballots::Ballot,
     store::schema::Ordered,
-    view::{Overlay, Stage, Standing, refs_up_to, spent},
+    view::{Stage, Standing, spent},
 };
 use cuttlefish_protocol::{
-    Effects, EntryId, Input, ObjectId, ObjectRef, Receipt, Refusal, Transaction, TxDigest, Version,
+    Effects, EntryId, Input, ObjectId, ObjectRef, Receipt, Refusal, TxDigest, Version,
     execution::{Action, Execution},
 };
-use std::{
-    collections::{BTreeMap, BTreeSet, VecDeque},
-    sync::Arc,
-};
+use std::sync::Arc;
 
 /// Clients that retry, or hang up, must not pile up on an item while consensus is stalled.
 const MAX_WAITERS: usize = 64;
-
-#[derive(Default)]
-pub(super) struct Unsettled {
-    pub overlay: Overlay,
-    items: BTreeMap<EntryId, Pending>,
-    /// The certificates that name each ref.
-    by_input: BTreeMap<ObjectRef, BTreeSet<TxDigest>>,
-    executed: usize,
-}
-
-struct Pending {
-    item: Ordered,
-    admitted: bool,
-    execution: Option<Arc<Execution>>,
-    waiters: VecDeque<Ticket>,
-}
-
-impl Pending {
-    fn transaction(&self) -> Option<&Transaction> {
-        match &self.item {
-            Ordered::Certificate(certificate) => Some(&certificate.transaction),
-            Ordered::Unlock(_) => None,
-        }
-    }
-
-    fn named_refs(&self) -> impl Iterator<Item = &ObjectRef> {
-        self.transaction().into_iter().flat_map(|transaction| transaction.inputs.iter().filter_map(Input::reference))
-    }
-}
-
-impl Unsettled {
-    pub fn len(&self) -> usize {
-        self.items.len()
-    }
-
-    pub fn executed(&self) -> usize {
-        self.executed
-    }
-
-    pub fn item(&self, id: &EntryId) -> Option<&Ordered> {
-        self.items.get(id).map(|pending| &pending.item)
-    }
-
-    pub fn execution(&self, digest: &TxDigest) -> Option<&Arc<Execution>> {
-        self.items.get(&EntryId::Transaction(*digest))?.execution.as_ref()
-    }
-
-    fn naming(&self, reference: &ObjectRef) -> impl Iterator<Item = TxDigest> {
-        self.by_input.get(reference).into_iter().flatten().copied()
-    }
-
-    fn insert(&mut self, item: Ordered) -> &mut Pending {
-        let id = item.id();
-        self.items.entry(id).or_insert_with(|| {
-            let pending = Pending { item, admitted: false, execution: None, waiters: VecDeque::new() };
-            if let EntryId::Transaction(digest) = id {
-                pending.named_refs().for_each(|input| _ = self.by_input.entry(*input).or_default().insert(digest));
-            }
-            pending
-        })
-    }
-
-    fn remove(&mut self, id: &EntryId) -> Option<Pending> {
-        let pending = self.items.remove(id)?;
-        for input in pending.named_refs() {
-            if let (Some(naming), EntryId::Transaction(digest)) = (self.by_input.get_mut(input), id)
-                && naming.remove(digest)
-                && naming.is_empty()
-            {
-                self.by_input.remove(input);
-            }
-        }
-        if let Some(execution) = &pending.execution {
-            self.overlay.remove(execution);
-            self.executed -= 1;
-        }
-        Some(pending)
-    }
-}
 
 impl Executor {
     pub(super) fn track(&mut self, Tracked { epoch, item, admitted, waiter }: Tracked) {
@@ -137,12 +55,10 @@ impl Executor {
             let fresh = self.execute_if_usable(digest);
             if let Some(execution) = &fresh {
                 self.outbox.count(Counter::FastExecutions, 1);
-                self.unsettled.overlay.add(execution);
-                self.unsettled.executed += 1;
+                self.unsettled.add_execution(execution.clone());
                 to_try.extend(execution.effects.written.iter().flat_map(|(output, _)| self.unsettled.naming(output)));
             }
-            let Some(pending) = self.unsettled.items.get_mut(&EntryId::Transaction(digest)) else { continue };
-            pending.execution = pending.execution.take().or(fresh);
+            let Some(pending) = self.unsettled.get_mut(&EntryId::Transaction(digest)) else { continue };
             if let Some(execution) = &pending.execution {
                 for ticket in pending.waiters.drain(..) {
                     let ballot = Ballot::Effects { effects: execution.effects.clone(), ordered: false };
@@ -153,7 +69,7 @@ impl Executor {
     }
 
     fn execute_if_usable(&mut self, digest: TxDigest) -> Option<Arc<Execution>> {
-        let pending = self.unsettled.items.get(&EntryId::Transaction(digest))?;
+        let pending = self.unsettled.get(&EntryId::Transaction(digest))?;
         let transaction = pending.transaction()?;
         if !pending.admitted || pending.execution.is_some() || transaction.has_shared_inputs() {
             return None;
@@ -187,9 +103,7 @@ impl Executor {
     /// The settled object is now `current`, or deleted: whatever names an earlier or rival ref of it is dead.
     pub(super) fn review_unsettled_on(&mut self, id: ObjectId, current: Option<ObjectRef>) {
         let reached = current.map_or(Version(u64::MAX), |current| current.version);
-        let overtaken =
-            self.unsettled.by_input.range(refs_up_to(id, reached)).filter(|(key, _)| Some(**key) != current);
-        let dead: Vec<_> = overtaken.flat_map(|(key, naming)| naming.iter().map(|digest| (*key, *digest))).collect();
+        let dead: Vec<_> = self.unsettled.naming_up_to(id, reached).filter(|(key, _)| Some(*key) != current).collect();
         for (key, digest) in dead {
             let Some(pending) = self.resolve(EntryId::Transaction(digest)) else { continue };
             if let Some(execution) = &pending.execution {
@@ -214,8 +128,8 @@ impl Executor {
     /// Undoes the overlay and answers every waiter.
     pub(super) fn abandon_unsettled(&mut self, refusal: &Refusal) {
         let abandoned = std::mem::take(&mut self.unsettled);
-        self.outbox.count(Counter::EpochEndUndos, abandoned.executed);
-        for ticket in abandoned.items.into_values().flat_map(|pending| pending.waiters) {
+        self.outbox.count(Counter::EpochEndUndos, abandoned.executed());
+        for ticket in abandoned.into_waiters() {
             self.outbox.reply(ticket, refusal.clone());
         }
     }

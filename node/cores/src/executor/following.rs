@@ -41,7 +41,7 @@ impl Executor {
     /// Runs the entries here, so that the checkpoint that we cut also vouches for our state.
     fn rebuild(&mut self, certified: &Checkpoint, entries: Vec<Entry>) -> Option<Checkpoint> {
         // Consensus may have brought us part of the way into this checkpoint.
-        for entry in entries.into_iter().skip(self.ledger.progress.uncut.entries.len()) {
+        for entry in entries.into_iter().skip(self.ledger.progress.uncut.entries as usize) {
             match entry {
                 Entry::Transaction { action, .. } => {
                     let execution = self.ledger.execute(&action).ok()?;
@@ -62,8 +62,8 @@ impl Executor {
         let Some(roster) = checkpoint.next_committee.clone().filter(|_| is_ahead) else {
             return self.outbox.send(Message::Sync(sync::Input::Applied));
         };
-        use Table::{Checkpoints, Entries, Events, Holdings, Listings, Objects, Spends};
-        for table in [Objects, Holdings, Events, Entries, Spends, Listings, Checkpoints] {
+        use Table::{Checkpoints, Entries, Events, Facts, Holdings, Objects, Places, Spends};
+        for table in [Objects, Holdings, Events, Entries, Places, Spends, Facts, Checkpoints] {
             self.ledger.staged.clear(table);
         }
         self.ledger.forget_cached();

@@ -3,13 +3,13 @@
 use crate::{
     store::{
         Slot, Staged, Store, Stored, WriteBatch,
-        schema::{ENTRIES, EVENTS, HOLDINGS, OBJECTS, ORIGINS, PROGRESS, Progress, SPENDS, Settled},
+        schema::{self, ENTRIES, EVENTS, HOLDINGS, OBJECTS, ORIGINS, PLACES, PROGRESS, Progress, SPENDS, Settled},
     },
     view::Standing,
 };
 use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
-    Effects, Entry, EntryId, Object, ObjectId, ObjectRef, TxDigest,
+    Effects, Entry, EntryId, Fact, Object, ObjectId, ObjectRef, TxDigest,
     execution::{Action, Execution, UnfitInput},
 };
 use std::{cmp::Reverse, collections::HashMap, sync::Arc};
@@ -21,6 +21,8 @@ pub(super) struct Ledger {
     pub staged: Staged,
     /// Change it through `progress_mut`.
     pub progress: Progress,
+    /// Of the checkpoint that is being filled.
+    pub facts: Vec<Fact>,
     changed: bool,
     /// An object is read when its certificate arrives and again, twice, when that settles.
     cache: HashMap<ObjectId, Option<Stored>>,
@@ -30,7 +32,8 @@ pub(super) struct Ledger {
 impl Ledger {
     pub fn open(store: Arc<dyn Store>) -> Self {
         let progress = Progress::read(&*store);
-        Self { staged: Staged::new(store), progress, changed: false, cache: HashMap::new(), cache_bytes: 0 }
+        let facts = schema::entries_of(&*store, progress.last.sequence + 1).flat_map(|entry| entry.facts()).collect();
+        Self { staged: Staged::new(store), progress, facts, changed: false, cache: HashMap::new(), cache_bytes: 0 }
     }
 
     pub fn progress_mut(&mut self) -> &mut Progress {
@@ -72,7 +75,7 @@ impl Ledger {
     }
 
     pub fn settled(&self, id: &EntryId) -> Option<Settled> {
-        ENTRIES.get(&self.staged, id)
+        schema::settled(&self.staged, id)
     }
 
     pub fn effects(&self, transaction: TxDigest) -> Option<(Action, Effects)> {
@@ -117,11 +120,12 @@ impl Ledger {
     /// Lists an entry in the checkpoint that is being filled.
     pub fn append(&mut self, entry: Entry) {
         let settled = Settled { entry, epoch: self.progress.epoch, checkpoint: self.progress.last.sequence + 1 };
-        let id = settled.entry.id();
-        self.staged.put(&ENTRIES, &id, &settled);
+        let place = (settled.checkpoint, self.progress.uncut.entries);
+        self.staged.put(&ENTRIES, &place, &settled);
+        self.staged.put(&PLACES, &settled.entry.id(), &place);
+        self.facts.extend(settled.entry.facts());
         let uncut = &mut self.progress_mut().uncut;
-        uncut.entries.push(id);
-        uncut.facts.extend(settled.entry.facts());
+        uncut.entries += 1;
         uncut.bytes += encoded_len(&settled.entry) as u64;
     }
 

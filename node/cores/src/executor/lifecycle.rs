@@ -59,6 +59,7 @@ impl Executor {
         let epoch = last.epoch.next();
         self.committee = Committee::new(self.context.chain, epoch, self.committee.scheme(), roster.clone());
         *self.ledger.progress_mut() = Progress::at_epoch_start(epoch, roster, state, last.transactions, last.into());
+        self.ledger.facts.clear();
         self.ledger.staged.clear_below(Table::Origins, epoch.to_key());
         self.ledger.staged.clear(Table::Parked);
         self.parking = Parking::default();

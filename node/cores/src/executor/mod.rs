@@ -12,6 +12,7 @@ mod parking;
 #[cfg(feature = "planted-faults")]
 mod planted;
 mod settlement;
+mod unsettled;
 
 pub(crate) use lifecycle::stage_of;
 
@@ -26,8 +27,8 @@ use crate::{
     view::Stage,
 };
 use cuttlefish_crypto::{Committee, Epoch, Timestamp};
-use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, Refusal, StateAccumulator};
-use fast_path::Unsettled;
+use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, Refusal, StateAccumulator, TxDigest};
+use unsettled::Unsettled;
 use ledger::Ledger;
 use parking::Parking;
 use std::{collections::VecDeque, sync::Arc};
@@ -41,6 +42,8 @@ pub enum Input {
         id: EntryId,
         otherwise: Refusal,
     },
+    /// Answer with the transaction's certificate, if it is here and has not settled.
+    Certificate(Ticket, TxDigest),
     /// The store holds this many of the epoch's commits.
     Commits {
         epoch: Epoch,
@@ -127,7 +130,7 @@ impl Executor {
             stage: self.stage,
             ended: progress.ended,
             built: progress.last.sequence,
-            at_checkpoint: progress.uncut.entries.is_empty() && !progress.installing,
+            at_checkpoint: progress.uncut.entries == 0 && !progress.installing,
             transactions: progress.transactions,
             unsettled: self.unsettled.len() as u64,
             settled: self.context.store.clone().snapshot(),
@@ -156,7 +159,7 @@ impl Executor {
             first.gauge(Gauge::BuiltCheckpoint, progress.last.sequence);
             first.gauge(Gauge::LiveObjects, progress.state.summary().objects);
         }
-        let wanted = self.stage == Stage::Signing && !progress.uncut.entries.is_empty();
+        let wanted = self.stage == Stage::Signing && progress.uncut.entries > 0;
         if wanted != std::mem::replace(&mut self.demand, wanted) {
             first.send(Message::Sequencer(sequencer::Input::Demand { epoch: progress.epoch, wanted }));
         }
@@ -174,6 +177,7 @@ impl Core for Executor {
         match input {
             Input::Track(tracked) => self.track(tracked),
             Input::Outcome { ticket, id, otherwise } => self.answer_outcome(ticket, id, otherwise),
+            Input::Certificate(ticket, digest) => self.answer_certificate(ticket, digest),
             Input::Commits { epoch, count } if epoch == self.committee.epoch() => self.commits_stored = count,
             Input::Commits { .. } => {}
             Input::EpochEnded => self.refresh_stage(),

@@ -3,7 +3,7 @@
 use super::{LockManager, queue::Room};
 use crate::{
     Counter, Message, Ticket, executor,
-    store::schema::{Ordered, QUEUE},
+    store::schema::{Ordered, QUEUE, Queued},
     view::spent,
 };
 use cuttlefish_consensus::Urgency;
@@ -64,10 +64,11 @@ impl LockManager {
     fn enqueue(&mut self, item: Ordered, admit: bool, ticket: Ticket, now: Timestamp) {
         let id = item.id();
         let is_new = !self.queue.contains(&id);
-        let (item, admitted) = self.queue.insert(item, admit);
+        let queued = self.queue.insert(item, admit, now);
         if is_new || admit {
-            self.staged.put(&QUEUE, &(self.epoch(), id), &(item.clone(), admitted));
+            self.staged.put(&QUEUE, &(self.epoch(), (queued.since, id)), &queued);
         }
+        let Queued { item, admitted, .. } = queued;
         if is_new {
             self.schedule_new(&item, admitted, now);
         }
@@ -84,16 +85,16 @@ impl LockManager {
         });
         // A killed process leaves its writes in the page cache, where a power cut could still take them.
         self.must_sync = true;
-        for (item, admitted) in stored {
-            self.queue.insert(item.clone(), admitted);
+        for Queued { item, since, admitted } in stored {
+            self.queue.insert(item.clone(), admitted, since);
             self.schedule_new(&item, admitted, now);
             self.track(item, admitted, None);
         }
     }
 
     pub(super) fn dequeue(&mut self, id: &EntryId, now: Timestamp) {
-        if self.queue.remove(id) {
-            self.staged.delete(&QUEUE, &(self.epoch(), *id));
+        if let Some(since) = self.queue.remove(id) {
+            self.staged.delete(&QUEUE, &(self.epoch(), (since, *id)));
             self.schedule.forget(id, now);
         }
     }
@@ -101,7 +102,8 @@ impl LockManager {
     fn schedule_new(&mut self, item: &Ordered, admitted: bool, now: Timestamp) {
         let is_fast = matches!(item, Ordered::Certificate(fast) if admitted && !fast.transaction.has_shared_inputs());
         let urgency = if is_fast { Urgency::Background } else { Urgency::Urgent };
-        self.schedule.add(item.id(), urgency, &self.view.committee, now);
+        let bytes = self.queue.get(&item.id()).map_or(0, |(_, bytes)| bytes);
+        self.schedule.add(item.id(), bytes, urgency, &self.view.committee, now);
     }
 
     fn track(&mut self, item: Ordered, admitted: bool, waiter: Option<Ticket>) {

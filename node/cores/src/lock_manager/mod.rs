@@ -22,12 +22,14 @@ use crate::{
 };
 use cuttlefish_crypto::{Epoch, PublicKey, Timestamp};
 use cuttlefish_protocol::{
-    Certificate, EntryId, ObjectRef, Refusal, UnlockCertificate, Verified, VerifiedTransaction, VerifiedUnlock,
+    Certificate, EntryId, ObjectDigest, ObjectRef, Refusal, UnlockCertificate, Verified, VerifiedTransaction, VerifiedUnlock,
     wire::Response,
 };
 use queue::Queue;
-use std::sync::Arc;
+use std::{collections::HashMap, sync::Arc};
 use submission::Schedule;
+
+const MAX_RECENT_PROMISES: usize = 3500;
 
 #[derive(Debug)]
 pub enum Input {
@@ -52,6 +54,8 @@ pub struct LockManager {
     context: Context,
     view: Arc<View>,
     staged: Staged,
+    /// A copy of the last few that were written, since a certificate asks for what its vote has just promised.
+    recent_promises: HashMap<(Epoch, ObjectDigest), Promises>,
     /// Of the last epoch in which this validator signed.
     clock: Option<EpochClock>,
     queue: Queue,
@@ -69,6 +73,7 @@ impl LockManager {
     pub(crate) fn open(context: Context, view: Arc<View>, now: Timestamp) -> Self {
         let mut manager = Self {
             staged: Staged::new(context.store.clone()),
+            recent_promises: HashMap::new(),
             clock: EPOCH_CLOCK.get(&*context.store, &()),
             queue: Queue::default(),
             schedule: Schedule::new(context.signer.key()),
@@ -92,11 +97,16 @@ impl LockManager {
     }
 
     fn promises(&self, key: &ObjectRef) -> Promises {
-        HOLDS.get(&self.staged, &(self.epoch(), *key)).unwrap_or_default()
+        let stored = || HOLDS.get(&self.staged, &(self.epoch(), *key)).unwrap_or_default();
+        self.recent_promises.get(&(self.epoch(), key.digest)).copied().unwrap_or_else(stored)
     }
 
     fn promise(&mut self, key: &ObjectRef, promises: Promises) {
         self.staged.put(&HOLDS, &(self.epoch(), *key), &promises);
+        if self.recent_promises.len() >= MAX_RECENT_PROMISES {
+            self.recent_promises.clear();
+        }
+        self.recent_promises.insert((self.epoch(), key.digest), promises);
     }
 
     /// A request that has already taken effect gets its outcome instead of a refusal.

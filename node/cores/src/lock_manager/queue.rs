@@ -1,5 +1,5 @@
-use crate::store::schema::Ordered;
-use cuttlefish_crypto::encoding::encoded_len;
+use crate::store::schema::{Ordered, Queued};
+use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{Certificate, EntryId, ObjectRef, Refusal, UnlockDigest};
 use std::{
     collections::{BTreeMap, HashMap},
@@ -24,15 +24,10 @@ pub(super) enum Room {
 /// The certificates and unlocks that this validator holds until they settle or die.
 #[derive(Default)]
 pub(super) struct Queue {
-    items: HashMap<EntryId, Queued>,
+    /// Each with its encoded size.
+    items: HashMap<EntryId, (Queued, usize)>,
     admitted: HashMap<ObjectRef, Arc<Certificate>>,
     unlocks_by_gas: HashMap<ObjectRef, UnlockDigest>,
-    bytes: usize,
-}
-
-struct Queued {
-    item: Ordered,
-    admitted: bool,
     bytes: usize,
 }
 
@@ -57,15 +52,15 @@ impl Queue {
 
     /// With its encoded size.
     pub fn get(&self, id: &EntryId) -> Option<(&Ordered, usize)> {
-        self.items.get(id).map(|queued| (&queued.item, queued.bytes))
+        self.items.get(id).map(|(queued, bytes)| (&queued.item, *bytes))
     }
 
-    /// Gives the item as it is queued, which is an earlier copy if there was one, and whether it is admitted.
-    pub fn insert(&mut self, item: Ordered, admit: bool) -> (Ordered, bool) {
-        let queued = self.items.entry(item.id()).or_insert_with(|| {
+    /// Gives the item as it is queued, which is an earlier copy if there was one.
+    pub fn insert(&mut self, item: Ordered, admit: bool, since: Timestamp) -> Queued {
+        let (queued, _) = self.items.entry(item.id()).or_insert_with(|| {
             let bytes = encoded_len(&item);
             self.bytes += bytes;
-            Queued { item, admitted: false, bytes }
+            (Queued { item, since, admitted: false }, bytes)
         });
         match &queued.item {
             Ordered::Certificate(certificate) if admit => {
@@ -75,15 +70,13 @@ impl Queue {
             Ordered::Certificate(_) => {}
             Ordered::Unlock(unlock) => _ = self.unlocks_by_gas.insert(unlock.request.gas, unlock.request.digest()),
         }
-        (queued.item.clone(), queued.admitted)
+        queued.clone()
     }
 
-    /// Whether it was there.
-    pub fn remove(&mut self, id: &EntryId) -> bool {
-        let Some(queued) = self.items.remove(id) else {
-            return false;
-        };
-        self.bytes -= queued.bytes;
+    /// Gives the time at which it was queued.
+    pub fn remove(&mut self, id: &EntryId) -> Option<Timestamp> {
+        let (queued, bytes) = self.items.remove(id)?;
+        self.bytes -= bytes;
         match &queued.item {
             Ordered::Certificate(certificate) if queued.admitted => {
                 certificate.transaction.owned_inputs().for_each(|key| _ = self.admitted.remove(key));
@@ -91,7 +84,7 @@ impl Queue {
             Ordered::Certificate(_) => {}
             Ordered::Unlock(unlock) => _ = self.unlocks_by_gas.remove(&unlock.request.gas),
         }
-        true
+        Some(queued.since)
     }
 
     pub fn has_admitted(&self) -> bool {

@@ -1,5 +1,5 @@
 //! Who hands a queued item to consensus, and when. One validator, chosen by digest, goes first;
-//! the others follow one by one unless they see it ordered.
+//! the others follow one by one unless they see it ordered. While urgent items are few, nobody waits.
 
 use super::LockManager;
 use crate::{Counter, Item, Message, item::MAX_BUNDLE, sequencer, store::schema::Ordered};
@@ -12,13 +12,15 @@ use std::{
 };
 
 const URGENT_STAGGER: Duration = Duration::from_millis(150);
-const BACKGROUND_STAGGER: Duration = Duration::from_millis(500);
+const BACKGROUND_STAGGER: Duration = Duration::from_millis(800);
 const MAX_STAGGER: Duration = Duration::from_secs(3);
 /// Consensus keeps what it accepts, but it turns items away when it is full.
 const RESUBMIT_AFTER: Duration = Duration::from_secs(8);
 /// Fast-path certificates wait for the next multiple of this, to travel together.
 const BUNDLE_MS: u64 = 20;
 const BUNDLE_BYTES: usize = 256 << 10;
+/// An item that everyone submits is in the very next anchor, which saves two rounds. All copies together may take this.
+const COPIED_BYTES_PER_SECOND: usize = 1 << 20;
 
 pub(super) struct Schedule {
     me: PublicKey,
@@ -27,6 +29,8 @@ pub(super) struct Schedule {
     by_time: BTreeSet<(Timestamp, EntryId)>,
     /// How long this validator's own submissions take to be ordered, smoothed. Urgent first.
     latency: [Duration; 2],
+    /// A second of the clock, and the bytes of copies that it has seen.
+    copied: (u64, usize),
 }
 
 struct Turn {
@@ -37,8 +41,8 @@ struct Turn {
 
 impl Schedule {
     pub fn new(me: PublicKey) -> Self {
-        let (unreachable, turns, by_time, latency) = Default::default();
-        Self { me, unreachable, turns, by_time, latency }
+        let (unreachable, turns, by_time, latency, copied) = Default::default();
+        Self { me, unreachable, turns, by_time, latency, copied }
     }
 
     pub fn link(&mut self, peer: PublicKey, up: bool) {
@@ -54,9 +58,10 @@ impl Schedule {
         self.by_time.clear();
     }
 
-    pub fn add(&mut self, id: EntryId, urgency: Urgency, committee: &Committee, now: Timestamp) {
+    pub fn add(&mut self, id: EntryId, bytes: usize, urgency: Urgency, committee: &Committee, now: Timestamp) {
         let due = now + self.stagger(urgency) * self.validators_ahead(&id, committee);
         let due = match urgency {
+            Urgency::Urgent if self.affords_copies(bytes * committee.size(), now) => now,
             Urgency::Urgent => due,
             Urgency::Background => Timestamp(due.0.next_multiple_of(BUNDLE_MS)),
         };
@@ -103,6 +108,15 @@ impl Schedule {
             self.by_time.remove(&(earlier.due, id));
         }
         self.by_time.insert((due, id));
+    }
+
+    fn affords_copies(&mut self, bytes: usize, now: Timestamp) -> bool {
+        let second = now.0 / 1000;
+        let total = bytes + if self.copied.0 == second { self.copied.1 } else { 0 };
+        if total <= COPIED_BYTES_PER_SECOND {
+            self.copied = (second, total);
+        }
+        total <= COPIED_BYTES_PER_SECOND
     }
 
     /// Grows with the load, or a slow consensus would be given everything several times over.

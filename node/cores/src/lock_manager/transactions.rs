@@ -7,7 +7,7 @@ use super::{
 use crate::{
     Counter, View,
     ballots::Ballot,
-    store::schema::{Promises, SIGNED},
+    store::schema::{Lock, Promises, SIGNED},
     view::Allowance,
 };
 use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
@@ -35,11 +35,14 @@ impl LockManager {
         let digest = transaction.digest();
         let held: Vec<_> = transaction.owned_inputs().map(|key| (*key, self.promises(key))).collect();
         let conflict = self.conflict(digest, &held);
+        let (ours, mut has_locked) = (Lock { since: now, transaction: digest }, false);
         for (key, before) in &held {
-            let lock = if conflict.is_some() { before.lock } else { Some(digest) };
+            let takes_lock = conflict.is_none() && before.lock.is_none_or(|lock| lock.transaction != digest);
+            let lock = if takes_lock { Some(ours) } else { before.lock };
             // A conflict starts the auto-unlock timer too, or a split vote could never gather a quorum for one.
             let after = Promises { lock, first_seen: before.first_seen.or(Some(now)), ..*before };
-            if lock != before.lock {
+            if takes_lock {
+                has_locked = true;
                 self.outbox.count(Counter::Locks, 1);
                 self.outbox.count(Counter::VoidLocks, before.lock.is_some().into());
             }
@@ -52,7 +55,9 @@ impl LockManager {
             self.rival_bytes += encoded_len(&refusal);
             return Err(if self.rival_bytes <= MAX_RIVAL_BYTES_PER_STEP { refusal } else { BUSY });
         }
-        self.staged.put(&SIGNED, &(self.epoch(), digest), transaction.signed());
+        if has_locked {
+            self.staged.put(&SIGNED, &(self.epoch(), ours), transaction.signed());
+        }
         Ok(Ballot::Transaction(digest))
     }
 
@@ -84,10 +89,10 @@ impl LockManager {
 
     /// The inputs are usable, so no holder has settled: one with a spent input is dead, and its locks are void.
     fn conflict(&self, digest: TxDigest, held: &[(ObjectRef, Promises)]) -> Option<Refusal> {
-        let mut locked = held.iter().filter_map(|(key, held)| Some((*key, held.lock.filter(|lock| *lock != digest)?)));
+        let mut locked = held.iter().filter_map(|(key, held)| Some((*key, held.lock.filter(|lock| lock.transaction != digest)?)));
         // Holders may share inputs, and each is read once.
         let (mut dead, mut spent) = (BTreeSet::new(), BTreeMap::new());
-        while let Some((key, holder)) = locked.find(|(_, holder)| !dead.contains(holder)) {
+        while let Some((key, holder)) = locked.find(|(_, holder)| !dead.contains(&holder.transaction)) {
             let rival = self.lock_holder(holder);
             let is_spent =
                 |input: &ObjectRef| *spent.entry(*input).or_insert_with(|| self.view.standing(input).is_spent());
@@ -95,17 +100,17 @@ impl LockManager {
             #[cfg(feature = "planted-faults")]
             let is_dead = is_dead || (crate::Planted::VoidOnFlag.is_planted() && self.promises(&key).flagged);
             if !is_dead {
-                let others = locked.filter(|(_, holder)| !dead.contains(holder)).map(|(key, _)| key);
+                let others = locked.filter(|(_, holder)| !dead.contains(&holder.transaction)).map(|(key, _)| key);
                 let keys = [key].into_iter().chain(others).take(MAX_UNLOCK_KEYS).collect();
                 return Some(Refusal::Locked { keys, rival: Box::new(rival) });
             }
-            dead.insert(holder);
+            dead.insert(holder.transaction);
         }
         None
     }
 
-    fn lock_holder(&self, digest: TxDigest) -> SignedTransaction {
-        SIGNED.get(&self.staged, &(self.epoch(), digest)).expect("the store is corrupt: a lock has no transaction")
+    fn lock_holder(&self, lock: Lock) -> SignedTransaction {
+        SIGNED.get(&self.staged, &(self.epoch(), lock)).expect("the store is corrupt: a lock has no transaction")
     }
 }
 

@@ -3,7 +3,7 @@
 use super::PAGE_BYTES;
 use crate::store::{
     Key, Lookup, Store,
-    schema::{ENTRIES, EPOCH_ENDS, EVENTS, LISTINGS, SPENDS, Watermarks, certified_checkpoint},
+    schema::{self, EPOCH_ENDS, EVENTS, FACTS, PLACES, SPENDS, Watermarks, certified_checkpoint},
 };
 use cuttlefish_crypto::{Epoch, encoding::encoded_len};
 use cuttlefish_protocol::{
@@ -28,7 +28,7 @@ pub(super) fn of_object(store: &dyn Store, id: ObjectId, before: Option<Version>
 }
 
 pub(super) fn record(store: &dyn Store, id: &EntryId) -> Result<Record, Refusal> {
-    let settled = ENTRIES.get(store, id).ok_or(Refusal::Unknown)?;
+    let settled = schema::settled(store, id).ok_or(Refusal::Unknown)?;
     let inclusion = settled.entry.facts().first().and_then(|fact| inclusion(store, settled.checkpoint, fact));
     Ok(Record { entry: settled.entry, epoch: settled.epoch, inclusion })
 }
@@ -44,13 +44,13 @@ pub(super) fn proven_outcome(store: &dyn Store, id: &EntryId) -> Result<Response
 
 pub(super) fn event(store: &dyn Store, key: EventKey) -> Result<Inclusion, Refusal> {
     let (_, emitter) = EVENTS.get(store, &key).flatten().ok_or(Refusal::Unknown)?;
-    let settled = ENTRIES.get(store, &EntryId::Transaction(emitter)).ok_or(Refusal::Unknown)?;
-    inclusion(store, settled.checkpoint, &Fact::Event(key)).ok_or(Refusal::Pending)
+    let (checkpoint, _) = PLACES.get(store, &EntryId::Transaction(emitter)).ok_or(Refusal::Unknown)?;
+    inclusion(store, checkpoint, &Fact::Event(key)).ok_or(Refusal::Pending)
 }
 
 fn inclusion(store: &dyn Store, sequence: u64, fact: &Fact) -> Option<Inclusion> {
     let checkpoint = certified_checkpoint(store, sequence)?;
-    let facts = LISTINGS.get(store, &sequence)?.facts;
+    let facts = FACTS.get(store, &sequence)?;
     let position = facts.iter().position(|listed| listed == fact)?;
     Some(Inclusion { checkpoint, path: Fact::tree(&facts).path(position) })
 }
@@ -58,7 +58,7 @@ fn inclusion(store: &dyn Store, sequence: u64, fact: &Fact) -> Option<Inclusion>
 /// As many as fit in a page, which saves the client a round trip.
 pub(crate) fn effects_of_spends(store: &(impl Lookup + ?Sized), receipt: &Receipt) -> Vec<Effects> {
     let spenders: BTreeSet<_> = receipt.spends.iter().map(|spend| EntryId::Transaction(spend.transaction)).collect();
-    let effects = spenders.iter().filter_map(|id| match ENTRIES.get(store, id)?.entry {
+    let effects = spenders.iter().filter_map(|id| match schema::settled(store, id)?.entry {
         Entry::Transaction { effects, .. } => Some(effects),
         Entry::Unlock(_) => None,
     });
@@ -79,8 +79,7 @@ pub(super) fn contents(store: &dyn Store, sequence: u64) -> Result<Vec<Entry>, R
     if sequence > Watermarks::read(store).certified {
         return Err(Refusal::Pending);
     }
-    let listing = LISTINGS.get(store, &sequence).ok_or(Refusal::Unknown)?;
-    listing.entries.iter().map(|id| Ok(ENTRIES.get(store, id).ok_or(Refusal::Unknown)?.entry)).collect()
+    FACTS.contains(store, &sequence).then(|| schema::entries_of(store, sequence).collect()).ok_or(Refusal::Unknown)
 }
 
 pub(super) fn epoch_ends(store: &dyn Store, from: Epoch) -> Vec<CertifiedCheckpoint> {

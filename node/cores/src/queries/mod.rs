@@ -12,14 +12,14 @@ use crate::{
     message::Outbox,
     store::{
         Store, WriteBatch,
-        schema::{EPOCH_CLOCK, Ordered, QUEUE, Watermarks},
+        schema::{EPOCH_CLOCK, Watermarks},
     },
     validator::Context,
     view::Stage,
 };
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{
-    Certificate, EntryId, Refusal,
+    EntryId, Refusal,
     wire::{Answer, Phase, Query, Response, ValidatorStatus},
 };
 use snapshots::Snapshots;
@@ -63,18 +63,14 @@ impl Queries {
             Query::Object(id) => Answer::Object(objects::report(store, view, id)),
             Query::Owned { holder, after } => objects::owned(view, holder, after),
             Query::History { id, before } => Answer::History(history::of_object(store, id, before)),
-            Query::Certificate(digest) => match QUEUE.get(store, &(epoch, EntryId::Transaction(digest))) {
-                Some((Ordered::Certificate(queued), _)) => Answer::Certificate(Certificate::clone(&queued)),
-                _ => return Err(Refusal::Unknown),
-            },
             Query::Record(id) => Answer::Record(Box::new(history::record(store, &id)?)),
             Query::Event(key) => Answer::Event(Box::new(history::event(store, key)?)),
             Query::Checkpoints { from } => Answer::Checkpoints(history::checkpoints(&*self.consistent(), from)?),
             Query::Contents { sequence } => Answer::Contents(history::contents(&*self.consistent(), sequence)?),
             Query::Snapshot(point) => Answer::Snapshot(self.snapshots.open(point, &self.view, store, now)?),
             Query::Chunk { sequence, after } => Answer::Chunk(self.snapshots.chunk(sequence, after, now)?),
-            // Ingress sends these to the sequencer.
-            Query::Status | Query::Dag => return Err(Refusal::Unknown),
+            // Ingress sends these to other cores.
+            Query::Status | Query::Dag | Query::Certificate(_) => return Err(Refusal::Unknown),
         })
     }
 

@@ -36,7 +36,7 @@ pub(super) fn report(store: &dyn Store, view: &View, id: ObjectId) -> ObjectRepo
 fn hold(store: &dyn Store, view: &View, key: ObjectRef) -> Option<Hold> {
     let epoch = view.committee.epoch();
     let promises = HOLDS.get(store, &(epoch, key))?;
-    let holder = promises.lock.and_then(|digest| SIGNED.get(store, &(epoch, digest)));
+    let holder = promises.lock.and_then(|lock| SIGNED.get(store, &(epoch, lock)));
     let lock = holder.filter(|holder| !view.has_spent_input(&holder.transaction));
     (lock.is_some() || promises.flagged).then_some(Hold { key, lock, flagged: promises.flagged })
 }

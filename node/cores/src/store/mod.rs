@@ -1,13 +1,15 @@
 //! The small interface through which cores read storage, and the batches in which they write it.
 
+mod consensus;
 mod memory;
 pub(crate) mod schema;
 mod setup;
 mod staged;
 mod typed;
 
+pub use consensus::EpochStorage;
 pub use memory::MemoryStore;
-pub use schema::{Slot, Stored};
+pub use schema::{Promises, Settled, Slot, Stored};
 pub use setup::{STORE_FORMAT, StoreError, create, is_created};
 
 pub(crate) use setup::check;
@@ -28,22 +30,24 @@ pub enum Table {
     /// Holder and object id. Scanned by holder.
     Holdings,
     Events,
-    /// Settled transactions and receipts, by digest.
+    /// Settled transactions and receipts, in their order.
     Entries,
+    /// A digest to its place among the entries.
+    Places,
     /// Object id and version to the transaction that spent it.
     Spends,
     Parked,
     /// Locks, flags and timers. Read at random on every request, and mostly absent.
     Holds,
-    /// The transactions that hold locks.
+    /// The transactions that hold locks, in order of time.
     Signed,
-    /// Certificates and unlocks that have not settled. Short-lived, and read only on opening.
+    /// Certificates and unlocks that have not settled, in order of time. Short-lived, and read only on opening.
     Queue,
     /// The epoch's DAG and commits. Large values.
     Consensus,
     Checkpoints,
-    /// The entries and facts of each checkpoint.
-    Listings,
+    /// The leaves of each checkpoint's Merkle tree.
+    Facts,
     EpochEnds,
     /// A snapshot that is being fetched.
     Incoming,

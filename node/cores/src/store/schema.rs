@@ -1,4 +1,6 @@
 //! Every record that a validator stores. A change here is a change of [`STORE_FORMAT`](super::STORE_FORMAT).
+//!
+//! Large values are keyed by time or position, not by digest: keys that ascend are cheap to insert and never rewritten.
 
 use super::{Lookup, Table, typed::Typed};
 use cuttlefish_crypto::{ChainId, Committee, CommitteeSignature, Epoch, PublicKey, Roster, Signers, Timestamp};
@@ -23,24 +25,27 @@ pub const OBJECTS: Typed<ObjectId, Stored> = Typed::new(Table::Objects);
 pub const ORIGINS: Typed<(Epoch, ObjectId), Object> = Typed::new(Table::Origins);
 pub const HOLDINGS: Typed<(Address, ObjectId), ()> = Typed::new(Table::Holdings);
 pub const EVENTS: Typed<EventKey, Emission> = Typed::new(Table::Events);
-pub const ENTRIES: Typed<EntryId, Settled> = Typed::new(Table::Entries);
+pub const ENTRIES: Typed<Place, Settled> = Typed::new(Table::Entries);
+pub const PLACES: Typed<EntryId, Place> = Typed::new(Table::Places);
 pub const SPENDS: Typed<(ObjectId, Reverse<Version>), (Version, TxDigest)> = Typed::new(Table::Spends);
 pub const PARKED: Typed<u64, (u64, Ordered)> = Typed::new(Table::Parked);
-pub const LISTINGS: Typed<u64, Listing> = Typed::new(Table::Listings);
+pub const FACTS: Typed<u64, Vec<Fact>> = Typed::new(Table::Facts);
 /// The executor writes each, and the checkpointer adds its signature.
 pub const CHECKPOINTS: Typed<u64, (Checkpoint, Option<CommitteeSignature>)> = Typed::new(Table::Checkpoints);
 
 // The lock manager's. Keys start with the epoch, so its end voids them all in the write that installs the next.
 pub const EPOCH_CLOCK: Typed<(), EpochClock> = Typed::meta("epoch-clock");
 pub const HOLDS: Typed<(Epoch, ObjectRef), Promises> = Typed::new(Table::Holds);
-pub const SIGNED: Typed<(Epoch, TxDigest), SignedTransaction> = Typed::new(Table::Signed);
-/// With whether it is admitted.
-pub const QUEUE: Typed<(Epoch, EntryId), (Ordered, bool)> = Typed::new(Table::Queue);
+pub const SIGNED: Typed<(Epoch, Lock), SignedTransaction> = Typed::new(Table::Signed);
+pub const QUEUE: Typed<(Epoch, (Timestamp, EntryId)), Queued> = Typed::new(Table::Queue);
 
 // The checkpointer's and sync's.
 pub const WATERMARKS: Typed<(), Watermarks> = Typed::meta("watermarks");
 pub const EPOCH_ENDS: Typed<Epoch, CertifiedCheckpoint> = Typed::new(Table::EpochEnds);
 pub const INCOMING: Typed<u64, SnapshotChunk> = Typed::new(Table::Incoming);
+
+/// A checkpoint, and a position among its entries.
+pub type Place = (u64, u64);
 
 /// An object as the settled state has it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -92,11 +97,21 @@ impl Ordered {
     }
 }
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Listing {
-    pub entries: Vec<EntryId>,
-    pub facts: Vec<Fact>,
+/// An item that a validator holds until it settles or dies.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Queued {
+    pub item: Ordered,
+    pub since: Timestamp,
+    pub admitted: bool,
+}
+
+/// What has settled since the last checkpoint.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Uncut {
+    pub entries: u64,
     pub bytes: u64,
+    /// Counts towards a cut when commit times stand still.
+    pub age: u64,
 }
 
 /// Where the settled state stands. Written with every change to it.
@@ -114,10 +129,7 @@ pub struct Progress {
     pub state: StateAccumulator,
     pub transactions: u64,
     pub last: LastCut,
-    /// Settled since the last checkpoint.
-    pub uncut: Listing,
-    /// Counts towards a cut when commit times stand still.
-    pub uncut_age: u64,
+    pub uncut: Uncut,
     /// A verified snapshot is still being copied in from `INCOMING`.
     pub installing: bool,
 }
@@ -155,7 +167,6 @@ impl Progress {
             transactions,
             last,
             uncut,
-            uncut_age: 0,
             installing: false,
         }
     }
@@ -175,10 +186,16 @@ pub struct EpochClock {
 /// What this validator has promised about one ref.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Promises {
-    pub lock: Option<TxDigest>,
+    pub lock: Option<Lock>,
     pub flagged: bool,
     /// When it first saw an authorised transaction on the ref. Auto-unlock counts from here.
     pub first_seen: Option<Timestamp>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Lock {
+    pub since: Timestamp,
+    pub transaction: TxDigest,
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -200,6 +217,15 @@ impl Watermarks {
 pub fn certified_checkpoint(store: &(impl Lookup + ?Sized), sequence: u64) -> Option<CertifiedCheckpoint> {
     let (checkpoint, signature) = CHECKPOINTS.get(store, &sequence)?;
     Some(CertifiedCheckpoint { checkpoint, signature: signature? })
+}
+
+pub fn settled(store: &(impl Lookup + ?Sized), id: &EntryId) -> Option<Settled> {
+    ENTRIES.get(store, &PLACES.get(store, id)?)
+}
+
+/// Those of a checkpoint, or those so far of the one that is being filled.
+pub fn entries_of(store: &(impl Lookup + ?Sized), checkpoint: u64) -> impl Iterator<Item = Entry> {
+    (0..).map_while(move |position| Some(ENTRIES.get(store, &(checkpoint, position))?.entry))
 }
 
 pub fn spender(store: &(impl Lookup + ?Sized), key: &ObjectRef) -> Option<TxDigest> {
