@@ -5,8 +5,9 @@ use std::fmt;
 
 /// Why an operation did not finish.
 ///
-/// Only [`Superseded`](Self::Superseded) proves that a transaction has not run and never will. After any other error,
-/// send the same transaction again or unlock its inputs; a rebuilt one could pay twice.
+/// Only [`Superseded`](Self::Superseded) from [`execute`](crate::Client::execute) proves that a transaction has not run
+/// and never will. After any other error, send the same transaction again or unlock its inputs; a rebuilt one could pay
+/// twice.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -14,6 +15,7 @@ pub enum Error {
     #[error("{0}")]
     Locked(Box<Conflict>),
     /// Proved by final effects: another transaction spent an owned input, or a key of the unlock.
+    /// After an unlock, `by` may be its replacement, and `key` may be none of the replacement's inputs.
     #[error("object {key} was already spent by transaction {}", .by.effects.transaction)]
     Superseded { key: ObjectRef, by: Box<Finalized> },
     /// Validators say that an input is spent, but cannot prove by what. This very transaction may have run.

@@ -31,7 +31,8 @@ struct Failure {
     /// With `locked`: the transactions that validators have signed instead.
     #[serde(skip_serializing_if = "Option::is_none")]
     conflicts: Option<Vec<Conflict>>,
-    /// The final transaction that spent an input. Only this shows that it is safe to build a payment again.
+    /// The final transaction that spent an input. Only this shows that the transaction sent, or the replacement in the
+    /// unlock sent, can never run, so that it is safe to build the payment again.
     #[serde(skip_serializing_if = "Option::is_none")]
     superseded_by: Option<Finalized>,
 }

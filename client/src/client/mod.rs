@@ -119,7 +119,8 @@ impl Client {
     /// Takes an unlock to settlement.
     ///
     /// After [`Error::EpochEnded`], sign it again for the new epoch. After [`Error::Superseded`], a key has a newer
-    /// version: read the keys again, and unlock those that are still locked.
+    /// version: read the keys again, and unlock those that are still locked. The replacement may have run all the same:
+    /// [`execute`](Self::execute) it again to learn its fate.
     pub async fn unlock(&self, unlock: SignedUnlock) -> Result<Unlocked, Error> {
         Ok(*run!(self, Operation::Unlock(Box::new(unlock)), Unlocked))
     }

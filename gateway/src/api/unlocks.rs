@@ -5,7 +5,7 @@ use crate::{
     state::State,
 };
 use actix_web::web::{Data, Json, Path};
-use cuttlefish_client::Finality;
+use cuttlefish_client::{Error, Finality};
 use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
     self as ledger, EntryId, Invalid, UnlockDigest,
@@ -48,7 +48,16 @@ impl SignedUnlock {
     responses((status = 200, description = "It has settled", body = Unlocked)))]
 pub async fn submit(state: Data<State>, request: Json<Body<SignedUnlock>>) -> Reply<Unlocked> {
     let (unlock, sent) = (request.parse()?, Instant::now());
-    let unlocked = state.links.client()?.unlock(unlock).await?;
+    let replacement = unlock.request.replacement.clone();
+    let unlocked = state.links.client()?.unlock(unlock).await.map_err(|error| match (&error, &replacement) {
+        // `superseded_by` would say that the replacement is dead. It has run, or lost none of its inputs.
+        (Error::Superseded { key, by, .. }, Some(ours))
+            if by.effects.transaction == ours.digest() || !ours.consumes(key) =>
+        {
+            ApiError::new(error.code(), format!("{error}; submit the replacement again to learn whether it ran"))
+        }
+        _ => error.into(),
+    })?;
     state.recent.wrote(EntryId::Unlock(unlocked.receipt.request), None, sent.elapsed());
     Ok(Json((&unlocked).into()))
 }

@@ -89,6 +89,27 @@ fn a_locked_coin_is_explained_and_an_unlock_runs_the_payment() {
 }
 
 #[test]
+fn an_unlock_whose_replacement_has_run_does_not_call_it_superseded() {
+    let net = Net::up("--validators 1 --fund solo=1000");
+    let (api, key) = (Api::of(&net), net.key("solo"));
+    let [ours, rival] = [100, 200].map(|amount| api.signed(&key, payment(amount)));
+    let [with_ours, with_rival] = [&ours, &rival].map(|signed| {
+        let wanted = json!({"payer": net.address("solo"), "objects": [], "replacement": signed["transaction"]});
+        let request = api.post("unlocks/build", &wanted);
+        json!({"request": request["bcs"], "witness": witness(&key, &request), "replacement_witness": signed["witness"]})
+    });
+    let paid = api.post("transactions", &ours);
+    net.await_checkpointed([digest_of(&paid)]);
+
+    let has_run = api.error("unlocks", &with_ours, 422, "refused");
+    let is_dead = api.error("unlocks", &with_rival, 422, "refused");
+
+    assert_eq!(has_run["superseded_by"], Value::Null);
+    assert_mentions(text(&has_run["message"]), &["submit the replacement again"]);
+    assert_eq!(is_dead["superseded_by"]["digest"], paid["digest"]);
+}
+
+#[test]
 fn a_third_party_unlocks_with_a_rival_that_the_gateway_shows() {
     let net = Net::up("--auto-unlock-after 100ms");
     let (api, coin) = (Api::of(&net), net.equivocate("alice"));
