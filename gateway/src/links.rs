@@ -33,7 +33,7 @@ impl Links {
         let mut current = self.current.lock();
         let client = current.take().map_or_else(|| self.connect(), |(client, _)| Ok(client))?;
         *current = Some((client.clone(), Instant::now()));
-        Ok(client.with_deadline(Instant::now() + self.timeout))
+        Ok(client.with_deadline(Instant::now() + client.timeout()))
     }
 
     /// The settings are read again, since validators may have come and gone meanwhile.

@@ -162,7 +162,7 @@ impl Client {
         self.with_deadline(self.next_deadline())
     }
 
-    fn next_deadline(&self) -> Instant {
+    pub(crate) fn next_deadline(&self) -> Instant {
         let own = Instant::now() + self.timeout;
         self.deadline.map_or(own, |shared| shared.min(own))
     }
@@ -199,14 +199,14 @@ fn answer_in(response: Response) -> Result<Answer, Error> {
 }
 
 #[cfg(test)]
-mod tests {
+pub(crate) mod tests {
     use super::*;
     use crate::{audit::audit, config::tests::genesis};
     use cuttlefish_protocol::{Address, EntryId, EventKey};
     use std::net::UdpSocket;
 
     /// A client whose validators are one socket that never answers.
-    fn unanswered() -> (Client, UdpSocket) {
+    pub fn unanswered() -> (Client, UdpSocket) {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
         let (mut config, address) = (NetworkConfig::new(genesis()), socket.local_addr().unwrap().to_string());
         config.addresses =

@@ -47,7 +47,7 @@ pub fn now() -> Timestamp {
 
 impl<'a> Session<'a> {
     pub fn new(spender: &'a Spender) -> Self {
-        let deadline = Instant::now() + spender.client.timeout();
+        let deadline = spender.client.next_deadline();
         let (client, keyring) = (spender.client.with_deadline(deadline), spender.keyring.clone());
         let (journal, side_fees, dead, first_sent) = Default::default();
         Self { spender, client, keyring, journal, unlocker: None, side_fees, dead, first_sent, deadline }
@@ -228,4 +228,20 @@ pub(super) fn merging(payer: Address, coins: &[ObjectId]) -> Intent {
     let mut intent = Intent::new(payer);
     let coins: Vec<_> = coins.iter().map(|coin| intent.object(*coin)).collect();
     coins.iter().skip(1).fold(intent, |intent, from| intent.then(Command::Merge { into: coins[0], from: *from }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::client::tests::unanswered;
+
+    #[tokio::test]
+    async fn a_call_keeps_the_clients_deadline() {
+        let ((client, _socket), deadline) = (unanswered(), Instant::now());
+        let spender = Spender::new(client.with_deadline(deadline), Keyring::default());
+
+        let session = Session::new(&spender);
+
+        assert_eq!([session.deadline, session.client.next_deadline()], [deadline; 2]);
+    }
 }

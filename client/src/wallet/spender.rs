@@ -5,7 +5,7 @@ use std::{fmt, sync::Arc, time::Duration};
 
 /// Acts on the network for one party, and never lets one intent run twice.
 ///
-/// Each call takes at most the client's timeout.
+/// Each call takes at most the client's timeout, and ends by its deadline.
 #[derive(Clone)]
 pub struct Spender {
     pub(super) client: Client,
