@@ -19,7 +19,7 @@ mod finality;
 pub mod wallet;
 
 pub use builder::{TransactionBuilder, dry_run};
-pub use client::{Client, Survey, ValidatorLink};
+pub use client::{Balance, Client, Survey, ValidatorLink};
 pub use code::ErrorCode;
 pub use committees::{Committees, Validator};
 pub use config::{ConfigError, NetworkConfig};

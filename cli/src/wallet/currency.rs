@@ -83,7 +83,7 @@ impl Coins {
         if let Some(holder) = &self.holder {
             let holder = job.desk.book.address(holder)?;
             let is_due = |object: &&Object| matches!(object.contents, Contents::RegulatedCoin(coin) if coin.currency == self.currency && coin.blocked != blocked);
-            coins.extend(job.desk.client().owned(holder).await?.iter().filter(is_due).map(|coin| coin.id));
+            coins.extend(job.desk.client().coins(holder).await?.iter().filter(is_due).map(|coin| coin.id));
             if coins.is_empty() {
                 let message =
                     format!("{} holds no coin of currency {} to {verb}", job.desk.book.name(holder), self.currency);

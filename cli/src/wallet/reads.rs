@@ -11,13 +11,12 @@ use crate::{
 use anyhow::Result;
 use cuttlefish_client::{
     Client, ErrorCode,
-    wallet::{Purse, WalletError, contents_words},
+    wallet::{WalletError, contents_words},
 };
 use cuttlefish_protocol::{
-    Address, Amount, Contents, EntryId, Object, ObjectId, Status, TxDigest, UnlockDigest, wire::ObjectReport,
+    Amount, Contents, EntryId, Object, ObjectId, Status, TxDigest, UnlockDigest, wire::ObjectReport,
 };
 use serde_json::{Value, json};
-use std::collections::BTreeSet;
 
 /// Show how much an account holds
 #[derive(clap::Args)]
@@ -54,37 +53,31 @@ pub struct Tx {
     digest: TxDigest,
 }
 
-async fn held_by(context: &Context, account: &str) -> Result<(Address, Vec<Object>)> {
-    let client = context.client().await?;
-    let holder = Book::open(context)?.address(account)?;
-    Ok((holder, client.owned(holder).await?))
-}
-
 impl Balance {
     pub async fn run(self, context: &Context) -> Result<Report> {
-        let (holder, objects) = held_by(context, &self.account).await?;
-        let sums = |currency| {
-            let (free, blocked) = Purse { holder, currency }.balance(&objects);
-            (free.saturating_add(blocked), blocked)
+        let (client, holder) = (context.client().await?, Book::open(context)?.address(&self.account)?);
+        let balances = client.balances(holder).await?;
+        let words = |held: &cuttlefish_client::Balance| match held.blocked {
+            Amount::ZERO => held.total.to_string(),
+            blocked => format!("{} ({blocked} blocked)", held.total),
         };
-        let words = |currency| match sums(currency) {
-            (total, Amount::ZERO) => total.to_string(),
-            (total, blocked) => format!("{total} ({blocked} blocked)"),
-        };
-        let held: BTreeSet<_> = objects.iter().filter_map(|object| Purse::of(object)?.0.currency).collect();
-        let others = held.iter().filter(|_| self.currency.is_none());
-        let lines: String = others.map(|id| format!("\n{} of currency {id}", words(Some(*id)))).collect();
-        let entry = |id: &ObjectId| json!({"currency": id, "balance": sums(Some(*id)).0, "blocked": sums(Some(*id)).1});
-        let (balance, blocked) = sums(self.currency);
-        let currencies: Vec<_> = held.iter().map(entry).collect();
-        let json = json!({"address": holder, "balance": balance, "blocked": blocked, "currencies": currencies});
-        Ok(Report::new(json, words(self.currency) + &lines))
+        let regulated = || balances.iter().filter_map(|(currency, held)| Some(((*currency)?, held)));
+        let others = regulated().filter(|_| self.currency.is_none());
+        let lines: String = others.map(|(id, held)| format!("\n{} of currency {id}", words(held))).collect();
+        let currencies: Vec<_> = regulated()
+            .map(|(id, held)| json!({"currency": id, "balance": held.total, "blocked": held.blocked}))
+            .collect();
+        let asked = balances.get(&self.currency).copied().unwrap_or_default();
+        let json =
+            json!({"address": holder, "balance": asked.total, "blocked": asked.blocked, "currencies": currencies});
+        Ok(Report::new(json, words(&asked) + &lines))
     }
 }
 
 impl Objects {
     pub async fn run(self, context: &Context) -> Result<Report> {
-        let (holder, objects) = held_by(context, &self.account).await?;
+        let (client, holder) = (context.client().await?, Book::open(context)?.address(&self.account)?);
+        let objects = client.owned(holder).await?;
         let row = |object: &Object| {
             [
                 object.id.to_string(),

@@ -4,7 +4,7 @@ mod reads;
 mod service;
 
 pub use direct::ValidatorLink;
-pub use reads::Survey;
+pub use reads::{Balance, Survey};
 
 use crate::{
     Committees, Error, Finalized, NetworkConfig, Unlocked, Validator,

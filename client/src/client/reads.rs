@@ -23,6 +23,16 @@ const INPUTS_IN_FLIGHT: usize = 32;
 /// What each member of the committee said, in committee order. None of it is verified.
 pub type Survey<T> = Vec<(Validator, Result<T, Error>)>;
 
+/// What an account holds of one currency.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Balance {
+    /// Blocked coins included.
+    pub total: Amount,
+    /// What the currency's issuer has blocked.
+    pub blocked: Amount,
+}
+
 impl Client {
     /// The object, no older than any write that was final when the call began. `None` if there is none.
     pub async fn object(&self, id: ObjectId) -> Result<Option<Object>, Error> {
@@ -78,22 +88,12 @@ impl Client {
 
     /// The sum of the holder's native coins.
     pub async fn balance(&self, holder: Address) -> Result<Amount, Error> {
-        Ok(self.balances(holder).await?.get(&None).copied().unwrap_or_default())
+        Ok(self.balances(holder).await?.get(&None).copied().unwrap_or_default().total)
     }
 
-    /// By currency; `None` is the native one. Blocked coins count.
-    pub async fn balances(&self, holder: Address) -> Result<BTreeMap<Option<ObjectId>, Amount>, Error> {
-        let mut balances = BTreeMap::<_, Amount>::new();
-        for object in self.coins(holder).await? {
-            let (currency, amount) = match object.contents {
-                Contents::Coin(amount) => (None, amount),
-                Contents::RegulatedCoin(coin) => (Some(coin.currency), coin.amount),
-                _ => continue,
-            };
-            let sum = balances.entry(currency).or_default();
-            *sum = sum.saturating_add(amount);
-        }
-        Ok(balances)
+    /// For each currency of which the holder has a coin; `None` is the native one.
+    pub async fn balances(&self, holder: Address) -> Result<BTreeMap<Option<ObjectId>, Balance>, Error> {
+        Ok(sums(self.coins(holder).await?.iter().map(|coin| &coin.contents)))
     }
 
     /// Reads a transaction's inputs and runs it here. It checks no witness and changes nothing.
@@ -130,5 +130,42 @@ impl Client {
         let responses = client.ask_all(Request::Query(query)).await?;
         let picked = |response: Result<_, _>| pick(answer_in(response?)?).ok_or(Error::BadAnswer);
         Ok(responses.into_iter().map(|(validator, response)| (validator, picked(response))).collect())
+    }
+}
+
+fn sums<'a>(coins: impl IntoIterator<Item = &'a Contents>) -> BTreeMap<Option<ObjectId>, Balance> {
+    let mut balances = BTreeMap::<_, Balance>::new();
+    for coin in coins {
+        let (currency, amount, blocked) = match *coin {
+            Contents::Coin(amount) => (None, amount, false),
+            Contents::RegulatedCoin(coin) => (Some(coin.currency), coin.amount, coin.blocked),
+            _ => continue,
+        };
+        let balance = balances.entry(currency).or_default();
+        balance.total = balance.total.saturating_add(amount);
+        if blocked {
+            balance.blocked = balance.blocked.saturating_add(amount);
+        }
+    }
+    balances
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use cuttlefish_protocol::RegulatedCoin;
+
+    #[test]
+    fn each_currency_is_summed_apart_and_blocked_coins_count() {
+        let (currency, holder) = (ObjectId([9; 32]), Address([1; 32]));
+        let regulated = |amount, blocked| {
+            Contents::RegulatedCoin(RegulatedCoin { currency, holder, blocked, amount: Amount(amount) })
+        };
+        let balance = |total, blocked| Balance { total: Amount(total), blocked: Amount(blocked) };
+
+        let found =
+            sums(&[Contents::Coin(Amount(1)), regulated(10, false), Contents::Coin(Amount(2)), regulated(20, true)]);
+
+        assert_eq!(found, [(None, balance(3, 0)), (Some(currency), balance(30, 20))].into());
     }
 }

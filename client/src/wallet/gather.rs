@@ -20,7 +20,7 @@ impl Session<'_> {
     pub async fn plan(&mut self, intent: &Intent, epochs: u64) -> Result<Plan, WalletError> {
         let intent = &Intent { nonce: rand::random(), ..intent.clone() };
         let holders = intent.withdrawals.iter().map(|(purse, _)| purse.holder).chain([intent.payer]).collect();
-        let (named, owned) = tokio::try_join!(self.existing(&intent.objects), self.held_by(holders))?;
+        let (named, owned) = tokio::try_join!(self.existing(&intent.objects), self.coins_of(holders))?;
         let mut holdings = Holdings { named, owned };
         let (chain, last_epoch) =
             (self.client.chain(), Epoch(self.client.committee().epoch().0.saturating_add(epochs)));
@@ -93,6 +93,10 @@ impl Session<'_> {
             self.pause(EVENT_POLL).await;
         }
         Ok(None)
+    }
+
+    async fn coins_of(&self, holders: BTreeSet<Address>) -> Result<Vec<Object>, WalletError> {
+        Ok(try_join_all(holders.into_iter().map(|holder| self.client.coins(holder))).await?.concat())
     }
 
     async fn held_by(&self, holders: BTreeSet<Address>) -> Result<Vec<Object>, WalletError> {

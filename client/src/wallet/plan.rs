@@ -30,7 +30,7 @@ pub struct Plan {
 pub struct Holdings {
     /// Those that the intent names, in its order, and then any parents that must come along.
     pub named: Vec<Object>,
-    /// What the payer and the accounts that it withdraws from hold.
+    /// The coins of the payer, and of the accounts that it withdraws from.
     pub owned: Vec<Object>,
 }
 
@@ -55,7 +55,7 @@ impl Purse {
     }
 
     /// What its coins among `objects` hold: that can be spent, and that their issuer has blocked.
-    pub fn balance(self, objects: &[Object]) -> (Amount, Amount) {
+    fn balance(self, objects: &[Object]) -> (Amount, Amount) {
         let sum = |blocked| {
             let amounts =
                 objects.iter().filter(|object| is_blocked(object) == blocked).filter_map(|coin| self.amount_in(coin));

@@ -9,7 +9,7 @@ use crate::{
     state::State,
 };
 use actix_web::web::{Data, Json, Path, Query};
-use cuttlefish_client::{Client, ErrorCode, Validator, wallet::Purse};
+use cuttlefish_client::{Client, ErrorCode, Validator};
 use cuttlefish_crypto::Signers;
 use cuttlefish_protocol::{
     Address, ObjectId, TxDigest, Version,
@@ -17,7 +17,7 @@ use cuttlefish_protocol::{
 };
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use serde::Serialize;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use utoipa::ToSchema;
 
 /// An object, no older than any write that was final when the request began.
@@ -118,16 +118,10 @@ struct CurrencyBalance {
 #[utoipa::path(get, path = "/v1/accounts/{address}/balance", tag = "objects", params(("address" = Id, Path)),
     responses((status = 200, description = "The sums", body = Balance)))]
 pub async fn balance(state: Data<State>, address: Path<Id>) -> Reply<Balance> {
-    let holder = Address(address.0);
-    let objects = state.links.client()?.coins(holder).await?;
-    let held: BTreeSet<_> = objects.iter().filter_map(|object| Purse::of(object)?.0.currency).collect();
-    let currencies = held.into_iter().map(|currency| {
-        let (free, blocked) = Purse { holder, currency: Some(currency) }.balance(&objects);
-        CurrencyBalance {
-            currency: Id(currency.0),
-            balance: free.saturating_add(blocked).into(),
-            blocked: blocked.into(),
-        }
+    let balances = state.links.client()?.balances(Address(address.0)).await?;
+    let currencies = balances.iter().filter_map(|(currency, held)| {
+        Some(CurrencyBalance { currency: Id((*currency)?.0), balance: held.total.into(), blocked: held.blocked.into() })
     });
-    Ok(Json(Balance { balance: Purse::native(holder).balance(&objects).0.into(), currencies: currencies.collect() }))
+    let native = balances.get(&None).copied().unwrap_or_default();
+    Ok(Json(Balance { balance: native.total.into(), currencies: currencies.collect() }))
 }

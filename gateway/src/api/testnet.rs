@@ -86,7 +86,7 @@ impl<'a> Stage<'a> {
         }
         let key = key.try_lock().map_err(|_| ApiError::busy("something else is being staged"))?;
         let (client, address) = (state.links.client()?, *address);
-        let coins = client.owned(address).await?;
+        let coins = client.coins(address).await?;
         let coin = match coins.into_iter().find(|coin| coin.coin() >= Some(LEAST_STAGE_COIN)) {
             Some(coin) => coin,
             None => client.object(faucet_of(state)?.send(address).await?.coin.id).await?.ok_or(Error::Unknown)?,
