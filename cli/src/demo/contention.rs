@@ -27,5 +27,5 @@ pub async fn tell(stage: &Stage<'_>) -> Result<()> {
 
     stage.say("Every one of them finished, and each counted once.");
     stage.run(format!("object {counter}")).await?;
-    stage.check(format!("object {counter}"), "count", 1 + MEMBERS.len()).await
+    stage.check(format!("object {counter}"), "count", (1 + MEMBERS.len()).to_string()).await
 }

@@ -178,12 +178,16 @@ fn object_json(object: &Object) -> Value {
         }
         Contents::Capability(currency) => json!({"name": currency.name, "supply": currency.supply}),
         Contents::Data(data) => json!({"data": hex::encode(data), "text": std::str::from_utf8(data).ok()}),
-        Contents::Counter(count) => json!({"count": count}),
-        Contents::Committee(roster) => json!({"validators": roster}),
-        Contents::Module(code) => json!({"bytes": code.len()}),
-        Contents::Typed(typed) => {
-            json!({"module": typed.module, "name": typed.name, "balance": typed.balance, "data": hex::encode(&typed.data)})
-        }
+        Contents::Counter(count) => json!({"count": count.to_string()}),
+        Contents::Committee(roster) => json!({"members": roster}),
+        Contents::Module(code) => json!({"size": code.len()}),
+        Contents::Typed(typed) => json!({
+            "module": typed.module,
+            "name": typed.name,
+            "transferable": typed.transferable,
+            "balance": typed.balance,
+            "data": hex::encode(&typed.data),
+        }),
     };
     json["id"] = json!(object.id);
     json["version"] = json!(object.version);
