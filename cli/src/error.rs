@@ -31,6 +31,15 @@ pub fn code(error: &anyhow::Error) -> ErrorCode {
     error.chain().find_map(code_of).unwrap_or(ErrorCode::Failed)
 }
 
+pub fn exit_status(code: ErrorCode) -> u8 {
+    match code {
+        ErrorCode::Usage => 2,
+        ErrorCode::Locked => 3,
+        ErrorCode::NoQuorum => 4,
+        _ => 1,
+    }
+}
+
 fn code_of(cause: &(dyn Error + 'static)) -> Option<ErrorCode> {
     let codes = [
         cause.downcast_ref::<Failure>().map(|failure| failure.code),

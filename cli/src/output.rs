@@ -78,7 +78,7 @@ pub fn conclude(json: bool, outcome: anyhow::Result<Report>) -> ExitCode {
         to_stderr(&format!("error: cannot write the output: {fault}"));
         ErrorCode::Failed
     });
-    failure.or(lost).map_or(ExitCode::SUCCESS, |code| code.exit_status().into())
+    failure.or(lost).map_or(ExitCode::SUCCESS, |code| error::exit_status(code).into())
 }
 
 /// Ends a run whose arguments asked for help, or did not parse.

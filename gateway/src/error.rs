@@ -45,7 +45,7 @@ struct Conflict {
 }
 
 fn codes() -> ObjectBuilder {
-    ObjectBuilder::new().schema_type(Type::String).enum_values(Some(ErrorCode::ALL.map(|code| code.to_string())))
+    ObjectBuilder::new().schema_type(Type::String).enum_values(Some(ErrorCode::ALL.iter().map(ToString::to_string)))
 }
 
 impl Failure {
@@ -63,7 +63,8 @@ impl From<Failure> for ApiError {
             ErrorCode::Refused | ErrorCode::Aborted | ErrorCode::InsufficientFunds => StatusCode::UNPROCESSABLE_ENTITY,
             ErrorCode::NoQuorum => StatusCode::SERVICE_UNAVAILABLE,
             ErrorCode::Timeout => StatusCode::GATEWAY_TIMEOUT,
-            ErrorCode::BadFile | ErrorCode::Inconsistent | ErrorCode::Failed => StatusCode::BAD_GATEWAY,
+            ErrorCode::Busy => StatusCode::TOO_MANY_REQUESTS,
+            _ => StatusCode::BAD_GATEWAY,
         };
         Self { status, body: Arc::new(ErrorBody { error }) }
     }
@@ -88,7 +89,7 @@ impl ApiError {
 
     /// Nothing was done, and the same request may work in a second.
     pub fn busy(cause: impl Display) -> Self {
-        Self::new(ErrorCode::Failed, format!("{cause}; retry in a second")).with_status(StatusCode::TOO_MANY_REQUESTS)
+        Self::new(ErrorCode::Busy, format!("{cause}; retry in a second"))
     }
 
     pub fn with_status(self, status: StatusCode) -> Self {

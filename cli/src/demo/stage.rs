@@ -145,7 +145,7 @@ impl<'a> Stage<'a> {
         let took = began.elapsed().as_millis();
         let (json, output, failure) = outcome.map(Report::into_parts).unwrap_or_else(|fault| {
             let (code, message) = (error::code(&fault), error::message(&fault));
-            let output = format!("error: {message}\nexit status {}, {took} ms", code.exit_status());
+            let output = format!("error: {message}\nexit status {}, {took} ms", error::exit_status(code));
             (json!({"latency_ms": took, "error": code}), output, Some(code))
         });
         self.print(line, &heard.try_iter().chain([output]).collect::<Vec<_>>().join("\n"));

@@ -36,7 +36,8 @@ type Reply<T> = Result<Json<T>, ApiError>;
     info(
         title = "Cuttlefish gateway",
         description = "Build, submit and read transactions of a Cuttlefish network. Ids and bytes are hex, amounts \
-            are decimal strings, and each `bcs` is what a digest or a signature is about. Replies may gain fields.",
+            are decimal strings, and each `bcs` is what a digest or a signature is about. Replies may gain fields, \
+            and their enums new values.",
     ),
     paths(
         service::health,
