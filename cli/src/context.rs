@@ -14,8 +14,7 @@ use std::{
 use tokio::sync::Mutex;
 
 const DEFAULT_DIR: &str = "./.cuttlefish";
-pub const GENESIS_FILE: &str = "genesis.toml";
-pub const CLIENT_FILES: [&str; 2] = ["network.toml", "committees.cache"];
+pub const GENESIS_FILE: &str = NetworkConfig::GENESIS_FILE;
 pub const WALLET_FOLDER: &str = "wallet";
 
 #[derive(Debug, Clone, clap::Args)]
@@ -66,8 +65,7 @@ impl Context {
     }
 
     pub fn genesis(&self) -> Result<Genesis> {
-        self.require_network()?;
-        cuttlefish_node::read_genesis(self.dir.join(GENESIS_FILE)).map_err(|error| failure(ErrorCode::BadFile, error))
+        Ok(self.network()?.genesis)
     }
 
     pub fn wallet(&self) -> Result<Wallet> {

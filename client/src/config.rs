@@ -1,4 +1,4 @@
-use crate::{Committees, ErrorCode};
+use crate::{Committees, ErrorCode, files};
 use cuttlefish_crypto::{PublicKey, Verifier};
 use cuttlefish_network::Options;
 use cuttlefish_protocol::{
@@ -9,8 +9,7 @@ use cuttlefish_protocol::{
 use serde::{Deserialize, Serialize};
 use std::{
     collections::BTreeMap,
-    fs,
-    io::{self, Write},
+    fs, io,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -71,6 +70,12 @@ impl ConfigError {
 }
 
 impl NetworkConfig {
+    #[doc(hidden)]
+    pub const GENESIS_FILE: &'static str = GENESIS_FILE;
+    /// All that [`save`](Self::save) and a client write into a network's folder, the genesis first.
+    #[doc(hidden)]
+    pub const FILES: &'static [&'static str] = &[GENESIS_FILE, SETTINGS_FILE, CACHE_FILE];
+
     pub fn new(genesis: Genesis) -> Self {
         Self::with_settings(genesis, Settings::default(), None)
     }
@@ -126,7 +131,7 @@ impl NetworkConfig {
 
     pub(crate) fn remember(&self, committees: &Committees) {
         if let Some(path) = &self.committee_cache
-            && let Err(error) = draft(path, &committees.to_bytes()).and_then(|file| Ok(file.persist(path)?))
+            && let Err(error) = files::replace_cache(path, &committees.to_bytes())
         {
             tracing::debug!(%error, path = %path.display(), "cannot cache the committees");
         }
@@ -161,20 +166,7 @@ fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>, ConfigError> {
 
 fn write_text(path: &Path, text: Result<String, impl ToString>) -> Result<(), ConfigError> {
     let text = text.map_err(|error| ConfigError::file(path, error))?;
-    let written = draft(path, text.as_bytes()).and_then(|file| {
-        file.as_file().sync_all()?;
-        Ok(file.persist(path)?)
-    });
-    written.map(drop).map_err(|error| ConfigError::file(path, error))
-}
-
-/// A file beside `path`, to be renamed over it. Nothing here is secret, so other users may read it.
-fn draft(path: &Path, bytes: &[u8]) -> io::Result<tempfile::NamedTempFile> {
-    use std::os::unix::fs::PermissionsExt;
-    let dir = path.parent().unwrap_or(Path::new("."));
-    let mut file = tempfile::Builder::new().permissions(fs::Permissions::from_mode(0o644)).tempfile_in(dir)?;
-    file.write_all(bytes)?;
-    Ok(file)
+    files::replace(path, text.as_bytes(), files::PUBLIC).map_err(|error| ConfigError::file(path, error))
 }
 
 #[cfg(test)]

@@ -15,6 +15,7 @@ mod committees;
 mod config;
 pub mod driver;
 mod error;
+mod files;
 mod finality;
 pub mod wallet;
 

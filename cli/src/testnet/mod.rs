@@ -21,7 +21,7 @@ pub use process::record_own_pid;
 pub use throwaway::Throwaway;
 
 use crate::{
-    context::{CLIENT_FILES, Context, GENESIS_FILE, WALLET_FOLDER, shown},
+    context::{Context, WALLET_FOLDER, shown},
     error::{failure, usage},
     files,
     genesis::layout::UNFINISHED_MARKER,
@@ -125,8 +125,8 @@ impl Testnet {
         let _lock = self.lock()?;
         attendance::stop_everything(&self.dir, false)?;
         self.delete_gateway()?;
-        let mut doomed = vec![self.dir.join(GENESIS_FILE), self.dir.join(UNFINISHED_MARKER)];
-        doomed.extend(CLIENT_FILES.map(|name| self.dir.join(name)));
+        let names = cuttlefish_client::NetworkConfig::FILES.iter().chain([&UNFINISHED_MARKER]);
+        let mut doomed: Vec<_> = names.map(|name| self.dir.join(name)).collect();
         let entries = std::fs::read_dir(&self.dir)?.flatten().map(|entry| entry.path());
         doomed
             .extend(entries.filter(|path| is_process_folder(&path.file_name().unwrap_or_default().to_string_lossy())));

@@ -1,18 +1,18 @@
-//! Private files that are either whole and on disk, or absent.
+//! The wallet's files: TOML documents with a format, which only their owner can read.
 
 use super::StoreError;
+use crate::files::{self, PRIVATE, parent, sync_parent};
 use cuttlefish_protocol::document::{DocumentError, parse_toml};
 use serde::{Serialize, de::DeserializeOwned};
 use std::{
     fs::{self, DirBuilder, File},
-    io::{self, Read, Write},
+    io::{self, Read},
     os::unix::fs::DirBuilderExt,
     path::{Path, PathBuf},
 };
-use tempfile::NamedTempFile;
 
 /// Of the wallet's folder, of what it exports, and of the files that parties pass around.
-pub const WALLET_FORMAT: u32 = 1;
+pub(super) const WALLET_FORMAT: u32 = 1;
 const MAX_FILE_BYTES: u64 = 16 << 20;
 
 pub(super) fn failed(path: &Path) -> impl Fn(io::Error) -> StoreError {
@@ -60,32 +60,31 @@ pub(super) fn read_if_present<T: DeserializeOwned>(path: &Path, kind: &'static s
 }
 
 pub(super) fn replace(path: &Path, document: &impl Serialize) -> Result<(), StoreError> {
-    let placed = draft(path, document).and_then(|draft| Ok(draft.persist(path)?));
-    placed.and_then(|_| sync_parent(path)).map_err(failed(path))
+    text_of(document).and_then(|text| files::replace(path, text.as_bytes(), PRIVATE)).map_err(failed(path))
 }
 
-/// Says whether the name was free. Of several processes that race for it, one wins.
-pub(super) fn create(path: &Path, document: &impl Serialize) -> Result<bool, StoreError> {
-    match draft(path, document).and_then(|draft| Ok(draft.persist_noclobber(path)?)) {
-        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
-        placed => placed.and_then(|_| sync_parent(path)).map(|()| true).map_err(failed(path)),
+/// Replaces a file of the same kind, but no other: that could be a key.
+pub(super) fn replace_alike<T>(path: &Path, kind: &'static str, document: &T) -> Result<(), StoreError>
+where
+    T: Serialize + DeserializeOwned,
+{
+    match read_if_present::<T>(path, kind) {
+        Ok(_) => replace(path, document),
+        Err(StoreError::Document { path, .. }) => Err(StoreError::FileExists(path)),
+        Err(error) => Err(error),
     }
 }
 
-/// A temporary file is created with mode 0600.
-fn draft(path: &Path, document: &impl Serialize) -> io::Result<NamedTempFile> {
-    let mut file = NamedTempFile::new_in(parent(path))?;
-    file.write_all(toml::to_string(document).map_err(io::Error::other)?.as_bytes())?;
-    file.as_file().sync_all()?;
-    Ok(file)
+/// Says whether the name was free.
+pub(super) fn create(path: &Path, document: &impl Serialize) -> Result<bool, StoreError> {
+    match text_of(document).and_then(|text| files::create(path, text.as_bytes(), PRIVATE)) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+        created => created.map(|()| true).map_err(failed(path)),
+    }
 }
 
-fn sync_parent(path: &Path) -> io::Result<()> {
-    File::open(parent(path))?.sync_all()
-}
-
-fn parent(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+fn text_of(document: &impl Serialize) -> io::Result<String> {
+    toml::to_string(document).map_err(io::Error::other)
 }
 
 /// A field that holds a value's canonical encoding, in hex.

@@ -27,7 +27,7 @@ pub struct Plan {
 
 /// The objects that an intent can draw on.
 #[derive(Debug, Clone, Default)]
-pub struct Holdings {
+pub(super) struct Holdings {
     /// Those that the intent names, in its order, and then any parents that must come along.
     pub named: Vec<Object>,
     /// The coins of the payer, and of the accounts that it withdraws from.
@@ -116,7 +116,7 @@ fn is_call(command: &Command) -> bool {
 
 impl Intent {
     /// Refuses an overdraft, and a transaction that would abort. The same holdings give the same transaction.
-    pub fn plan(&self, holdings: &Holdings, chain: ChainId, last_epoch: Epoch) -> Result<Plan, WalletError> {
+    pub(super) fn plan(&self, holdings: &Holdings, chain: ChainId, last_epoch: Epoch) -> Result<Plan, WalletError> {
         let plan = self.plan_as_written(holdings, chain, last_epoch)?;
         let tidy =
             self.deleting_emptied_coins(&plan).and_then(|tidy| tidy.plan_as_written(holdings, chain, last_epoch).ok());

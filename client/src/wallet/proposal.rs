@@ -8,7 +8,7 @@ use super::{
 };
 use cuttlefish_crypto::{ChainId, Digest, PublicKey, Timestamp};
 use cuttlefish_protocol::{
-    EventProof, Invalid, Object, ObjectId, SignedTransaction, SignedUnlock, UnlockRequest, Witness, policy::Term,
+    Invalid, Object, ObjectId, SignedTransaction, SignedUnlock, UnlockRequest, Witness, policy::Term,
 };
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, path::Path};
@@ -38,30 +38,17 @@ struct ProposalFile {
     proposal: Proposal,
 }
 
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct ProofFile {
-    format: u32,
-    #[serde(with = "encoded")]
-    proof: EventProof,
-}
-
-pub fn write_proof(path: &Path, proof: EventProof) -> Result<(), StoreError> {
-    files::read_if_present::<ProofFile>(path, "event proof").map_err(|_| StoreError::FileExists(path.to_owned()))?;
-    files::replace(path, &ProofFile { format: WALLET_FORMAT, proof })
-}
-
-pub fn read_proof(path: &Path) -> Result<EventProof, StoreError> {
-    Ok(files::read::<ProofFile>(path, "event proof")?.proof)
-}
-
 impl Proposal {
     pub fn of_transaction(plan: Plan) -> Self {
         Self { transaction: Some((plan, Witness::default())), unlock: None }
     }
 
     /// `replacement` must be the proposal of the request's replacement; its signatures are kept.
-    pub fn of_unlock(request: UnlockRequest, keys: Vec<Object>, replacement: Option<Self>) -> Result<Self, Invalid> {
+    pub(super) fn of_unlock(
+        request: UnlockRequest,
+        keys: Vec<Object>,
+        replacement: Option<Self>,
+    ) -> Result<Self, Invalid> {
         let transaction = replacement.and_then(|replacement| replacement.transaction);
         let proposal = Self { transaction, unlock: Some((request, keys, Witness::default())) };
         proposal.check().map(|()| proposal)
@@ -76,9 +63,7 @@ impl Proposal {
 
     /// Replaces an earlier proposal, but no other kind of file.
     pub fn write(&self, path: &Path) -> Result<(), StoreError> {
-        files::read_if_present::<ProposalFile>(path, "transaction")
-            .map_err(|_| StoreError::FileExists(path.to_owned()))?;
-        files::replace(path, &ProposalFile { format: WALLET_FORMAT, proposal: self.clone() })
+        files::replace_alike(path, "transaction", &ProposalFile { format: WALLET_FORMAT, proposal: self.clone() })
     }
 
     pub fn plan(&self) -> Option<&Plan> {

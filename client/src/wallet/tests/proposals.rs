@@ -84,6 +84,7 @@ fn a_file_with_other_objects_or_terms_than_were_signed_is_refused() {
     let backup = folder.path().join("key.toml");
     Account::generate().export(&backup).unwrap();
     assert!(matches!(proposal.write(&backup), Err(StoreError::FileExists(_))));
+    assert!(matches!(proposal.write(&backup.join("below")), Err(StoreError::Io { .. })));
 }
 
 #[test]
