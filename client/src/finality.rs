@@ -4,8 +4,7 @@ use serde::Serialize;
 use std::fmt;
 
 /// Why effects or a receipt can never be undone. The driver has verified it.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Finality {
     /// A quorum signed it in this epoch.
     Quorum { epoch: Epoch, votes: Quorum },

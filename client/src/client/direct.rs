@@ -1,10 +1,10 @@
 use super::{DEFAULT_TIMEOUT, answer_in};
 use crate::{Error, NetworkConfig};
-use cuttlefish_crypto::{PublicKey, SecretKey};
+use cuttlefish_crypto::SecretKey;
 use cuttlefish_network::{Endpoint, FrameSender, Identity, Link, LinkEvent};
 use cuttlefish_protocol::{
     Refusal,
-    wire::{Answer, Frame, Order, Query, Request, RequestId, Response, ValidatorStatus},
+    wire::{Frame, Order, Request, RequestId, Response},
 };
 use std::time::Duration;
 use tokio::time::{sleep, timeout};
@@ -20,52 +20,30 @@ pub struct ValidatorLink {
     last_id: RequestId,
     /// Why the link was last lost. Requests sent before that may have been lost too.
     lost: Option<String>,
-    timeout: Duration,
 }
 
 impl ValidatorLink {
-    /// Dials anonymously. It must be called inside a tokio runtime.
-    pub fn open(config: &NetworkConfig, address: &str, key: PublicKey) -> Result<Self, Error> {
-        Self::dial(config, address, key, None)
-    }
-
-    /// Dials with the validator's own identity key, which lets it give [`Order`]s.
+    /// Dials with the validator's own identity key, which lets it give [`Order`]s. It must be called inside a tokio
+    /// runtime.
     pub fn as_operator(config: &NetworkConfig, address: &str, key: &SecretKey) -> Result<Self, Error> {
-        Self::dial(config, address, key.public(), Some(Identity::from_seed(key.seed())))
+        let endpoint = Endpoint::client(Some(Identity::from_seed(key.seed())), config.link_options());
+        let (sender, link) = endpoint.map_err(|error| Error::Socket(error.to_string()))?.link(address, key.public().0);
+        Ok(Self { address: address.into(), sender, link, last_id: 0, lost: None })
     }
 
-    fn dial(config: &NetworkConfig, address: &str, key: PublicKey, identity: Option<Identity>) -> Result<Self, Error> {
-        let endpoint = Endpoint::client(identity, config.link_options());
-        let (sender, link) = endpoint.map_err(|error| Error::Socket(error.to_string()))?.link(address, key.0);
-        Ok(Self { address: address.into(), sender, link, last_id: 0, lost: None, timeout: DEFAULT_TIMEOUT })
-    }
-
-    /// Each request takes at most this long, dialling included. The default is 30 s.
-    pub fn with_timeout(self, timeout: Duration) -> Self {
-        Self { timeout, ..self }
-    }
-
-    pub async fn request(&mut self, request: Request) -> Result<Response, Error> {
-        timeout(self.timeout, self.exchange(request)).await.unwrap_or_else(|_| {
-            let cause = self.lost.clone().unwrap_or_else(|| "did not answer in time".into());
-            Err(Error::Unreachable { address: self.address.clone(), cause })
-        })
-    }
-
-    pub async fn query(&mut self, query: Query) -> Result<Answer, Error> {
-        answer_in(self.request(Request::Query(query)).await?)
-    }
-
-    pub async fn status(&mut self) -> Result<ValidatorStatus, Error> {
-        let Answer::Status(status) = self.query(Query::Status).await? else { return Err(Error::BadAnswer) };
-        Ok(status)
-    }
-
+    /// Takes at most 30 s, dialling included.
     pub async fn order(&mut self, order: Order) -> Result<(), Error> {
         match self.request(Request::Operator(order)).await? {
             Response::Done => Ok(()),
             other => answer_in(other).and(Err(Error::BadAnswer)),
         }
+    }
+
+    async fn request(&mut self, request: Request) -> Result<Response, Error> {
+        timeout(DEFAULT_TIMEOUT, self.exchange(request)).await.unwrap_or_else(|_| {
+            let cause = self.lost.clone().unwrap_or_else(|| "did not answer in time".into());
+            Err(Error::Unreachable { address: self.address.clone(), cause })
+        })
     }
 
     async fn exchange(&mut self, request: Request) -> Result<Response, Error> {

@@ -11,11 +11,11 @@ use std::collections::BTreeMap;
 const SHOWN_BYTES: usize = 120;
 
 /// Gives an address as its reader knows it.
-pub type Namer<'a> = &'a dyn Fn(Address) -> String;
+type Namer<'a> = &'a dyn Fn(Address) -> String;
 
 impl Proposal {
-    /// One sentence for each thing that signing agrees to.
-    pub fn describe(&self, name: Namer) -> Result<Vec<String>, Invalid> {
+    /// One sentence for each thing that signing agrees to. `name` gives an address as its reader knows it.
+    pub fn describe(&self, name: &dyn Fn(Address) -> String) -> Result<Vec<String>, Invalid> {
         let mut lines = Vec::new();
         if let Some(request) = self.unlock() {
             for key in self.objects() {
@@ -36,7 +36,7 @@ impl Proposal {
 }
 
 impl Plan {
-    pub fn describe(&self, name: Namer) -> Result<Vec<String>, Invalid> {
+    pub fn describe(&self, name: &dyn Fn(Address) -> String) -> Result<Vec<String>, Invalid> {
         let execution = self.trial()?;
         let payer = self.inputs.get(usize::from(self.transaction.gas)).and_then(|coin| coin.holder());
         let mut lines = Vec::new();
@@ -152,6 +152,7 @@ fn currency_words(currency: Option<ObjectId>) -> String {
 }
 
 /// What an object holds, in one short line that is safe to print.
+#[doc(hidden)]
 pub fn contents_words(contents: &Contents) -> String {
     match contents {
         Contents::Coin(amount) => amount.to_string(),
@@ -186,6 +187,7 @@ pub fn contents_words(contents: &Contents) -> String {
 }
 
 /// Bytes as short quoted text, or else as hex.
+#[doc(hidden)]
 pub fn bytes_words(bytes: &[u8]) -> String {
     let start = match std::str::from_utf8(bytes) {
         Ok(text) if !text.contains('\0') => printable(&format!("{:?}", &text[..text.floor_char_boundary(SHOWN_BYTES)])),

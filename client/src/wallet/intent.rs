@@ -4,19 +4,16 @@ use serde::Serialize;
 
 /// What somebody wants done, in terms that outlast any version of an object.
 /// It can become several transactions in turn, of which at most one ever runs.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Intent {
     /// Pays the fee.
     pub payer: Address,
     /// The most that the fee may be. By default it is worked out from a trial run.
-    #[serde(skip)]
     pub budget: Option<Amount>,
     /// Send it even if the trial run aborts.
-    #[serde(skip)]
     pub send_if_aborting: bool,
-    /// For [`plan`](Self::plan). A [`Spender`](super::Spender) draws a fresh one for each transaction.
-    #[serde(skip)]
-    pub nonce: u64,
+    /// Drawn afresh for each transaction.
+    pub(super) nonce: u64,
     pub(super) objects: Vec<ObjectId>,
     pub(super) withdrawals: Vec<(Purse, Amount)>,
     pub(super) commands: Vec<Command>,
@@ -77,8 +74,9 @@ impl Intent {
         Argument::Created(position_of(self.withdrawals.len() - 1))
     }
 
+    /// Journals store it. If a release changed it, a command that is run again after the upgrade would pay twice.
     pub(super) fn digest(&self) -> Digest {
-        Digest::of("intent", self)
+        Digest::of("intent", &(self.payer, &self.objects, &self.withdrawals, &self.commands))
     }
 }
 

@@ -122,10 +122,6 @@ impl Spender {
         &self.client
     }
 
-    pub fn keyring(&self) -> &Keyring {
-        &self.keyring
-    }
-
     /// Builds, signs and sends until one transaction for `intent` is final.
     pub async fn run(&self, intent: &Intent) -> Result<Done, WalletError> {
         Session::of(self, intent.payer).await?.run(intent).await
@@ -167,6 +163,7 @@ impl Spender {
 
     /// Acts as a buggy wallet: has half the validators sign one transaction on `id`, and the rest another.
     /// Both would leave the object where it is.
+    #[doc(hidden)]
     pub async fn equivocate(
         &self,
         id: ObjectId,
