@@ -221,7 +221,6 @@ impl Session<'_> {
 
 /// Events of this chain are given the benefit of the doubt; validators know better.
 fn authorizes(rival: &VerifiedTransaction, inputs: &[Object], key: ObjectId) -> bool {
-    let owned: Vec<_> = inputs.iter().filter_map(|input| Some((input.id, input.owner.address()?))).collect();
     let circumstances = Circumstances { chain: rival.chain, now: now(), event_settled: &|_| true };
-    rival.evidence().authorized(&owned, &circumstances).contains(&key)
+    rival.evidence().authorized_among(inputs, &circumstances).contains(&key)
 }

@@ -49,6 +49,7 @@ impl Evidence {
     /// Which of these owned objects may be used together, if none is a regulated coin with children.
     ///
     /// The least fixed point: an object vouches for its children only once it is authorised itself.
+    #[doc(hidden)]
     pub fn authorized(&self, owned: &[(ObjectId, Address)], circumstances: &Circumstances) -> BTreeSet<ObjectId> {
         self.fixed_point(owned, &BTreeSet::new(), circumstances)
     }

@@ -66,7 +66,6 @@ fn plan(intent: &Intent, named: &[Object], owned: &[Object]) -> Result<Plan, Wal
 fn is_authorized(signed: &SignedTransaction, inputs: &[Object]) -> bool {
     let checker = WitnessChecker { chain: CHAIN, foreign: Vec::new(), verifier: Verifier::new() };
     let verified = checker.transactions(vec![signed.clone()]).remove(0).unwrap();
-    let owned: Vec<_> = inputs.iter().map(|input| (input.id, input.owner.address().unwrap())).collect();
     let circumstances = Circumstances { chain: CHAIN, now: NOW, event_settled: &|_| false };
-    verified.evidence().authorized(&owned, &circumstances).len() == owned.len()
+    verified.evidence().authorized_among(inputs, &circumstances).len() == inputs.len()
 }
