@@ -1,5 +1,5 @@
 use crate::{Committees, ErrorCode, files};
-use cuttlefish_crypto::{PublicKey, Verifier};
+use cuttlefish_crypto::{PublicKey, Verifier, is_host_and_port};
 use cuttlefish_network::Options;
 use cuttlefish_protocol::{
     Genesis,
@@ -146,8 +146,7 @@ impl Settings {
         }
         for (key, address) in settings.addresses.iter_mut().chain(&mut settings.seeds) {
             *address = address.trim().to_owned();
-            let has_port = |(host, port): (&str, &str)| !host.is_empty() && port.parse::<u16>().is_ok();
-            if !address.rsplit_once(':').is_some_and(has_port) || !address.bytes().all(|byte| byte.is_ascii_graphic()) {
+            if !is_host_and_port(address) {
                 return Err(format!("the address of validator {key:.8} is {address:?}, not of the form host:port"));
             }
         }

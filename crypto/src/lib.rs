@@ -22,4 +22,6 @@ pub use time::Timestamp;
 pub use verifier::{SignatureError, Verifier};
 
 #[doc(hidden)]
+pub use committee::is_host_and_port;
+#[doc(hidden)]
 pub use serde;

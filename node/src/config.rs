@@ -2,6 +2,7 @@
 
 use crate::{NodeError, files};
 use cuttlefish_cores::{Peer, Settings, byzantine::Behaviour};
+use cuttlefish_crypto::is_host_and_port;
 use cuttlefish_protocol::document::printable;
 use serde::{Deserialize, Serialize};
 use std::{
@@ -173,11 +174,6 @@ fn within<T: PartialOrd + std::fmt::Debug>(name: &str, value: T, range: RangeInc
         return Ok(());
     }
     Err(format!("`{name}` is {value:?}, but must be from {:?} to {:?}", range.start(), range.end()))
-}
-
-fn is_host_and_port(address: &str) -> bool {
-    address.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'/')
-        && address.rsplit_once(':').is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok())
 }
 
 fn default_retained_epochs() -> NonZeroU64 {
