@@ -6,6 +6,8 @@ pub const MAX_RATE: f64 = 1e6;
 const MIN_RATE: f64 = 0.01;
 const MAX_BATCH_SIZE: usize = 500;
 const MAX_LANES: usize = 4_000_000;
+/// Keeps the end of a run within what a clock can count.
+const MAX_DURATION: Duration = Duration::from_secs(365 * 24 * 3600);
 
 /// What load to make. Start from [`Settings::new`].
 #[derive(Debug, Clone)]
@@ -42,6 +44,7 @@ impl Settings {
     }
 
     pub(super) fn check(&self) -> Result<(), BenchError> {
+        require(self.warmup <= MAX_DURATION, "a warm-up lasts at most 365 days".into())?;
         require((0.0..=1.0).contains(&self.conflicts), "conflicts run from 0 to 100%".into())?;
         require((2..=MAX_BATCH_SIZE).contains(&self.batch_size), format!("a batch has 2 to {MAX_BATCH_SIZE} owners"))?;
         require(
@@ -57,9 +60,22 @@ pub fn check_run(rate: f64, duration: Duration) -> Result<(), BenchError> {
         (MIN_RATE..=MAX_RATE).contains(&rate),
         format!("a rate is from {MIN_RATE} to {MAX_RATE} a second, not {rate}"),
     )?;
-    require(duration >= Duration::from_secs(1), "a run lasts at least 1s".into())
+    require(duration >= Duration::from_secs(1), "a run lasts at least 1s".into())?;
+    require(duration <= MAX_DURATION, "a run lasts at most 365 days".into())
 }
 
 fn require(holds: bool, rule: String) -> Result<(), BenchError> {
     holds.then_some(()).ok_or(BenchError::Settings(rule))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_that_no_clock_can_count_is_refused() {
+        let settings = |warmup| Settings { warmup, ..Settings::new("transfer".parse().unwrap()) };
+        assert!(check_run(1.0, MAX_DURATION).is_ok() && settings(MAX_DURATION).check().is_ok());
+        assert!(check_run(1.0, Duration::MAX).is_err() && settings(Duration::MAX).check().is_err());
+    }
 }
