@@ -2,7 +2,7 @@
 
 use crate::{
     audit, bench, consensus_bench, context::Context, demo, faucet, gateway, genesis, help, node, output::Report,
-    simulate, testnet, wallet,
+    reference, simulate, testnet, wallet,
 };
 use anyhow::Result;
 use clap::{Parser, Subcommand};
@@ -58,7 +58,7 @@ impl Command {
             Self::Gateway(command) => block_on(context, command.run(context)),
             Self::Faucet(command) => command.run(context),
             Self::Completions(command) => command.run(),
-            Self::Reference => help::reference(),
+            Self::Reference => reference::run(),
         }
     }
 }

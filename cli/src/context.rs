@@ -1,6 +1,6 @@
 //! The options that every command takes, and what they lead to.
 
-use crate::{error::failure, help, output};
+use crate::{error::failure, output, values};
 use anyhow::Result;
 use cuttlefish_client::{Client, ErrorCode, NetworkConfig, wallet::Wallet};
 use cuttlefish_protocol::{Genesis, document::printable};
@@ -31,7 +31,7 @@ pub struct Context {
     pub json: bool,
     /// How long to wait for validators
     #[arg(long, global = true, env = "CUTTLEFISH_TIMEOUT", hide_env_values = true, default_value = "30s")]
-    #[arg(value_parser = help::duration, value_name = "DURATION")]
+    #[arg(value_parser = values::duration, value_name = "DURATION")]
     pub timeout: Duration,
     #[arg(skip)]
     clients: Arc<Mutex<Vec<Client>>>,

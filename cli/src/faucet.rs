@@ -1,15 +1,15 @@
-//! `cuttlefish faucet`, and the little that the command line asks of a gateway.
+//! `cuttlefish faucet`.
 
 use crate::{
     context::Context,
     error::{failure, usage},
     help::examples,
+    http::{agent, chain_at},
     output::Report,
     wallet::Book,
 };
 use anyhow::{Result, anyhow, bail};
 use cuttlefish_client::ErrorCode;
-use cuttlefish_crypto::ChainId;
 use cuttlefish_protocol::{Amount, ObjectId, TxDigest, document::printable};
 use serde::Deserialize;
 use serde_json::json;
@@ -17,7 +17,7 @@ use std::{
     thread,
     time::{Duration, Instant},
 };
-use ureq::{Agent, http::StatusCode};
+use ureq::http::StatusCode;
 
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 /// The gateway's own account of a timeout says more than ours, and takes as long by default.
@@ -98,20 +98,4 @@ fn ask(url: &str, body: &str, deadline: Instant) -> Result<Answer> {
         }
         thread::sleep(RETRY_AFTER);
     }
-}
-
-/// The chain that the gateway at `url` serves.
-pub fn chain_at(url: &str, patience: Duration) -> Result<ChainId> {
-    #[derive(Deserialize)]
-    struct Health {
-        chain: ChainId,
-    }
-    let mut response = agent(patience).get(format!("{url}/health")).call()?;
-    let health = serde_json::from_slice::<Health>(&response.body_mut().read_to_vec()?);
-    Ok(health.map_err(|_| anyhow!("/health gave no chain, with status {}", response.status()))?.chain)
-}
-
-fn agent(patience: Duration) -> Agent {
-    let config = Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false);
-    config.timeout_global(Some(patience)).build().new_agent()
 }

@@ -1,6 +1,6 @@
 //! `cuttlefish gateway`.
 
-use crate::{context::Context, error::usage, help::examples, interrupt, node::Logging, output::Report};
+use crate::{context::Context, error::usage, help::examples, interrupt, logging::Logging, output::Report};
 use anyhow::Result;
 use cuttlefish_client::wallet::{StoreError, Wallet};
 use cuttlefish_crypto::SecretKey;

@@ -13,11 +13,15 @@ mod files;
 mod gateway;
 mod genesis;
 mod help;
+mod http;
 mod interrupt;
+mod logging;
 mod node;
 mod output;
+mod reference;
 mod simulate;
 mod testnet;
+mod values;
 mod wallet;
 
 use clap::Parser;

@@ -1,10 +1,7 @@
 //! `cuttlefish bench contention`.
 
-use super::{
-    reports::require_writable,
-    session::{Common, percentage},
-};
-use crate::{context::Context, error::usage, files, help::examples, output::Report};
+use super::session::Common;
+use crate::{context::Context, error::usage, files, help::examples, output::Report, values::percentage};
 use anyhow::Result;
 use cuttlefish_client::bench::{Generator, Settings, Workload, check_run};
 use std::path::PathBuf;
@@ -33,7 +30,7 @@ impl Contention {
     pub async fn run(self, context: &Context) -> Result<Report> {
         let (rate, duration) = (self.rate, self.common.duration);
         check_run(rate, duration).map_err(usage)?;
-        self.svg.as_deref().map(require_writable).transpose()?;
+        self.svg.as_deref().map(files::require_writable).transpose()?;
         let measure =
             async |generator: &mut Generator| generator.contention_experiment(&self.conflicts, rate, duration).await;
         let experiment = self.common.drive(context, Settings::new(Workload::Contention.into()), measure).await?;

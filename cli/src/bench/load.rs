@@ -1,10 +1,12 @@
 //! A run, a sweep or a search.
 
-use super::{
-    reports::Outputs,
-    session::{Common, percentage},
+use super::{reports::Outputs, session::Common};
+use crate::{
+    context::Context,
+    error::usage,
+    output::Report,
+    values::{self, percentage},
 };
-use crate::{context::Context, error::usage, help, output::Report};
 use anyhow::Result;
 use cuttlefish_client::bench::{self, BenchError, Generator, MAX_RATE, Mix, Settings, check_run};
 use std::time::Duration;
@@ -36,7 +38,7 @@ pub struct Load {
     #[arg(long, conflicts_with_all = ["find_max", "sweep", "duration", "verify"])]
     until_stopped: bool,
     /// The highest median latency that counts as sustained [default: 250ms, and 16 times the network's delay]
-    #[arg(long, value_name = "DURATION", value_parser = help::duration)]
+    #[arg(long, value_name = "DURATION", value_parser = values::duration)]
     max_p50: Option<Duration>,
     /// How many contention operations in a hundred collide
     #[arg(long, value_name = "PERCENT", default_value = "50", value_parser = percentage)]

@@ -24,7 +24,7 @@ pub struct Outputs {
 impl Outputs {
     /// Finds bad paths before a long run rather than after it, and gives the report to compare with.
     pub fn prepare(&self) -> Result<Option<bench::Report>> {
-        self.output.iter().chain(&self.html).try_for_each(|path| require_writable(path))?;
+        self.output.iter().chain(&self.html).try_for_each(|path| files::require_writable(path))?;
         self.compare.as_deref().map(read).transpose()
     }
 
@@ -84,16 +84,6 @@ impl Show {
     pub fn run(self) -> Result<Report> {
         self.outputs.present(&read(&self.report)?, self.outputs.prepare()?.as_ref())
     }
-}
-
-pub fn require_writable(path: &Path) -> Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let cause = if path.is_dir() {
-        Some("it is a folder".into())
-    } else {
-        tempfile::tempfile_in(folder).err().map(|error| error.kind().to_string())
-    };
-    cause.map_or(Ok(()), |cause| Err(failure(ErrorCode::BadFile, format!("cannot write {}: {cause}", shown(path)))))
 }
 
 fn read(path: &Path) -> Result<bench::Report> {

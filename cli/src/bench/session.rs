@@ -1,7 +1,7 @@
 //! What surrounds every measurement: funding, signals, the progress line, and giving the money back.
 
 use super::exporter;
-use crate::{context::Context, help, interrupt::signalled};
+use crate::{context::Context, interrupt::signalled, values};
 use anyhow::Result;
 use cuttlefish_client::{
     bench::{BenchError, Generator, Point, Progress, Settings},
@@ -16,10 +16,10 @@ const LOG_EVERY: u64 = 5;
 #[derive(clap::Args)]
 pub struct Common {
     /// How long to measure at each rate
-    #[arg(long, default_value = "20s", value_parser = help::duration)]
+    #[arg(long, default_value = "20s", value_parser = values::duration)]
     pub duration: Duration,
     /// Load before each measurement, which is not counted
-    #[arg(long, value_name = "DURATION", default_value = "2s", value_parser = help::duration)]
+    #[arg(long, value_name = "DURATION", default_value = "2s", value_parser = values::duration)]
     warmup: Duration,
     /// The account that pays the fees
     #[arg(long, value_name = "ACCOUNT", default_value = "dave")]
@@ -90,10 +90,4 @@ fn listener(context: &Context, line: &ProgressBar) -> impl Fn(Progress) + Send +
             }
         }
     }
-}
-
-/// Reads `20` or `20%` as 0.2.
-pub fn percentage(text: &str) -> Result<f64, String> {
-    let percent = text.trim().trim_end_matches('%').parse().ok().filter(|percent| (0.0..=100.0).contains(percent));
-    percent.map(|percent: f64| percent / 100.0).ok_or_else(|| "write a percentage from 0 to 100".into())
 }

@@ -44,7 +44,8 @@ pub struct Command {
     /// Do not fund alice, bob, carol, dave and faucet
     #[arg(long)]
     no_test_accounts: bool,
-    /// If the folder already holds the network that these flags describe, change nothing and succeed
+    /// If the folder already holds the network that these flags describe, change nothing and succeed. Flags
+    /// that only set a validator's node.toml, such as --delay, and --no-test-accounts are neither compared nor applied
     #[arg(long)]
     keep_existing: bool,
     #[command(flatten)]

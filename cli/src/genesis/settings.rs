@@ -1,6 +1,6 @@
 //! What `genesis` and `testnet up` let people choose. A setting that is left out keeps its value, or gets the default.
 
-use crate::help;
+use crate::values;
 use cuttlefish_crypto::{MAX_VALIDATORS, Scheme, Stake};
 use cuttlefish_node::{Behaviour, Config};
 use cuttlefish_protocol::Amount;
@@ -26,10 +26,10 @@ pub struct Settings {
     #[arg(long, value_name = "SCHEME")]
     pub signatures: Option<Scheme>,
     /// How long an epoch lasts [default: 1h]
-    #[arg(long, value_name = "DURATION", value_parser = help::duration)]
+    #[arg(long, value_name = "DURATION", value_parser = values::duration)]
     pub epoch: Option<Duration>,
     /// How long after first seeing a transaction validators let anyone unlock its inputs [default: 10s]
-    #[arg(long, value_name = "DURATION", value_parser = help::duration)]
+    #[arg(long, value_name = "DURATION", value_parser = values::duration)]
     pub auto_unlock_after: Option<Duration>,
     /// Give an address, or a name that gets a key in the wallet, one coin or COUNT coins of AMOUNT each; may be repeated
     #[arg(long, value_name = "ACCOUNT=[COUNTx]AMOUNT")]
@@ -126,5 +126,7 @@ pub fn stake(text: &str) -> Result<Stake, &'static str> {
 }
 
 fn delay(text: &str) -> Result<Duration, String> {
-    Some(help::duration(text)?).filter(|delay| *delay <= LONGEST_DELAY).ok_or_else(|| "the longest delay is 10s".into())
+    Some(values::duration(text)?)
+        .filter(|delay| *delay <= LONGEST_DELAY)
+        .ok_or_else(|| "the longest delay is 10s".into())
 }

@@ -1,7 +1,7 @@
 //! A testnet's gateway: a process beside the validators, whose address `network.toml` keeps.
 
 use super::{PATIENCE, POLL, Testnet, ports, process::Process};
-use crate::{faucet::chain_at, files};
+use crate::{files, http::chain_at};
 use anyhow::{Result, bail};
 use nix::sys::signal::Signal;
 use std::{ffi::OsStr, net::SocketAddr};

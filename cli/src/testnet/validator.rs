@@ -5,6 +5,7 @@ use crate::{
     error::failure,
     files,
     genesis::layout::{CONFIG_FILE, validator_folder},
+    http,
 };
 use anyhow::{Context, Result, bail};
 use cuttlefish_client::{ErrorCode, NetworkConfig, ValidatorLink};
@@ -89,8 +90,9 @@ impl Validator {
         }
         let (url, key) = (self.url("health"), self.key().ok()?);
         let ask = move || {
-            let agent = ureq::Agent::config_builder().proxy(None).timeout_global(Some(patience)).build().new_agent();
-            serde_json::from_slice::<Health>(&agent.get(url).call().ok()?.body_mut().read_to_vec().ok()?).ok()
+            let mut response =
+                http::agent(patience).get(url).call().ok().filter(|response| response.status().is_success())?;
+            serde_json::from_slice::<Health>(&response.body_mut().read_to_vec().ok()?).ok()
         };
         // The answer could be from another testnet's validator that has taken the port.
         tokio::task::spawn_blocking(ask).await.ok()?.filter(|health| health.key == key)

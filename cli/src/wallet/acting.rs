@@ -1,7 +1,7 @@
 //! What every command that sends a transaction has in common.
 
 use super::{book::Book, explain::with_unlock_command, reports};
-use crate::{context::Context, error::usage, output::Report};
+use crate::{context::Context, output::Report};
 use anyhow::Result;
 use cuttlefish_client::{
     Client,
@@ -194,9 +194,4 @@ impl Job<'_> {
         let done = self.desk.spender.run(&intent).await.map_err(explained)?;
         Ok((reports::done(&self.desk, &done, deed.as_ref()), Some(done)))
     }
-}
-
-pub fn positive(text: &str) -> Result<Amount> {
-    let amount = text.parse().ok().filter(|amount| *amount > Amount::ZERO);
-    amount.ok_or_else(|| usage(format!("an amount is a whole number from 1 to {}", u64::MAX)))
 }

@@ -1,5 +1,5 @@
-use super::{Acting, acting::positive};
-use crate::{context::Context, error::failure, help::examples, output::Report};
+use super::Acting;
+use crate::{context::Context, error::failure, help::examples, output::Report, values::positive};
 use anyhow::Result;
 use cuttlefish_client::ErrorCode;
 use cuttlefish_protocol::{Amount, Command as LedgerCommand, Contents, Object, ObjectId, limits::MAX_COMMANDS};

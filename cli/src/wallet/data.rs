@@ -1,18 +1,8 @@
 use super::Acting;
-use crate::{
-    context::{Context, shown},
-    error::{failure, usage},
-    help::examples,
-    output::Report,
-};
+use crate::{context::Context, error::usage, files::read_at_most, help::examples, output::Report};
 use anyhow::Result;
-use cuttlefish_client::ErrorCode;
 use cuttlefish_protocol::{Argument, Command, ObjectId, limits::MAX_TRANSACTION_BYTES};
-use std::{
-    fs::File,
-    io::Read,
-    path::{Path, PathBuf},
-};
+use std::path::PathBuf;
 
 const NEW_OBJECT: Argument = Argument::Created(0);
 
@@ -171,13 +161,4 @@ impl Content {
             _ => Ok(self.text.unwrap_or_default().into_bytes()),
         }
     }
-}
-
-pub fn read_at_most(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    let unfit = |cause: String| failure(ErrorCode::BadFile, format!("cannot use {}: {cause}", shown(path)));
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
-        .map_err(|error| unfit(error.to_string()))?;
-    if bytes.len() as u64 > limit { Err(unfit(format!("it is over {limit} bytes"))) } else { Ok(bytes) }
 }

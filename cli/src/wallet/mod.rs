@@ -8,6 +8,7 @@ mod currency;
 mod data;
 mod events;
 mod explain;
+mod parents;
 mod payments;
 mod policy;
 mod proposals;

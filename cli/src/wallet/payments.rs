@@ -1,15 +1,8 @@
-use super::{
-    Acting,
-    acting::{Desk, positive},
-    book::parent_in,
-};
-use crate::{context::Context, error::failure, help::examples, output::Report};
+use super::Acting;
+use crate::{context::Context, help::examples, output::Report, values::positive};
 use anyhow::Result;
-use cuttlefish_client::{
-    ErrorCode,
-    wallet::{Purse, WalletError},
-};
-use cuttlefish_protocol::{Address, Amount, Command, ObjectId};
+use cuttlefish_client::wallet::Purse;
+use cuttlefish_protocol::{Amount, Command, ObjectId};
 
 /// Pay an amount; coins are picked, merged and split as needed
 ///
@@ -86,50 +79,5 @@ impl Give {
         job.desk.require_fit_parent(self.to, Some(self.id)).await?;
         let intent = job.intent().on(self.id, |object| Command::GiveToParent { object, parent: self.to });
         job.finish(intent, format!("object {} now belongs to object {}", self.id, self.to)).await
-    }
-}
-
-/// The ledger allows each of these mistakes, and after it nobody can use the children again.
-impl Desk<'_> {
-    pub async fn recipient(&self, account: &str, child: Option<ObjectId>) -> Result<Address> {
-        if let Some(parent) = parent_in(account)? {
-            self.require_fit_parent(parent, child).await?;
-        }
-        self.book.address(account)
-    }
-
-    async fn require_fit_parent(&self, id: ObjectId, child: Option<ObjectId>) -> Result<()> {
-        let parent = self.object(id).await?;
-        let refuse = |why: &str| Err(failure(ErrorCode::Refused, format!("object {id} cannot be the parent: {why}")));
-        if parent.holder().is_none() {
-            return Err(WalletError::NotOwned(parent).into());
-        }
-        if Purse::of(&parent).is_some() {
-            return refuse("it is a coin, which the next payment may merge away");
-        }
-        let (mut family, mut next) = (Vec::from_iter(child), 0);
-        while let Some(member) = family.get(next).copied() {
-            if member == id {
-                return refuse("the object would end up owning itself");
-            }
-            let children = self.client().owned(Address::of_parent(member)).await?;
-            let unseen = children.iter().filter(|child| Purse::of(child).is_none() && !family.contains(&child.id));
-            family.extend(unseen.map(|child| child.id).collect::<Vec<_>>());
-            next += 1;
-        }
-        Ok(())
-    }
-
-    pub async fn require_childless(&self, id: ObjectId) -> Result<()> {
-        match self.client().owned(Address::of_parent(id)).await?.len() {
-            0 => Ok(()),
-            count => {
-                let list = self.context.command(format_args!("objects parent:{id}"));
-                let message = format!(
-                    "object {id} is the parent of {count} more, which would be lost; transfer them first: see `{list}`"
-                );
-                Err(failure(ErrorCode::Refused, message))
-            }
-        }
     }
 }

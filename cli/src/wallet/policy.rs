@@ -70,6 +70,6 @@ impl Command {
 }
 
 fn read(path: &Path) -> Result<String> {
-    let bytes = super::data::read_at_most(path, MAX_TEXT_BYTES)?;
+    let bytes = crate::files::read_at_most(path, MAX_TEXT_BYTES)?;
     decode_text(&bytes).map_err(|cause| failure(ErrorCode::BadFile, format!("cannot read {}: {cause}", shown(path))))
 }

@@ -1,7 +1,7 @@
 //! Writing transactions in which several owners give something.
 
 use super::{
-    acting::{Desk, FILE_EPOCHS, positive},
+    acting::{Desk, FILE_EPOCHS},
     book::Book,
     reports,
 };
@@ -10,6 +10,7 @@ use crate::{
     error::{failure, usage},
     help::examples,
     output::Report,
+    values::positive,
 };
 use anyhow::Result;
 use cuttlefish_client::{

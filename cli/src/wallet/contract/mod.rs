@@ -2,10 +2,11 @@
 
 mod value;
 
-use super::{Acting, data::read_at_most};
+use super::Acting;
 use crate::{
     context::{Context, shown},
     error::{failure, usage},
+    files::read_at_most,
     help::examples,
     output::Report,
 };
