@@ -12,6 +12,7 @@ const SAVED_FORMAT: u32 = 1;
 
 /// A member of a committee, as errors and reports name it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct Validator {
     /// Its position in that committee.
     pub index: ValidatorIndex,

@@ -22,6 +22,7 @@ const MAX_DELAY: Duration = Duration::from_secs(3600);
 
 /// Which network to talk to, and how to reach it.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct NetworkConfig {
     pub genesis: Genesis,
     /// Holds back everything that this client sends, to imitate distance.
@@ -49,6 +50,7 @@ struct Settings {
 }
 
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum ConfigError {
     #[error("there is no network here: {} does not exist", .0.display())]
     NoGenesis(PathBuf),

@@ -17,9 +17,11 @@ pub enum Error {
     /// Proved by final effects: another transaction spent an owned input, or a key of the unlock.
     /// After an unlock, `by` may be its replacement, and `key` may be none of the replacement's inputs.
     #[error("object {key} was already spent by transaction {}", .by.effects.transaction)]
+    #[non_exhaustive]
     Superseded { key: ObjectRef, by: Box<Finalized> },
     /// Validators say that an input is spent, but cannot prove by what. This very transaction may have run.
     #[error("validators say that object {key} is stale, but none can prove what spent it")]
+    #[non_exhaustive]
     Stale { key: ObjectRef, by: Option<TxDigest> },
     /// Validators that hold enough stake to block a quorum gave this same reason.
     #[error("the validators refused: {0}")]
@@ -30,9 +32,11 @@ pub enum Error {
     #[error("the validators know nothing of it: it never arrived, or has been pruned")]
     Unknown,
     #[error("no quorum is reachable: no connection to {}", list(.unreachable))]
+    #[non_exhaustive]
     NoQuorum { unreachable: Vec<Validator> },
     /// A quorum was connected, but the time ran out. `refusals` are the last that each validator gave.
     #[error("timed out{}", holdups(.silent, .refusals))]
+    #[non_exhaustive]
     TimedOut { silent: Vec<Validator>, refusals: Vec<(Validator, Refusal)> },
     /// A validator that was asked alone did not answer.
     #[error("the validator at {address} {cause}")]
@@ -73,6 +77,7 @@ impl Error {
 
 /// Who has signed what on a transaction's inputs. It is the validators' word.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Conflict {
     /// The inputs that some validator has locked to another transaction. Never empty.
     pub keys: Vec<ObjectRef>,
@@ -82,6 +87,7 @@ pub struct Conflict {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Rival {
     pub transaction: SignedTransaction,
     /// An input that both transactions spend.

@@ -40,6 +40,7 @@ impl fmt::Display for Path {
 
 /// A final transaction. It may have aborted: see `effects.status`.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Finalized {
     pub effects: Effects,
     pub proof: Finality,
@@ -50,6 +51,7 @@ pub struct Finalized {
 
 /// A settled unlock.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Unlocked {
     pub receipt: Receipt,
     pub proof: Finality,

@@ -4,6 +4,7 @@ use core::{marker::PhantomData, ops::Deref};
 const MAX_NAME_BYTES: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Kind {
     Coin,
     RegulatedCoin,

@@ -79,6 +79,7 @@ pub struct Member {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum RosterError {
     #[error("a committee has 1 to {MAX_VALIDATORS} validators, not {0}")]
     Size(usize),

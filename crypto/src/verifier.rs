@@ -12,6 +12,7 @@ use std::{collections::HashSet, sync::Arc};
 const CHECKS_PER_GENERATION: usize = 1 << 15;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum SignatureError {
     #[error("its signers are not those expected, or not in the committee")]
     WrongSigners,

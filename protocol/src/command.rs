@@ -13,6 +13,7 @@ pub enum Argument {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Command {
     Transfer {
         object: Argument,

@@ -3,6 +3,7 @@
 use serde::{Deserialize, de::DeserializeOwned};
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum DocumentError {
     #[error("it is neither UTF-8 nor UTF-16 text (line {line}); save it as UTF-8")]
     Encoding { line: usize },

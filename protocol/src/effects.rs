@@ -46,6 +46,7 @@ pub enum Status {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
 pub enum Abort {
     #[error("the fee is at least {fee}, which is over the gas budget")]
     OutOfGas { fee: Amount },

@@ -44,6 +44,7 @@ pub struct ForeignChain {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum GenesisError {
     #[error(transparent)]
     Document(#[from] DocumentError),

@@ -35,6 +35,7 @@ impl fmt::Display for Owner {
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, strum::IntoStaticStr)]
 #[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Contents {
     /// The native currency, which pays fees.
     Coin(Amount),

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// A fault in a message itself, which no retry mends.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
 pub enum Invalid {
     #[error("malformed: {}", printable(.0))]
     Malformed(String),
@@ -79,6 +80,7 @@ impl From<SignatureError> for Invalid {
     Debug, Clone, PartialEq, Eq, Serialize, Deserialize, thiserror::Error, strum::IntoStaticStr, strum::VariantNames,
 )]
 #[strum(serialize_all = "snake_case")]
+#[non_exhaustive]
 pub enum Refusal {
     #[error(transparent)]
     Invalid(Invalid),

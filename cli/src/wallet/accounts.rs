@@ -101,6 +101,7 @@ fn export(context: &Context, name: &str, out: &Path, secret: bool) -> Result<Rep
         Account::Key(_) => "the secret key; whoever reads the file can spend with it",
         Account::Contact(_) => "the public key",
         Account::Policy(_) => "the whole policy, hidden branches included",
+        _ => "the account",
     };
     let json = json!({"address": account.address(), "kind": kind(&account), "file": out.to_string_lossy()});
     Ok(Report::new(json, format!("{} now holds {what}", shown(out))))
@@ -153,10 +154,12 @@ fn detail(book: &Book, account: &Account) -> String {
     }
 }
 
+#[deny(clippy::wildcard_enum_match_arm)]
 fn kind(account: &Account) -> &'static str {
     match account {
         Account::Key(_) => "key",
         Account::Contact(_) => "contact",
         Account::Policy(_) => "policy",
+        _ => "other",
     }
 }

@@ -115,7 +115,7 @@ impl Explainer<'_> {
                 "whose policy does not hold with the keys, time, parents and proofs at hand: {}; gather signatures in a file with --out",
                 self.book.text_of(policy)
             ),
-            None => format!(
+            _ => format!(
                 "which has not signed and is not in this wallet; add its policy with {}, or name its parent with --parent",
                 self.type_in("wallet import NAME FILE")
             ),

@@ -170,6 +170,7 @@ async fn checkpoint_of(client: &Client, id: EntryId) -> Result<Option<u64>> {
     Ok(inclusion.map(|inclusion| inclusion.checkpoint.checkpoint.sequence))
 }
 
+#[deny(clippy::wildcard_enum_match_arm)]
 fn object_json(object: &Object) -> Value {
     let mut json = match &object.contents {
         Contents::Coin(balance) => json!({"balance": balance}),
@@ -188,6 +189,7 @@ fn object_json(object: &Object) -> Value {
             "balance": typed.balance,
             "data": hex::encode(&typed.data),
         }),
+        _ => json!({}),
     };
     json["id"] = json!(object.id);
     json["version"] = json!(object.version);

@@ -5,6 +5,7 @@ use std::fmt;
 
 /// What an audit checked and found.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct AuditReport {
     /// There is no mismatch.
     pub consistent: bool,
@@ -27,6 +28,7 @@ pub struct AuditReport {
 
 /// The native currency. `live + fees` must be `genesis`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct Supply {
     pub genesis: Amount,
     pub live: Amount,
@@ -37,6 +39,7 @@ pub struct Supply {
 
 /// What was read from one validator.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct Audited {
     #[serde(flatten)]
     pub validator: Validator,
@@ -49,6 +52,7 @@ pub struct Audited {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct Mismatch {
     /// `None` if the certified history itself is at fault.
     pub validator: Option<Validator>,

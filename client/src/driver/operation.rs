@@ -46,6 +46,7 @@ pub enum Output {
 
 /// Some of an account's objects, in id order.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Page {
     pub objects: Vec<Object>,
     /// Where the next page starts after, if there may be one.

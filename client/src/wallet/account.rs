@@ -11,6 +11,7 @@ byte_array!(Seed, 32);
 
 /// What a name in a wallet stands for.
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub enum Account {
     /// A key that the wallet signs with.
     Key(SecretKey),

@@ -63,6 +63,7 @@ impl Means {
         object.holder().map(|holder| self.policy(holder).terms().into_iter().copied().collect()).unwrap_or_default()
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn holds(&self, term: &Term, now: Timestamp, has_parent: impl Fn(&ObjectId) -> bool) -> bool {
         match *term {
             Term::PublicKey(key) => self.signers.contains_key(&Address::of_key(key)),
@@ -70,6 +71,7 @@ impl Means {
             Term::BeforeTime(limit) => now < limit,
             Term::AfterTime(start) => now >= start,
             Term::EventOccurred { chain, event } => self.events.contains_key(&(chain, event)),
+            _ => false,
         }
     }
 

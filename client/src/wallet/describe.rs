@@ -153,6 +153,7 @@ fn currency_words(currency: Option<ObjectId>) -> String {
 
 /// What an object holds, in one short line that is safe to print.
 #[doc(hidden)]
+#[deny(clippy::wildcard_enum_match_arm)]
 pub fn contents_words(contents: &Contents) -> String {
     match contents {
         Contents::Coin(amount) => amount.to_string(),
@@ -183,6 +184,7 @@ pub fn contents_words(contents: &Contents) -> String {
             let (name, data) = (bytes_words(typed.name.as_bytes()), bytes_words(&typed.data));
             format!("{name} of contract {}, holding {} and the data {data}", typed.module, typed.balance)
         }
+        _ => contents.kind().into(),
     }
 }
 

@@ -15,6 +15,7 @@ const MAX_NAME_CHARS: usize = 32;
 
 /// A fault in a wallet's files, or in a name.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum StoreError {
     #[error("there is no wallet in {}", .0.display())]
     NoWallet(PathBuf),

@@ -20,6 +20,7 @@ const SHARED_MARGIN: Amount = Amount(200);
 
 /// A transaction and the objects that it names, in the order of its inputs.
 #[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
 pub struct Plan {
     pub transaction: Transaction,
     pub inputs: Vec<Object>,

@@ -17,6 +17,7 @@ pub struct Spender {
 
 /// A transaction that is final. It may have aborted: see `effects.status`.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Done {
     pub effects: Effects,
     pub path: Path,
@@ -30,6 +31,7 @@ pub struct Done {
 
 /// How an unlock ended.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Freed {
     pub outcome: UnlockOutcome,
     /// The unlock's own. It is zero when a transaction spent the gas coin, or when nothing was left to unlock.
@@ -50,6 +52,7 @@ pub enum Submitted {
 
 /// On what grounds other people's objects are unlocked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Standing {
     /// Only those that a transaction spends together with one of ours.
     Party,
@@ -59,6 +62,7 @@ pub enum Standing {
 
 /// Something done along the way that the owner should hear of.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Notice {
     /// A transaction from an earlier use has run.
     Finished(TxDigest),

@@ -37,6 +37,7 @@ pub enum Command {
 }
 
 impl Command {
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn new(command: &ledger::Command, inputs: &[ledger::Input]) -> Self {
         use ledger::Command as C;
         let named = |argument| match argument {
@@ -78,6 +79,7 @@ impl Command {
                 objects: objects.into_iter().map(named).collect(),
                 arguments: arguments.into_iter().map(|bytes| Hex(bytes.into())).collect(),
             },
+            _ => unreachable!("the lint above demands an arm for each command"),
         }
     }
 

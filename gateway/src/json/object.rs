@@ -94,6 +94,7 @@ impl From<ledger::Owner> for Owner {
 }
 
 impl From<&ledger::Contents> for Contents {
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn from(contents: &ledger::Contents) -> Self {
         match contents {
             ledger::Contents::Coin(balance) => Self::Coin { balance: Decimal(balance.0) },
@@ -117,6 +118,7 @@ impl From<&ledger::Contents> for Contents {
                 balance: typed.balance.into(),
                 data: Hex(typed.data.to_vec()),
             },
+            _ => unreachable!("the lint above demands an arm for each kind"),
         }
     }
 }

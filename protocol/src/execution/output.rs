@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 /// Something that one transaction may produce only so much of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[non_exhaustive]
 pub enum Output {
     #[strum(to_string = "new objects")]
     Objects,

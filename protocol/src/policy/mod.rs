@@ -24,6 +24,7 @@ byte_array!(
 );
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Term {
     PublicKey(PublicKey),
     /// The object is an owned input, and is itself authorised.

@@ -70,6 +70,7 @@ impl World {
             Term::AfterTime(time) => self.now >= time.0,
             Term::EventOccurred { chain: CHAIN, event } => has(self.local_events, event.0[0]),
             Term::EventOccurred { event, .. } => has(self.foreign_events, event.0[0]),
+            _ => unreachable!("the model lacks a kind of term"),
         }
     }
 

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 /// Why a module cannot be published.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
 pub enum ModuleFault {
     #[error("it is not valid WebAssembly, or uses an extension that contracts may not")]
     Malformed,
@@ -32,6 +33,7 @@ pub enum ModuleFault {
 /// Something that a module may have only so much of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[strum(serialize_all = "lowercase")]
+#[non_exhaustive]
 pub enum Measure {
     Bytes,
     Types,
@@ -55,6 +57,7 @@ pub enum Measure {
 
 /// Why a running contract was stopped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
 pub enum Trap {
     #[error("it used up the {MAX_FUEL} fuel that one transaction may burn, whatever its budget")]
     OutOfFuel,

@@ -20,6 +20,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 /// Why publishing a module would abort, with what the interpreter can add for its author.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{fault}{}", .detail.as_ref().map(|detail| format!(": {}", printable(detail))).unwrap_or_default())]
+#[non_exhaustive]
 pub struct ModuleError {
     pub fault: ModuleFault,
     pub detail: Option<String>,
