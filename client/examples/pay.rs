@@ -1,8 +1,11 @@
 // Pays with a transaction built by hand, and waits for the proof that a checkpoint holds it.
 // After `cuttlefish testnet up --detach`: cargo run -p cuttlefish-client --example pay [DIR]
 
-use cuttlefish_client::{Client, NetworkConfig, TransactionBuilder, wallet::Wallet};
-use cuttlefish_protocol::{Amount, EntryId, SignedTransaction};
+use cuttlefish_client::{
+    Client, NetworkConfig, TransactionBuilder,
+    protocol::{Amount, EntryId, SignedTransaction},
+    wallet::Wallet,
+};
 use std::{error::Error, path::Path};
 
 #[tokio::main]

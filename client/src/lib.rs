@@ -1,29 +1,36 @@
-//! The Cuttlefish SDK: quorum driver, wallet, light client, audit and load generator.
+//! The Cuttlefish SDK: client, wallet, light client and audit.
 //!
-//! A [`Client`] talks to every validator of a network, and trusts only its genesis.
+//! A [`Client`] talks to every validator of a network, and trusts only its genesis. The ledger's types are in
+//! [`protocol`], and its keys in [`crypto`]. What this reference does not show is internal, and any release may change it.
 //!
 //! ```no_run
 #![doc = include_str!("../examples/pay.rs")]
 //! ```
 
 pub mod audit;
+#[doc(hidden)]
 pub mod bench;
 mod builder;
 mod client;
 mod code;
 mod committees;
 mod config;
+#[doc(hidden)]
 pub mod driver;
 mod error;
 mod files;
 mod finality;
 pub mod wallet;
 
+pub use cuttlefish_crypto as crypto;
+pub use cuttlefish_protocol as protocol;
+
 pub use builder::{TransactionBuilder, dry_run};
 pub use client::{Balance, Client, Survey, ValidatorLink};
 pub use code::ErrorCode;
 pub use committees::{Committees, Validator};
 pub use config::{ConfigError, NetworkConfig};
+#[doc(inline)]
 pub use driver::Page;
 pub use error::{Conflict, Error, Rival};
 pub use finality::{Finality, Finalized, Path, Unlocked};

@@ -1,5 +1,7 @@
 //! A Narwhal-style certified DAG with Bullshark ordering, over opaque items, for one epoch.
 //!
+//! Internal to Cuttlefish: any release may change it.
+//!
 //! [`Consensus`] is a synchronous core with no I/O, clock or randomness. Its driver repeats: feed it a batch of
 //! inputs; apply [`Consensus::take_writes`] atomically; send what [`Consensus::written`] returns; pull new commits
 //! with [`read_commit`]. The transport must authenticate senders, and may lose, repeat and reorder messages.

@@ -49,6 +49,7 @@ pub mod fixed_bytes {
 }
 
 /// Declares a fixed-size byte string: length-prefixed in BCS, hex in text. `{:.8}` prints a prefix.
+#[doc(hidden)]
 #[macro_export]
 macro_rules! byte_array {
     ($(#[$attribute:meta])* $name:ident, $len:expr) => {

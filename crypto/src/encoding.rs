@@ -28,6 +28,7 @@ pub fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, DecodeError>
 /// Reads a sequence, refusing more than `MAX` elements before it allocates for them.
 ///
 /// Use as `#[serde(deserialize_with = "at_most::<_, _, LIMIT>")]`.
+#[doc(hidden)]
 pub fn at_most<'de, D: Deserializer<'de>, T: Deserialize<'de>, const MAX: usize>(input: D) -> Result<Vec<T>, D::Error> {
     input.deserialize_seq(AtMost { max: MAX, element: PhantomData })
 }

@@ -15,13 +15,17 @@ mod verifier;
 pub use byte_array::{HexError, fixed_bytes};
 pub use committee::{ChainId, Committee, Epoch, MAX_VALIDATORS, Member, Roster, RosterError, Scheme, Stake};
 pub use digest::Digest;
-pub use keys::{BlsPublicKey, BlsSignature, PublicKey, SecretKey, Signature, ValidatorKeys, verify_each};
-pub use signature::{CommitteeSignature, Payload, Signer};
+pub use keys::{BlsPublicKey, BlsSignature, PublicKey, SecretKey, Signature, ValidatorKeys};
+pub use signature::CommitteeSignature;
 pub use signers::{Signers, ValidatorIndex};
 pub use time::Timestamp;
 pub use verifier::{SignatureError, Verifier};
 
+// Public only for Cuttlefish's other crates.
 #[doc(hidden)]
-pub use committee::is_host_and_port;
-#[doc(hidden)]
-pub use serde;
+pub use {
+    ::serde,
+    committee::is_host_and_port,
+    keys::verify_each,
+    signature::{Payload, Signer},
+};

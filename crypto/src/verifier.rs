@@ -44,6 +44,7 @@ impl Verifier {
 
     /// For simulations only: a signature is a plain hash that **anyone can make**, and real ones are refused.
     /// A [`Signer`](crate::Signer) built on this signs the same way. No setting of a validator selects it.
+    #[doc(hidden)]
     pub fn ideal() -> Self {
         Self { ideal: true, ..Self::default() }
     }

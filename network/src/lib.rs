@@ -1,5 +1,7 @@
 //! Authenticated, framed links over QUIC.
 //!
+//! Internal to Cuttlefish: any release may change it.
+//!
 //! An [`Endpoint`] dials with [`Endpoint::link`] and, if it was made by [`Endpoint::listen`], accepts
 //! [`Connection`]s on the same socket. Either way the result is an ordered, two-way stream of byte frames. Frames can
 //! be lost when a connection ends, so callers retry.

@@ -1,5 +1,7 @@
 //! The Cuttlefish validator as a process: its [`cores`] on RocksDB and QUIC, each in an actor.
 //!
+//! Internal to Cuttlefish: any release may change it.
+//!
 //! ```text
 //! client ─► transport ─► admission ─► ingress ─► other cores ─► store
 //!            ▲   │                                 ▲    │

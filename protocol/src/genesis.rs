@@ -8,7 +8,8 @@ use std::time::Duration;
 
 const MAX_GENESIS_COINS: u64 = 10_000_000;
 
-/// Everything that a network starts from. Its digest is the chain id.
+/// Everything that a network starts from. Its digest is the chain id, so even a field with a default would rename
+/// every chain.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Genesis {
@@ -61,6 +62,7 @@ pub enum GenesisError {
 }
 
 impl Genesis {
+    /// Also names the ledger's rules. A release that changes any takes a new number, and runs this one as it was.
     pub const FORMAT: u32 = 1;
 
     /// Reads and checks a `genesis.toml`.

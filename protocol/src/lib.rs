@@ -4,6 +4,7 @@ mod amount;
 mod certificate;
 mod checkpoint;
 mod command;
+#[doc(hidden)]
 pub mod document;
 mod effects;
 mod event;
@@ -13,6 +14,7 @@ mod ids;
 pub mod limits;
 mod object;
 #[cfg(feature = "planted-faults")]
+#[doc(hidden)]
 pub mod planted;
 pub mod policy;
 mod receipt;
@@ -29,6 +31,8 @@ pub use amount::Amount;
 pub use certificate::{Certificate, Verified};
 pub use checkpoint::{CertifiedCheckpoint, Checkpoint, Entry, EntryId, Fact, Inclusion};
 pub use command::{Argument, Command};
+#[doc(inline)]
+pub use document::DocumentError;
 pub use effects::{Abort, Effects, Status};
 pub use event::{Event, EventProof};
 pub use genesis::{Allocation, ForeignChain, Genesis, GenesisError};
@@ -39,11 +43,16 @@ pub use ids::{
 pub use object::{Contents, Currency, Object, ObjectData, Owner, RegulatedCoin, Typed};
 pub use receipt::{NoOp, Receipt, Spend, UnlockOutcome};
 pub use refusal::{Invalid, Refusal};
-pub use signature_table::{decode_sharing_signatures, encode_sharing_signatures};
-pub use state::{StateAccumulator, StateSummary};
+pub use state::StateSummary;
 pub use transaction::{Input, Transaction, TransactionData};
-pub use unlock::{
-    CarriedVote, SignedUnlock, UnlockCertificate, UnlockRequest, UnlockRequestData, UnlockVote, VerifiedUnlock,
-};
+pub use unlock::{CarriedVote, SignedUnlock, UnlockCertificate, UnlockRequest, UnlockRequestData, UnlockVote};
 pub use vote::{Quorum, Statement, Vote};
 pub use witness::{SignedTransaction, VerifiedTransaction, Witness, WitnessChecker};
+
+// Public only for Cuttlefish's other crates.
+#[doc(hidden)]
+pub use {
+    signature_table::{decode_sharing_signatures, encode_sharing_signatures},
+    state::StateAccumulator,
+    unlock::VerifiedUnlock,
+};

@@ -123,6 +123,7 @@ pub struct VerifiedUnlock {
 }
 
 impl WitnessChecker {
+    #[doc(hidden)]
     pub fn unlock(&self, signed: SignedUnlock) -> Result<VerifiedUnlock, Invalid> {
         Invalid::unless_within("bytes in an unlock", encoded_len(&signed), MAX_UNLOCK_BYTES)?;
         let SignedUnlock { request, witness, replacement_witness, attached: mut transactions } = signed;

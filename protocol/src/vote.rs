@@ -39,6 +39,7 @@ pub struct Vote {
 
 impl Vote {
     /// One vote for each statement, for the price of one signature. `None` outside the committee.
+    #[doc(hidden)]
     pub fn sign_all<'a>(
         statements: impl IntoIterator<Item = &'a Statement>,
         committee: &Committee,

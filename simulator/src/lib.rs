@@ -1,6 +1,8 @@
 //! Runs whole networks in one thread and in virtual time: the validator's own cores and the SDK's own driver, against
 //! a faulty network, faulty disks, Byzantine validators and Byzantine clients. One seed fixes everything.
 //!
+//! Internal to Cuttlefish: any release may change it.
+//!
 //! A run has two parts. First things go wrong. Then the network heals, the Byzantine validators stay, and the run must
 //! make progress. A monitor watches all that honest validators write and sign, and checks each [`Invariant`].
 //!

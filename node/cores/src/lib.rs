@@ -1,6 +1,8 @@
 //! A validator's rules. Each core is synchronous, and has no socket, clock or randomness of its own,
 //! so the validator process and the simulator run the same code. [`Step`] says how to drive one.
 //!
+//! Internal to Cuttlefish: any release may change it.
+//!
 //! ```text
 //! client ─► ingress ─► lock manager ─► executor ─► checkpointer ◄─► peers
 //!              │            └─► sequencer ─┘ ▲            ▲

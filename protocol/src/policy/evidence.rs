@@ -21,6 +21,7 @@ pub struct Evidence {
 
 impl Evidence {
     /// Takes the caller's word. Validators get theirs from [`WitnessChecker`](crate::WitnessChecker).
+    #[doc(hidden)]
     pub fn assume(
         signers: impl IntoIterator<Item = PublicKey>,
         policies: impl IntoIterator<Item = Policy>,

@@ -1,4 +1,6 @@
 //! What clients and validators say to each other. Every request gets exactly one response, in any order.
+//!
+//! Internal to Cuttlefish: any release may change this module, and with it the SDK's calls that take or give its types.
 
 mod frame;
 mod query;
