@@ -1,11 +1,11 @@
-//! A testnet stored by the first release, which every later one must open. `scripts/make-fixture` made it.
+//! Testnets stored by releases, which every later one must open. `scripts/make-fixture` made them.
 
 use crate::harness::*;
 use cuttlefish_node::Peer;
 use serde_json::Value;
-use std::fs;
+use std::{fs, path::Path};
 
-const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/testnet.tar.gz");
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
 
 /// The ports in its genesis may be anybody's now, so it takes those of a stopped testnet.
 fn move_to_the_ports_of(lender: &Net, net: &Net) {
@@ -25,11 +25,19 @@ fn move_to_the_ports_of(lender: &Net, net: &Net) {
 }
 
 #[test]
-fn the_stored_testnet_opens_with_its_history_and_its_lock_and_goes_on() {
+fn each_stored_testnet_opens_with_its_history_and_its_lock_and_goes_on() {
+    let mut archives: Vec<_> = fs::read_dir(FIXTURES).unwrap().map(|entry| entry.unwrap().path()).collect();
+    archives.retain(|path| path.extension().is_some_and(|extension| extension == "gz"));
+    assert!(!archives.is_empty(), "there is no archive in {FIXTURES}");
+    archives.iter().for_each(|archive| open_and_go_on(archive));
+}
+
+fn open_and_go_on(archive: &Path) {
+    eprintln!("opening {}", archive.display());
     let lender = Net::up("--validators 2");
     lender.json("testnet down");
     let net = Net::empty();
-    Background::start(net.program("tar").args(["--extract", "--gzip", "--file", FIXTURE])).finish().expect(0);
+    Background::start(net.program("tar").args(["--extract", "--gzip", "--file"]).arg(archive)).finish().expect(0);
     move_to_the_ports_of(&lender, &net);
     let expected: Value = serde_json::from_slice(&fs::read(net.dir().join("expected.json")).unwrap()).unwrap();
     let text = |key: &str| expected[key].as_str().unwrap();

@@ -66,6 +66,15 @@ fn a_saved_report_reads_back_and_another_format_is_refused_by_name() {
     assert_eq!(error.to_string(), "it is in report format 7, and this build reads format 1");
 }
 
+/// A change to this snapshot must leave the old text readable.
+#[test]
+fn saved_report() {
+    let verification = Verification { transactions: 1000, missing: 1, examples: vec![TxDigest([2; 32])] };
+    let mut saved = Report { verification: Some(verification), ..report("a", 0, 100, 10) };
+    saved.headline.timeline.truncate(1);
+    insta::assert_snapshot!(serde_json::to_string_pretty(&saved).unwrap());
+}
+
 #[test]
 fn a_comparison_gives_changes_and_says_what_else_differed() {
     let comparison = Report { validators: 7, ..report("b", 0, 150, 10) }.compared_with(&report("a", 0, 100, 10));

@@ -3,10 +3,20 @@ use crate::wallet::{Account, InFlight, StoreError, Wallet};
 use std::{collections::BTreeSet, fs, os::unix::fs::PermissionsExt, thread};
 use tempfile::{TempDir, tempdir};
 
-fn wallet() -> (TempDir, Wallet) {
+pub(super) fn wallet() -> (TempDir, Wallet) {
     let folder = tempdir().unwrap();
     let wallet = Wallet::open_or_create(folder.path().join("wallet")).unwrap();
     (folder, wallet)
+}
+
+pub(super) fn in_flight(intent: &Intent) -> InFlight {
+    let Plan { transaction, inputs } = plan(intent, &[], &[coin(1, account(1), 100)]).unwrap();
+    InFlight {
+        signed: SignedTransaction::new(transaction, [&key(1)]),
+        given_up: false,
+        inputs,
+        intent: intent.digest(),
+    }
 }
 
 #[test]
@@ -87,14 +97,7 @@ fn a_keyring_has_the_keys_of_those_named_and_no_others() {
 #[test]
 fn a_journal_has_one_user_at_a_time_and_outlives_it() {
     let (_folder, wallet) = wallet();
-    let intent = Intent::new(account(1));
-    let Plan { transaction, inputs } = plan(&intent, &[], &[coin(1, account(1), 100)]).unwrap();
-    let entry = InFlight {
-        signed: SignedTransaction::new(transaction, [&key(1)]),
-        given_up: false,
-        inputs,
-        intent: intent.digest(),
-    };
+    let entry = in_flight(&Intent::new(account(1)));
 
     let mut journal = wallet.try_journal(CHAIN, account(1)).unwrap().unwrap();
     journal.record(entry.clone()).unwrap();

@@ -1,6 +1,7 @@
 //! The wallet's decisions that need no network. The command line's tests cover the rest, on real validators.
 
 mod folder;
+mod formats;
 mod plans;
 mod proposals;
 mod witnesses;

@@ -2,7 +2,7 @@ use super::*;
 use crate::wallet::{Purse, session::merging};
 use cuttlefish_protocol::{Abort, Command, Status};
 
-fn paying(amount: u64) -> Intent {
+pub(super) fn paying(amount: u64) -> Intent {
     Intent::new(account(1)).pay(Purse::native(account(1)), account(2), Amount(amount))
 }
 

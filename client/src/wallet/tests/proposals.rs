@@ -9,15 +9,22 @@ fn treasury() -> Policy {
 }
 
 /// The treasury buys account 5's ticket.
-fn swap(price: u64) -> Proposal {
+pub(super) fn swap(price: u64) -> Proposal {
     let buyer = treasury().root();
     let intent = Intent::new(buyer).pay(Purse::native(buyer), account(5), Amount(price)).transfer(id(9), buyer);
     Proposal::of_transaction(plan(&intent, &[data(9, account(5))], &[coin(1, buyer, 1000)]).unwrap())
 }
 
-fn signed_by(mut proposal: Proposal, signer: u8) -> Proposal {
+pub(super) fn signed_by(mut proposal: Proposal, signer: u8) -> Proposal {
     proposal.sign(&keyring(&[signer], &[&treasury()]), NOW).unwrap();
     proposal
+}
+
+/// Of a swap's inputs, with the swap as the replacement.
+pub(super) fn unlock_for(swap: &Proposal) -> UnlockRequest {
+    let keys: Vec<_> = swap.objects().iter().map(Object::reference).collect();
+    let replacement = swap.plan().map(|plan| plan.transaction.clone());
+    UnlockRequest::new(UnlockRequestData { chain: CHAIN, epoch: Epoch(0), gas: keys[1], keys, replacement }).unwrap()
 }
 
 fn words(proposal: &Proposal) -> Vec<String> {
@@ -90,14 +97,7 @@ fn a_file_with_other_objects_or_terms_than_were_signed_is_refused() {
 #[test]
 fn signing_an_unlock_signs_its_replacement_too() {
     let (replacement, keys) = (swap(500), swap(500).objects().to_vec());
-    let request = UnlockRequest::new(UnlockRequestData {
-        chain: CHAIN,
-        epoch: Epoch(0),
-        keys: keys.iter().map(Object::reference).collect(),
-        gas: keys[1].reference(),
-        replacement: replacement.plan().map(|plan| plan.transaction.clone()),
-    })
-    .unwrap();
+    let request = unlock_for(&replacement);
     assert!(Proposal::of_unlock(request.clone(), keys.clone(), Some(swap(501))).is_err());
 
     let proposal =
