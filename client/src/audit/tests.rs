@@ -1,15 +1,20 @@
-//! Histories that a whole dishonest committee could certify. Tests with real validators cover the rest.
+//! Histories that a whole dishonest committee could certify, and claims that no real validator makes.
+//! Tests with real validators cover the rest.
 
 use super::{
+    examination::Examination,
     history::{History, Source},
     replay::Replay,
     state::Money,
+    subject::Subject,
 };
-use crate::{TransactionBuilder, Validator, config::tests::genesis};
-use cuttlefish_crypto::{Digest, Epoch, Timestamp};
+use crate::{Client, NetworkConfig, TransactionBuilder, Validator, config::tests::genesis};
+use cuttlefish_crypto::{Digest, Epoch, Timestamp, ValidatorKeys, Verifier};
+use cuttlefish_network::{Connection, Endpoint, Identity};
 use cuttlefish_protocol::{
     Address, Amount, Checkpoint, CheckpointDigest, Contents, Currency, Entry, Genesis, Object, ObjectData, ObjectId,
-    ObjectRef, RegulatedCoin, StateAccumulator,
+    ObjectRef, Refusal, RegulatedCoin, StateAccumulator,
+    wire::{Answer, Frame, Phase, Query, Request, Response, ValidatorStatus},
 };
 use tokio::sync::mpsc;
 
@@ -76,6 +81,67 @@ async fn the_replay_catches_each_kind_of_false_history() {
         let found = mismatches(vec![link], None).await;
         assert!(found.len() == 1 && found[0].contains(expected), "{found:?}");
     }
+}
+
+#[tokio::test]
+async fn a_replay_that_is_cut_short_is_a_mismatch() {
+    let mut after_a_gap = honest(&genesis());
+    after_a_gap.0.sequence = 2;
+
+    let found = mismatches(vec![after_a_gap], None).await;
+
+    assert!(found.len() == 1 && found[0].contains("the replay stopped at checkpoint 0 of 2"), "{found:?}");
+}
+
+/// Claims a checkpoint far ahead, and has "pruned" whatever it is asked for.
+async fn boast(mut connection: Connection) {
+    let far = 1 << 40;
+    let status = ValidatorStatus {
+        epoch: Epoch(0),
+        phase: Phase::Open,
+        round: 0,
+        built: far,
+        certified: far,
+        earliest: 1,
+        transactions: 0,
+        unsettled: 0,
+    };
+    while let Ok(frame) = connection.recv().await {
+        let Ok(Frame::Requests(requests)) = Frame::decode(&frame.bytes) else { panic!("these are no requests") };
+        let answer = |(id, request)| match request {
+            Request::Query(Query::Status) => (id, Response::Answer(Answer::Status(status.clone()))),
+            _ => (id, Response::Refused(Refusal::Unknown)),
+        };
+        let responses: Vec<_> = requests.into_iter().map(answer).collect();
+        for frame in Frame::encode_responses(&responses) {
+            let _ = connection.sender().send(frame);
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_checkpoint_that_is_only_claimed_is_a_mismatch() {
+    let mut config = NetworkConfig::new(genesis());
+    for keys in [0, 1].map(|seed| ValidatorKeys::from_seed([seed; 32])) {
+        let identity = Identity::from_seed(keys.identity().seed());
+        let (endpoint, mut listener) =
+            Endpoint::listen(([127, 0, 0, 1], 0).into(), identity, config.link_options()).unwrap();
+        config.addresses.insert(keys.identity().public(), endpoint.local_address().to_string());
+        tokio::spawn(async move {
+            let _endpoint = endpoint;
+            while let Some(connection) = listener.accept().await {
+                tokio::spawn(boast(connection));
+            }
+        });
+    }
+    let client = Client::connect(config).unwrap();
+    let validator = Validator::all(&client.committee()).next().unwrap();
+    let mut examination = Examination::new(Subject { client, validator }, Verifier::new());
+
+    examination.check_state().await;
+
+    assert_eq!(examination.mismatches, ["it does not give its newest checkpoint"]);
+    assert_eq!(examination.last, 0);
 }
 
 #[tokio::test]

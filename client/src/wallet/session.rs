@@ -3,7 +3,7 @@
 //! A transaction is journalled before it is sent. Another is built for the same intent only after [`Fate::Dead`].
 
 use super::{
-    Done, InFlight, Intent, Keyring, Notice, Proposal, Spender, Submitted, WalletError,
+    Done, InFlight, Intent, Keyring, Notice, Proposal, Spender, StoreError, Submitted, WalletError,
     fate::{Effort, Fate},
     journal::Journal,
 };
@@ -186,11 +186,10 @@ impl<'a> Session<'a> {
                 self.dead.insert(transaction);
                 self.journal.remove(|other| other.digest() == transaction)?;
             }
-            Err(error) if !is_refusal(error) => {}
-            Err(error) if self.has_expired(&entry) && !may_have_run(error) => {
-                self.journal.remove(|other| other.digest() == transaction)?
+            Err(error) => {
+                let has_expired = self.has_expired(&entry);
+                note_failure(&mut self.journal, entry, error, has_expired)?;
             }
-            Err(_) => self.journal.record(InFlight { given_up: true, ..entry })?,
         }
         fate.map_err(|error| match error {
             WalletError::Network(cause) if !matches!(cause, Error::Locked(_) | Error::Refused(_)) => {
@@ -206,6 +205,22 @@ impl<'a> Session<'a> {
 
     fn billed(&self, done: Done) -> Done {
         Done { fee: done.fee.saturating_add(self.side_fees), latency: self.stopwatch(), ..done }
+    }
+}
+
+/// A transaction is forgotten only if it has not run, and no longer can.
+pub(super) fn note_failure(
+    journal: &mut Journal,
+    entry: InFlight,
+    error: &WalletError,
+    has_expired: bool,
+) -> Result<(), StoreError> {
+    if !is_refusal(error) {
+        Ok(())
+    } else if has_expired && !may_have_run(error) {
+        journal.remove(|other| other.digest() == entry.digest())
+    } else {
+        journal.record(InFlight { given_up: true, ..entry })
     }
 }
 

@@ -1,5 +1,9 @@
 use super::*;
-use crate::wallet::{Account, InFlight, StoreError, Wallet};
+use crate::{
+    Error,
+    wallet::{Account, InFlight, StoreError, Wallet, journal::Journal, session::note_failure},
+};
+use cuttlefish_protocol::Refusal;
 use std::{collections::BTreeSet, fs, os::unix::fs::PermissionsExt, thread};
 use tempfile::{TempDir, tempdir};
 
@@ -107,4 +111,21 @@ fn a_journal_has_one_user_at_a_time_and_outlives_it() {
 
     assert_eq!(wallet.try_journal(CHAIN, account(1)).unwrap().unwrap().entries(), [entry]);
     assert!(wallet.in_flight(ChainId([8; 32])).unwrap().is_empty());
+}
+
+#[test]
+fn an_expired_transaction_stays_in_the_journal_if_it_may_have_run_and_been_pruned() {
+    let entry = in_flight(&Intent::new(account(1)));
+    let is_kept = |error: Error, has_expired| {
+        let mut journal = Journal::default();
+        journal.record(entry.clone()).unwrap();
+        note_failure(&mut journal, entry.clone(), &error.into(), has_expired).unwrap();
+        !journal.entries().is_empty()
+    };
+    let unauthorized = Error::Refused(Refusal::Unauthorized { id: id(1) });
+
+    assert!(is_kept(Error::Stale { key: entry.inputs[0].reference(), by: None }, true));
+    assert!(is_kept(Error::Refused(Refusal::Expired { last: Epoch(1), current: Epoch(2) }), true));
+    assert!(is_kept(unauthorized.clone(), false));
+    assert!(!is_kept(unauthorized, true));
 }
