@@ -64,8 +64,7 @@ fn generators_side_by_side_outlast_faults_and_epochs_and_their_reports_merge() {
         let url = eventually("the metrics address", || {
             Some(generator.stderr().lines().next()?.strip_prefix("metrics at ")?.to_owned())
         });
-        let agent = ureq::Agent::config_builder().proxy(None).build().new_agent();
-        let page = agent.get(url).call().unwrap().body_mut().read_to_string().unwrap();
+        let page = agent(DEADLINE).get(url).call().unwrap().body_mut().read_to_string().unwrap();
         let lines = page.lines().filter(|line| line.starts_with(&format!("cuttlefish_bench_{name}{{")));
         lines
             .map(|line| line.rsplit(' ').next().unwrap().parse::<u64>().unwrap())

@@ -10,10 +10,6 @@ fn created<const N: usize>(report: &Value) -> [String; N] {
     serde_json::from_value::<Vec<String>>(report["created"].clone()).unwrap().try_into().unwrap()
 }
 
-fn fee(report: &Value) -> u64 {
-    report["fee"].as_str().unwrap().parse().unwrap()
-}
-
 #[test]
 fn a_game_is_played_while_consensus_is_held_back() {
     let net = Net::up("--validators 4 --hold-consensus");
@@ -63,9 +59,9 @@ fn an_auction_runs_in_consensus_order_and_its_money_is_audited() {
     let close = net.json(&format!("call {module} close object:{auction} object:{gavel} --from alice"));
     let [_, deed] = created(&close);
     assert_mentions(&net.text("objects carol"), &[&deed, "deed"]);
-    assert_eq!(net.balance("alice"), alice + 150 - fee(&close));
-    assert_eq!(net.balance("bob"), bob - fee(&first));
-    assert_eq!(net.balance("carol"), carol - 150 - fee(&low) - fee(&second));
+    assert_eq!(net.balance("alice"), alice + 150 - fee_of(&close));
+    assert_eq!(net.balance("bob"), bob - fee_of(&first));
+    assert_eq!(net.balance("carol"), carol - 150 - fee_of(&low) - fee_of(&second));
     net.await_checkpointed([digest_of(&close)]);
     net.audit();
 }
@@ -80,7 +76,7 @@ fn an_endless_loop_costs_its_caller_and_nobody_else() {
     assert_mentions(&net.error(&format!("call {module} spin --from bob"), 1, "refused"), &["fuel"]);
     let report = net.run(&format!("call {module} spin --from bob --send-if-aborting --json")).expect(1).json();
 
-    assert_eq!((report["status"].as_str(), fee(&report)), (Some("aborted"), 513));
+    assert_eq!((report["status"].as_str(), fee_of(&report)), (Some("aborted"), 513));
     net.await_checkpointed([digest_of(&report), digest_of(&net.pay("bob", "carol", 1))]);
     net.audit();
 }

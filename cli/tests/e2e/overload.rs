@@ -23,10 +23,7 @@ fn await_empty_queues(net: &Net, index: usize) {
 #[test]
 fn a_flood_gets_busy_answers_and_starves_no_other_client() {
     const BURST: usize = 6000;
-    let net = Net::up("--validators 1");
-    net.json("testnet down");
-    net.edit_config(0, |config| config.limits.transactions_mib = 8);
-    net.json("testnet up --detach");
+    let net = Net::up_with("--validators 1", |config| config.limits.transactions_mib = 8);
     let signed = transfer(net.client().chain(), &net.coins("carol")[0], &net.key("carol"), net.address("bob"));
     let coin = net.coins("alice")[0].id;
 
@@ -94,10 +91,7 @@ fn waiting_requests_block_no_query_and_those_who_hang_up_free_their_room() {
 
 #[test]
 fn more_rival_unlocks_than_fit_in_flight_are_all_answered() {
-    let net = Net::up("--fund many=12x100000");
-    net.json("testnet down");
-    (0..4).for_each(|index| net.edit_config(index, |config| config.limits.max_unsettled = 2));
-    net.json("testnet up --detach");
+    let net = Net::up_with("--fund many=12x100000", |config| config.limits.max_unsettled = 2);
     let (client, owner, coins) = (net.client(), net.key("many"), net.coins("many"));
 
     // For each coin, three requests with different replacements, each sent twice.

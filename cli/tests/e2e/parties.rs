@@ -7,7 +7,6 @@ use cuttlefish_client::{
 };
 use cuttlefish_protocol::{
     Amount, Command, Object, ObjectId, Refusal, SignedTransaction, SignedUnlock, UnlockCertificate, UnlockOutcome,
-    UnlockRequest, UnlockRequestData, Witness,
     policy::{Policy, Rule, Term},
     wire::{Request, Response},
 };
@@ -24,16 +23,6 @@ fn read(client: &Client, id: ObjectId) -> Object {
 
 fn spender(net: &Net, account: &str) -> Spender {
     Spender::new(net.client(), net.wallet().keyring(&[net.address(account)]).unwrap())
-}
-
-/// The last key pays.
-fn unlock_by(net: &Net, signer: &str, keys: &[&Object], attached: &[SignedTransaction]) -> SignedUnlock {
-    let (committee, keys) = (net.client().committee(), Vec::from_iter(keys.iter().map(|key| key.reference())));
-    let (chain, epoch, gas) = (committee.chain(), committee.epoch(), *keys.last().unwrap());
-    let request = UnlockRequest::new(UnlockRequestData { chain, epoch, keys, gas, replacement: None }).unwrap();
-    let mut witness = Witness::default();
-    witness.sign(&net.key(signer), request.digest().0);
-    SignedUnlock { request, witness, replacement_witness: Witness::default(), attached: attached.to_vec() }
 }
 
 /// Collects every vote, and tells no validator the result.
@@ -111,12 +100,17 @@ fn a_stranger_sets_neither_lock_nor_flag() {
         theft.witness.policies = vec![board.clone(), forged.clone()];
         let own_input = read(&client, theft.transaction.gas_coin().id);
         let object = read(&client, id);
-        let mut unlock = unlock_by(&net, "dave", &[&object, &gas], &[]);
+        let mut unlock = unlock_by(&client.committee(), &net.key("dave"), &[&object, &gas], &[]);
         unlock.witness.policies = theft.witness.policies.clone();
 
         refused(Request::Transaction(theft.clone()));
         refused(Request::Unlock(Box::new(unlock)));
-        refused(Request::Unlock(Box::new(unlock_by(&net, "dave", &[&object, &own_input], &[theft]))));
+        refused(Request::Unlock(Box::new(unlock_by(
+            &client.committee(),
+            &net.key("dave"),
+            &[&object, &own_input],
+            &[theft],
+        ))));
         net.error(&format!("transfer {id} --from dave --to dave"), 1, "refused");
         net.error(&format!("equivocate {id} --from dave"), 1, "refused");
         net.error(&format!("unlock {id} --from dave"), 1, "refused");
@@ -163,7 +157,7 @@ fn an_unlock_pays_its_fee_in_each_case() {
     let net = Net::up("--hold-consensus");
     let (client, coins, key) = (net.client(), net.coins("alice"), net.key("alice"));
     let payment = |coin| transfer(client.chain(), coin, &key, net.address("bob"));
-    let unlock = |keys: &[&Object]| unlock_by(&net, "alice", keys, &[]);
+    let unlock = |keys: &[&Object]| unlock_by(&client.committee(), &net.key("alice"), keys, &[]);
 
     let (carried, own_gas) = (payment(&coins[0]), payment(&coins[6]));
     for signed in [&carried, &own_gas] {

@@ -1,13 +1,8 @@
 //! The main job: paying on the fast path and recovering a locked coin, at every size and with both schemes.
 
 use crate::harness::*;
-use serde_json::Value;
 
 const FORTUNE: u64 = 1_000_000;
-
-fn fee_of(report: &Value) -> u64 {
-    report["fee"].as_str().unwrap().parse().unwrap()
-}
 
 /// `solo` has one coin, so the locked coin has to pay for its own unlock. Gives what it all cost.
 #[track_caller]

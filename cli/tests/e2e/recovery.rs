@@ -148,10 +148,7 @@ fn a_validator_left_alone_redials_at_a_measured_pace() {
 /// Dropping datagrams also turns off segmentation offload and MTU discovery, so none is over 1200 bytes.
 #[test]
 fn the_network_works_with_small_lossy_datagrams_and_logs_its_buffers() {
-    let net = Net::up("");
-    net.json("testnet down");
-    (0..4).for_each(|index| net.edit_config(index, |config| config.testing.loss = 0.05));
-    net.json("testnet up --detach");
+    let net = Net::up_with("", |config| config.testing.loss = 0.05);
 
     let load = Load::start(&net);
     let coin = net.equivocate("alice");
@@ -163,10 +160,7 @@ fn the_network_works_with_small_lossy_datagrams_and_logs_its_buffers() {
 
 #[test]
 fn checkpoints_agree_with_the_shallowest_garbage_collection_and_a_slow_validator() {
-    let net = Net::up("");
-    net.json("testnet down");
-    (0..4).for_each(|index| net.edit_config(index, |config| config.testing.gc_depth = Some(2)));
-    net.json("testnet up --detach");
+    let net = Net::up_with("", |config| config.testing.gc_depth = Some(2));
 
     let load = Load::start(&net);
     for _ in 0..3 {

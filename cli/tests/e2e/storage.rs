@@ -109,10 +109,8 @@ fn a_failed_write_stops_the_validator_and_every_vote_it_gave_is_stored() {
 #[test]
 fn the_write_ahead_log_stays_bounded_though_some_tables_are_cold() {
     const BUFFERS_MIB: usize = 16;
-    let net = Net::up("--validators 1 --fund many=100x100000");
-    net.json("testnet down");
-    net.edit_config(0, |config| config.limits.write_buffers_mib = BUFFERS_MIB);
-    net.json("testnet up --detach");
+    let net =
+        Net::up_with("--validators 1 --fund many=100x100000", |config| config.limits.write_buffers_mib = BUFFERS_MIB);
 
     // Each is written several times: as a lock, a queued certificate, a batch, an entry and an object.
     let client = net.client();

@@ -21,9 +21,7 @@ impl Api {
     }
 
     fn at(url: String) -> Self {
-        let config = Agent::config_builder().proxy(None).http_status_as_error(false).timeout_global(Some(DEADLINE));
-        // The gateway closes idle connections, which could race with their reuse.
-        Self { url, agent: config.max_idle_connections(0).build().new_agent() }
+        Self { url, agent: agent(DEADLINE) }
     }
 
     fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &str) -> Response<Body> {

@@ -83,6 +83,11 @@ pub fn digest_of(report: &Value) -> TxDigest {
     report["digest"].as_str().unwrap().parse().unwrap()
 }
 
+/// The `fee` in a command's JSON.
+pub fn fee_of(report: &Value) -> u64 {
+    report["fee"].as_str().unwrap().parse().unwrap()
+}
+
 /// Collects a quorum of votes, and tells no validator the result.
 pub fn certify(client: &Client, signed: &SignedTransaction) -> Certificate {
     let committee = block_on(client.refresh()).unwrap();
@@ -103,10 +108,20 @@ pub fn certify(client: &Client, signed: &SignedTransaction) -> Certificate {
 
 /// The owner's request to unlock one coin, which pays for it.
 pub fn unlock_of(committee: &Committee, coin: &Object, owner: &SecretKey) -> SignedUnlock {
-    let (chain, epoch, gas) = (committee.chain(), committee.epoch(), coin.reference());
-    let request =
-        UnlockRequest::new(UnlockRequestData { chain, epoch, keys: vec![gas], gas, replacement: None }).unwrap();
+    unlock_by(committee, owner, &[coin], &[])
+}
+
+/// The last key pays.
+pub fn unlock_by(
+    committee: &Committee,
+    signer: &SecretKey,
+    keys: &[&Object],
+    attached: &[SignedTransaction],
+) -> SignedUnlock {
+    let keys = Vec::from_iter(keys.iter().map(|key| key.reference()));
+    let (chain, epoch, gas) = (committee.chain(), committee.epoch(), *keys.last().unwrap());
+    let request = UnlockRequest::new(UnlockRequestData { chain, epoch, keys, gas, replacement: None }).unwrap();
     let mut witness = Witness::default();
-    witness.sign(owner, request.digest().0);
-    SignedUnlock { request, witness, replacement_witness: Witness::default(), attached: Vec::new() }
+    witness.sign(signer, request.digest().0);
+    SignedUnlock { request, witness, replacement_witness: Witness::default(), attached: attached.to_vec() }
 }

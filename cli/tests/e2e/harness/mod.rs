@@ -7,7 +7,7 @@ mod process;
 mod raw;
 mod store;
 
-pub use ledger::{certify, digest_of, transfer, unlock_of};
+pub use ledger::{certify, digest_of, fee_of, transfer, unlock_by, unlock_of};
 pub use load::Load;
 pub use net::Net;
 pub use process::{Background, Outcome, is_alive, signal};
@@ -30,6 +30,13 @@ static RUNTIME: LazyLock<Runtime> =
 /// For the SDK's futures.
 pub fn block_on<T>(future: impl Future<Output = T>) -> T {
     RUNTIME.block_on(future)
+}
+
+/// It takes no proxy, and leaves the status to the caller.
+pub fn agent(patience: Duration) -> ureq::Agent {
+    let config = ureq::Agent::config_builder().proxy(None).http_status_as_error(false).timeout_global(Some(patience));
+    // Servers close idle connections, which could race with their reuse.
+    config.max_idle_connections(0).build().new_agent()
 }
 
 /// Polls until `probe` gives something. `awaited` completes "waiting for".

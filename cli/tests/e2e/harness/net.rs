@@ -1,4 +1,4 @@
-use super::{BINARY, Background, DEADLINE, Outcome, eventually, wait_until};
+use super::{BINARY, Background, DEADLINE, Outcome, agent, eventually, wait_until};
 use cuttlefish_node::{Config, Health};
 use serde_json::Value;
 use std::{
@@ -34,6 +34,16 @@ impl Net {
     pub fn up(flags: &str) -> Self {
         let net = Self::empty();
         net.json(&format!("testnet up --detach {flags}"));
+        net
+    }
+
+    /// The same, restarted with `edit` made to each validator's configuration.
+    #[track_caller]
+    pub fn up_with(flags: &str, edit: impl Fn(&mut Config)) -> Self {
+        let net = Self::up(flags);
+        net.json("testnet down");
+        (0..net.network().genesis.committee.members().len()).for_each(|index| net.edit_config(index, &edit));
+        net.json("testnet up --detach");
         net
     }
 
@@ -174,9 +184,9 @@ impl Net {
     }
 
     fn get(&self, index: usize, page: &str) -> Option<String> {
-        let agent = ureq::Agent::config_builder().proxy(None).timeout_global(Some(Duration::from_secs(10)));
-        let answer = agent.build().new_agent().get(format!("http://{}/{page}", self.config(index).metrics)).call();
-        answer.ok()?.body_mut().read_to_string().ok()
+        let url = format!("http://{}/{page}", self.config(index).metrics);
+        let answer = agent(Duration::from_secs(10)).get(url).call().ok();
+        answer.filter(|answer| answer.status().is_success())?.body_mut().read_to_string().ok()
     }
 }
 
