@@ -38,7 +38,7 @@ fn the_flag_makes_a_validator_misbehave() {
         raw.obtain_vote(&transfer(net.client().chain(), &coin, &alice, net.address(to)));
     }
 
-    let audit = net.run("audit --json").expect(1).json();
+    let audit = net.run_audit().expect(1).json();
     assert_eq!(audit["consistent"], false);
     assert_eq!(audit["mismatches"][0]["validator"]["index"], 2, "{audit}");
 }

@@ -24,9 +24,10 @@ fn a_full_disk_stops_the_validator_which_resumes_once_there_is_room() {
         "$0" pay --from alice --to bob --amount 1 >&2
         "$0" testnet kill 0 >&2
         "$0" node run --config disk/net/validator-0 2>node.log & node=$!
+        until "$0" balance alice >&2; do kill -0 $node; done
         "$0" pay --from alice --to bob --amount 1 >&2
         cp -a disk/net/wallet wallet; cat /dev/zero >disk/filler || true
-        while kill -0 $node; do "$0" pay --wallet wallet --from carol --to bob --amount 1 --timeout 5s >&2 || break; done
+        while kill -0 $node; do "$0" pay --wallet wallet --from carol --to bob --amount 1 --timeout 5s >&2 || true; done
         wait $node || echo "exited $?" >&2
         cat node.log >&2; rm disk/filler
         "$0" testnet start 0 >&2

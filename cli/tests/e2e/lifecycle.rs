@@ -133,10 +133,11 @@ fn the_demo_tells_its_story_and_cleans_up() {
 fn an_interrupted_or_killed_demo_cleans_up() {
     for signal in [Signal::SIGINT, Signal::SIGKILL] {
         let net = Net::empty();
-        let demo = net.spawn("demo");
+        // This story waits for a time lock, so it is still running when the signal comes.
+        let demo = net.spawn("demo multisig");
         wait_until("the demo's validators", || net.processes().len() >= 3);
         demo.signal(signal);
-        demo.await_exit();
+        assert_ne!(demo.await_exit().status, Some(0));
         let is_clean = || net.processes().is_empty() && fs::read_dir(net.scratch().join("tmp")).unwrap().count() == 0;
         wait_until("the demo's testnet to be gone", is_clean);
     }
@@ -162,7 +163,7 @@ fn a_validator_that_cannot_start_says_why_and_none_is_left_running() {
     let net = Net::up("--validators 2");
     net.json("testnet down");
 
-    let squatter = UdpSocket::bind(net.config(1).listen).unwrap();
+    let squatter = eventually("the port", || UdpSocket::bind(net.config(1).listen).ok());
     assert_mentions(
         &net.error("testnet up --detach", 1, "failed"),
         &["validator 1", &net.config(1).listen.to_string()],
@@ -183,6 +184,6 @@ fn up_does_not_say_ready_when_too_few_can_sign() {
     net.json("testnet kill 1");
     fs::remove_dir_all(net.file(1, "store")).unwrap();
     net.json("testnet start 1");
-    let up = net.run("testnet up --detach --timeout 3s");
-    assert!(up.status != Some(0) && up.stdout.is_empty(), "{up:?}");
+    let up = net.run("testnet up --detach --timeout 3s --json");
+    assert!(matches!(up.json()["error"]["code"].as_str(), Some("timeout" | "no_quorum")), "{up:?}");
 }

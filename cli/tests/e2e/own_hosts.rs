@@ -15,6 +15,7 @@ fn a_validators_folder_runs_wherever_it_is_moved_and_stops_cleanly() {
     net.json(&format!("genesis --addresses localhost:{port} --no-test-accounts --fund erin=2x500 --fund frank=1"));
     fs::rename(net.dir().join("validator-0"), net.scratch().join("host")).unwrap();
     let node = net.spawn("node run --config host --json");
+    wait_until("it to serve", || net.run("balance erin").status == Some(0));
 
     assert_eq!(net.balance("erin"), 1000);
     net.await_checkpointed([digest_of(&net.pay("erin", "frank", 10))]);

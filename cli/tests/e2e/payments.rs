@@ -82,9 +82,9 @@ fn payments_and_unlocks_finish_whichever_validator_is_dead() {
         net.json(&format!("testnet kill {index}"));
         spent += lock_unlock_and_spend(&net);
         net.json(&format!("testnet start {index}"));
+        net.await_caught_up(0..4);
     }
     assert_eq!(net.balance("solo"), FORTUNE - spent);
-    net.await_caught_up(0..4);
     net.audit();
 }
 

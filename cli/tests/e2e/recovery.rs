@@ -13,11 +13,14 @@ use std::{
     time::{Duration, Instant},
 };
 
-fn kill_at_once(net: &Net, indices: &[usize]) {
+fn pids_of(net: &Net, indices: &[usize]) -> Vec<u32> {
     let validators = net.validators();
-    let pids: Vec<u32> = indices.iter().map(|index| validators[*index]["pid"].as_u64().unwrap() as u32).collect();
+    indices.iter().map(|index| validators[*index]["pid"].as_u64().unwrap() as u32).collect()
+}
+
+fn kill_at_once(net: &Net, pids: &[u32]) {
     pids.iter().for_each(|pid| signal(*pid, Signal::SIGKILL));
-    wait_until("them to die", || indices.iter().all(|index| net.validators()[*index]["pid"].is_null()));
+    wait_until("them to die", || net.validators().iter().all(|one| pids.iter().all(|pid| one["pid"] != *pid)));
 }
 
 #[test]
@@ -25,7 +28,7 @@ fn nothing_final_is_lost_when_one_two_or_all_are_killed_under_load() {
     let net = Net::up("");
     let load = Load::start(&net);
     for victims in [&[1][..], &[0, 3], &[0, 1, 2, 3], &[2], &[0, 1, 2, 3]] {
-        kill_at_once(&net, victims);
+        kill_at_once(&net, &pids_of(&net, victims));
         net.json("testnet up --detach");
         load.await_progress();
     }
@@ -41,11 +44,19 @@ fn nothing_final_is_lost_when_one_two_or_all_are_killed_under_load() {
 fn the_network_resumes_when_all_are_killed_in_the_middle_of_an_epoch_change() {
     let net = Net::up("--delay 40ms");
     let load = Load::start(&net);
+    let pids = pids_of(&net, &[0, 1, 2, 3]);
     let advance = net.spawn("testnet advance-epoch");
     net.await_health(0, |health| health.phase != "open" || health.epoch.0 > 0);
-    kill_at_once(&net, &[0, 1, 2, 3]);
+    kill_at_once(&net, &pids);
     net.json("testnet up --detach");
-    advance.finish().expect(0);
+    // The command gives up if it asks for the committee while the restart is slow.
+    let advanced = advance.finish();
+    if advanced.status == Some(4) {
+        net.json("testnet advance-epoch");
+    } else {
+        advanced.expect(0);
+    }
+    net.await_health(0, |health| health.epoch.0 > 0 && health.phase == "open");
     load.await_progress();
     net.await_checkpointed(load.finish());
     net.audit();
@@ -129,7 +140,7 @@ fn an_item_that_only_a_long_paused_validator_has_is_ordered_once() {
 fn a_validator_left_alone_redials_at_a_measured_pace() {
     let net = Net::up("--validators 2");
     net.json("testnet kill 1");
-    let dead_peer = UdpSocket::bind(net.config(1).listen).unwrap();
+    let dead_peer = eventually("the port", || UdpSocket::bind(net.config(1).listen).ok());
     dead_peer.set_read_timeout(Some(DEADLINE)).unwrap();
     net.await_health(0, |health| health.peers_connected == 0);
 

@@ -31,7 +31,7 @@ fn the_audit_fails_on_a_tampered_store_and_names_the_validator() {
         });
         net.json(&format!("testnet start {victim}"));
 
-        let audit = net.run("audit --json").expect(1).json();
+        let audit = net.run_audit().expect(1).json();
         assert_eq!(audit["consistent"], false);
         let mismatches = audit["mismatches"].as_array().unwrap();
         assert!(mismatches.iter().any(|mismatch| mismatch["validator"]["index"] == victim), "{audit}");

@@ -7,7 +7,7 @@ from typing import Any
 
 import schemathesis
 from scenery import Scenery
-from testnet import DEADLINE, api, gateway_url
+from testnet import DEADLINE, api, eventually, gateway_url
 
 
 def test_schemathesis_finds_no_server_error_and_no_mismatch() -> None:
@@ -57,11 +57,12 @@ def test_answers_about_things_that_exist_match_the_document(scenery: Scenery) ->
             check("GET", path, id=each)
     for each in [scenery.creation["digest"], scenery.unlock["receipt"]["no_op"]]:
         check("GET", "/v1/transactions/{digest}", digest=each)
+    unlock = f"unlocks/{scenery.unlock['digest']}"
     known = {
         "address": scenery.address,
         "digest": scenery.unlock["digest"],
         "key": scenery.emission["effects"]["events"][0]["key"],
-        "sequence": api(f"unlocks/{scenery.unlock['digest']}")["proof"]["checkpoint"],
+        "sequence": eventually("its checkpoint", lambda: api(unlock)["proof"].get("checkpoint")),
     }
     for path, methods in schema.raw_schema["paths"].items():
         for method in map(str.upper, methods):

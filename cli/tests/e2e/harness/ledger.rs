@@ -56,7 +56,7 @@ impl Net {
     pub fn equivocate(&self, account: &str) -> ObjectId {
         let coin = self.coins(account)[0].id;
         let split = self.json(&format!("equivocate {coin} --from {account}"));
-        assert_eq!(split["transactions"].as_array().unwrap().len(), 2, "{split}");
+        assert!([0, 1].iter().all(|half| split["validators"][half][0].is_u64()), "a half has no vote: {split}");
         coin
     }
 

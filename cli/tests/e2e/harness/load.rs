@@ -1,5 +1,5 @@
-use super::{Net, RUNTIME, block_on, transfer, wait_until};
-use cuttlefish_client::{Client, dry_run};
+use super::{DEADLINE, Net, RUNTIME, block_on, transfer, wait_until};
+use cuttlefish_client::{Client, Error, dry_run};
 use cuttlefish_crypto::SecretKey;
 use cuttlefish_protocol::{Address, Object, TxDigest};
 use std::{
@@ -8,7 +8,7 @@ use std::{
         Arc,
         atomic::{AtomicBool, AtomicUsize, Ordering},
     },
-    time::Duration,
+    time::{Duration, Instant},
 };
 use tokio::task::JoinHandle;
 
@@ -16,7 +16,8 @@ const CHAINS: usize = 4;
 /// Keeps the load light, since other tests share the machine.
 const PAUSE: Duration = Duration::from_millis(60);
 
-/// A few chains of transfers from dave to himself. No error is tolerated: clients must ride through every fault.
+/// A few chains of transfers from dave to himself. Clients must ride through every fault, and only send
+/// again when there is no quorum.
 pub struct Load {
     state: Arc<State>,
     chains: Vec<JoinHandle<Vec<TxDigest>>>,
@@ -65,7 +66,14 @@ async fn chain(client: Client, key: SecretKey, mut coin: Object, state: Arc<Stat
     while !state.stopping.load(Ordering::Relaxed) {
         let signed = transfer(client.chain(), &coin, &key, Address::of_key(key.public()));
         let mut expected = dry_run(&signed.transaction, slice::from_ref(&coin)).unwrap();
-        let effects = client.execute(signed).await.unwrap_or_else(|error| panic!("a transfer failed: {error}")).effects;
+        let started = Instant::now();
+        let effects = loop {
+            match client.execute(signed.clone()).await {
+                // It comes after a few seconds whatever the timeout, and a restart can take longer.
+                Err(Error::NoQuorum { .. }) if started.elapsed() < DEADLINE => {}
+                outcome => break outcome.unwrap_or_else(|error| panic!("a transfer failed: {error}")).effects,
+            }
+        };
         assert_eq!(effects, expected.effects);
         coin = expected.written.remove(0);
         finalized.push(effects.transaction);

@@ -166,9 +166,25 @@ impl Net {
     /// Requires a passing audit, and gives its report.
     #[track_caller]
     pub fn audit(&self) -> Value {
-        let report = self.json("audit");
+        let report = self.run_audit().expect(0).json();
         assert_eq!(report["consistent"], true, "{report}");
         report
+    }
+
+    /// An audit that covers every validator that is up. The command leaves out one that is slow to answer.
+    #[track_caller]
+    pub fn run_audit(&self) -> Outcome {
+        let is_up = |left_out: &Value| {
+            self.dir().join("testnet.toml").exists()
+                && self.validators().iter().any(|one| one["key"] == left_out["key"] && one["up"] == true)
+        };
+        eventually("an audit of every validator that is up", || {
+            let audit = self.run("audit --json");
+            let report = audit.json();
+            let is_partial = report["error"]["code"] == "no_quorum"
+                || report["not_running"].as_array().is_some_and(|left_out| left_out.iter().any(is_up));
+            (!is_partial).then_some(audit)
+        })
     }
 
     /// The live processes whose command line names something in the scratch folder.
