@@ -8,6 +8,7 @@ import { entryTable } from "../tables.js";
 
 const RATE_SECONDS = 10;
 const SHOWN_WRITES = 60;
+const RELIST_MS = 3000;
 
 export function overview({ root, network, signal }) {
   const [alarm, figures, dag, throughput, latency, health, latest] = Array.from({ length: 7 }, () => html("div"));
@@ -26,7 +27,7 @@ export function overview({ root, network, signal }) {
 
   /** Pairs of a time and the transactions settled by then, oldest first. */
   let samples = [];
-  let [answering, size, height, listed] = [[], 0, null, null];
+  let [answering, size, height, listed, listedAt] = [[], 0, null, null, 0];
 
   poll(signal, 1000, async () => {
     const [survey, writes] = await Promise.all([get("validators"), get("writes")]);
@@ -62,9 +63,10 @@ export function overview({ root, network, signal }) {
 
   poll(signal, 500, async () => {
     const wanted = height;
-    if (wanted == null || wanted === listed) return;
+    // The list may have been a checkpoint behind `wanted`, and an idle network never moves that again.
+    if (wanted == null || (wanted === listed && Date.now() - listedAt < RELIST_MS)) return;
     update(latest, entryTable((await get("transactions?limit=8")).items, "No transactions yet."));
-    listed = wanted;
+    [listed, listedAt] = [wanted, Date.now()];
   });
 
   // Checkpoints give the time before the page was opened.
