@@ -3,10 +3,10 @@
 #
 #   contracts/build.sh SOURCE.rs [OUTPUT.wasm]   one contract of your own
 #   contracts/build.sh --examples                the examples, into contracts/built/
-#   contracts/build.sh --check                   fails unless contracts/built/ is what the sources give
+#   contracts/build.sh --check                   builds them, and compares them with contracts/built/
 #
 # It takes the first of $RUSTC, /usr/bin/rustc and rustc that has the wasm32-unknown-unknown target.
-# contracts/built/ comes from Debian 12's rustc, and only that compiler gives the same bytes.
+# Only the compiler that contracts/built/COMPILER names gives the same bytes, so with another, --check only builds.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -58,12 +58,21 @@ trap 'rm -rf "$scratch"' EXIT
 compile --crate-type rlib --crate-name cuttlefish_guest "$here/guest/lib.rs" -o "$scratch/libguest.rlib"
 
 case $1 in
---examples) build_examples "$here/built" ;;
+--examples)
+    build_examples "$here/built"
+    "$compiler" --version >"$here/built/COMPILER"
+    ;;
 --check)
     mkdir "$scratch/built"
     build_examples "$scratch/built"
-    diff -r "$scratch/built" "$here/built" ||
-        fail "contracts/built/ is not what $("$compiler" --version) makes of the sources; run '$0 --examples'"
+    ours=$("$compiler" --version)
+    theirs=$(<"$here/built/COMPILER")
+    if [[ $ours == "$theirs" ]]; then
+        diff -r -x COMPILER "$scratch/built" "$here/built" ||
+            fail "contracts/built/ is not what $ours makes of the sources; run '$0 --examples'"
+    else
+        echo "The examples build. Their bytes are not compared: contracts/built/ is from $theirs, and this is $ours."
+    fi
     ;;
 *) build "$1" "${2:-${1%.rs}.wasm}" ;;
 esac
