@@ -43,6 +43,7 @@ pub struct Stake(pub u64);
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Scheme {
     #[default]
     Ed25519,
