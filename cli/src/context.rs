@@ -1,6 +1,6 @@
 //! The options that every command takes, and what they lead to.
 
-use crate::{error::failure, help, output};
+use crate::{error::failure, output, values};
 use anyhow::Result;
 use cuttlefish_client::{Client, ErrorCode, NetworkConfig, wallet::Wallet};
 use cuttlefish_protocol::{Genesis, document::printable};
@@ -14,8 +14,7 @@ use std::{
 use tokio::sync::Mutex;
 
 const DEFAULT_DIR: &str = "./.cuttlefish";
-pub const GENESIS_FILE: &str = "genesis.toml";
-pub const CLIENT_FILES: [&str; 2] = ["network.toml", "committees.cache"];
+pub const GENESIS_FILE: &str = NetworkConfig::GENESIS_FILE;
 pub const WALLET_FOLDER: &str = "wallet";
 
 #[derive(Debug, Clone, clap::Args)]
@@ -32,7 +31,7 @@ pub struct Context {
     pub json: bool,
     /// How long to wait for validators
     #[arg(long, global = true, env = "CUTTLEFISH_TIMEOUT", hide_env_values = true, default_value = "30s")]
-    #[arg(value_parser = help::duration, value_name = "DURATION")]
+    #[arg(value_parser = values::duration, value_name = "DURATION")]
     pub timeout: Duration,
     #[arg(skip)]
     clients: Arc<Mutex<Vec<Client>>>,
@@ -66,8 +65,7 @@ impl Context {
     }
 
     pub fn genesis(&self) -> Result<Genesis> {
-        self.require_network()?;
-        cuttlefish_node::read_genesis(self.dir.join(GENESIS_FILE)).map_err(|error| failure(ErrorCode::BadFile, error))
+        Ok(self.network()?.genesis)
     }
 
     pub fn wallet(&self) -> Result<Wallet> {

@@ -1,5 +1,5 @@
-use crate::{Committees, ErrorCode};
-use cuttlefish_crypto::{PublicKey, Verifier};
+use crate::{Committees, ErrorCode, files};
+use cuttlefish_crypto::{PublicKey, Verifier, is_host_and_port};
 use cuttlefish_network::Options;
 use cuttlefish_protocol::{
     Genesis,
@@ -9,8 +9,7 @@ use cuttlefish_protocol::{
 use serde::{Deserialize, Serialize};
 use std::{
     collections::BTreeMap,
-    fs,
-    io::{self, Write},
+    fs, io,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -23,6 +22,7 @@ const MAX_DELAY: Duration = Duration::from_secs(3600);
 
 /// Which network to talk to, and how to reach it.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct NetworkConfig {
     pub genesis: Genesis,
     /// Holds back everything that this client sends, to imitate distance.
@@ -50,6 +50,7 @@ struct Settings {
 }
 
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum ConfigError {
     #[error("there is no network here: {} does not exist", .0.display())]
     NoGenesis(PathBuf),
@@ -71,6 +72,12 @@ impl ConfigError {
 }
 
 impl NetworkConfig {
+    #[doc(hidden)]
+    pub const GENESIS_FILE: &'static str = GENESIS_FILE;
+    /// All that [`save`](Self::save) and a client write into a network's folder, the genesis first.
+    #[doc(hidden)]
+    pub const FILES: &'static [&'static str] = &[GENESIS_FILE, SETTINGS_FILE, CACHE_FILE];
+
     pub fn new(genesis: Genesis) -> Self {
         Self::with_settings(genesis, Settings::default(), None)
     }
@@ -126,7 +133,7 @@ impl NetworkConfig {
 
     pub(crate) fn remember(&self, committees: &Committees) {
         if let Some(path) = &self.committee_cache
-            && let Err(error) = draft(path, &committees.to_bytes()).and_then(|file| Ok(file.persist(path)?))
+            && let Err(error) = files::replace_cache(path, &committees.to_bytes())
         {
             tracing::debug!(%error, path = %path.display(), "cannot cache the committees");
         }
@@ -141,8 +148,7 @@ impl Settings {
         }
         for (key, address) in settings.addresses.iter_mut().chain(&mut settings.seeds) {
             *address = address.trim().to_owned();
-            let has_port = |(host, port): (&str, &str)| !host.is_empty() && port.parse::<u16>().is_ok();
-            if !address.rsplit_once(':').is_some_and(has_port) || !address.bytes().all(|byte| byte.is_ascii_graphic()) {
+            if !is_host_and_port(address) {
                 return Err(format!("the address of validator {key:.8} is {address:?}, not of the form host:port"));
             }
         }
@@ -161,20 +167,7 @@ fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>, ConfigError> {
 
 fn write_text(path: &Path, text: Result<String, impl ToString>) -> Result<(), ConfigError> {
     let text = text.map_err(|error| ConfigError::file(path, error))?;
-    let written = draft(path, text.as_bytes()).and_then(|file| {
-        file.as_file().sync_all()?;
-        Ok(file.persist(path)?)
-    });
-    written.map(drop).map_err(|error| ConfigError::file(path, error))
-}
-
-/// A file beside `path`, to be renamed over it. Nothing here is secret, so other users may read it.
-fn draft(path: &Path, bytes: &[u8]) -> io::Result<tempfile::NamedTempFile> {
-    use std::os::unix::fs::PermissionsExt;
-    let dir = path.parent().unwrap_or(Path::new("."));
-    let mut file = tempfile::Builder::new().permissions(fs::Permissions::from_mode(0o644)).tempfile_in(dir)?;
-    file.write_all(bytes)?;
-    Ok(file)
+    files::replace(path, text.as_bytes(), files::PUBLIC).map_err(|error| ConfigError::file(path, error))
 }
 
 #[cfg(test)]

@@ -4,8 +4,7 @@ use serde::Serialize;
 use std::fmt;
 
 /// Why effects or a receipt can never be undone. The driver has verified it.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Finality {
     /// A quorum signed it in this epoch.
     Quorum { epoch: Epoch, votes: Quorum },
@@ -41,6 +40,7 @@ impl fmt::Display for Path {
 
 /// A final transaction. It may have aborted: see `effects.status`.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Finalized {
     pub effects: Effects,
     pub proof: Finality,
@@ -51,6 +51,7 @@ pub struct Finalized {
 
 /// A settled unlock.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Unlocked {
     pub receipt: Receipt,
     pub proof: Finality,

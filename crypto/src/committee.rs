@@ -43,6 +43,7 @@ pub struct Stake(pub u64);
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Scheme {
     #[default]
     Ed25519,
@@ -79,6 +80,7 @@ pub struct Member {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum RosterError {
     #[error("a committee has 1 to {MAX_VALIDATORS} validators, not {0}")]
     Size(usize),
@@ -130,7 +132,8 @@ impl Roster {
     }
 }
 
-fn is_host_and_port(address: &str) -> bool {
+/// A rule of the ledger, since rosters in transactions pass through it.
+pub fn is_host_and_port(address: &str) -> bool {
     address.len() <= MAX_ADDRESS_BYTES
         && address.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte))
         && address.rsplit_once(':').is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok())

@@ -12,6 +12,7 @@ use std::{collections::HashSet, sync::Arc};
 const CHECKS_PER_GENERATION: usize = 1 << 15;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum SignatureError {
     #[error("its signers are not those expected, or not in the committee")]
     WrongSigners,
@@ -43,6 +44,7 @@ impl Verifier {
 
     /// For simulations only: a signature is a plain hash that **anyone can make**, and real ones are refused.
     /// A [`Signer`](crate::Signer) built on this signs the same way. No setting of a validator selects it.
+    #[doc(hidden)]
     pub fn ideal() -> Self {
         Self { ideal: true, ..Self::default() }
     }

@@ -31,7 +31,8 @@ struct Failure {
     /// With `locked`: the transactions that validators have signed instead.
     #[serde(skip_serializing_if = "Option::is_none")]
     conflicts: Option<Vec<Conflict>>,
-    /// The final transaction that spent an input. Only this shows that it is safe to build a payment again.
+    /// The final transaction that spent an input. Only this shows that the transaction sent, or the replacement in the
+    /// unlock sent, can never run, so that it is safe to build the payment again.
     #[serde(skip_serializing_if = "Option::is_none")]
     superseded_by: Option<Finalized>,
 }
@@ -44,7 +45,7 @@ struct Conflict {
 }
 
 fn codes() -> ObjectBuilder {
-    ObjectBuilder::new().schema_type(Type::String).enum_values(Some(ErrorCode::ALL.map(|code| code.to_string())))
+    ObjectBuilder::new().schema_type(Type::String).enum_values(Some(ErrorCode::ALL.iter().map(ToString::to_string)))
 }
 
 impl Failure {
@@ -62,7 +63,8 @@ impl From<Failure> for ApiError {
             ErrorCode::Refused | ErrorCode::Aborted | ErrorCode::InsufficientFunds => StatusCode::UNPROCESSABLE_ENTITY,
             ErrorCode::NoQuorum => StatusCode::SERVICE_UNAVAILABLE,
             ErrorCode::Timeout => StatusCode::GATEWAY_TIMEOUT,
-            ErrorCode::BadFile | ErrorCode::Inconsistent | ErrorCode::Failed => StatusCode::BAD_GATEWAY,
+            ErrorCode::Busy => StatusCode::TOO_MANY_REQUESTS,
+            _ => StatusCode::BAD_GATEWAY,
         };
         Self { status, body: Arc::new(ErrorBody { error }) }
     }
@@ -87,7 +89,7 @@ impl ApiError {
 
     /// Nothing was done, and the same request may work in a second.
     pub fn busy(cause: impl Display) -> Self {
-        Self::new(ErrorCode::Failed, format!("{cause}; retry in a second")).with_status(StatusCode::TOO_MANY_REQUESTS)
+        Self::new(ErrorCode::Busy, format!("{cause}; retry in a second"))
     }
 
     pub fn with_status(self, status: StatusCode) -> Self {

@@ -4,7 +4,7 @@ mod reads;
 mod service;
 
 pub use direct::ValidatorLink;
-pub use reads::Survey;
+pub use reads::{Balance, Survey};
 
 use crate::{
     Committees, Error, Finalized, NetworkConfig, Unlocked, Validator,
@@ -119,7 +119,8 @@ impl Client {
     /// Takes an unlock to settlement.
     ///
     /// After [`Error::EpochEnded`], sign it again for the new epoch. After [`Error::Superseded`], a key has a newer
-    /// version: read the keys again, and unlock those that are still locked.
+    /// version: read the keys again, and unlock those that are still locked. The replacement may have run all the same:
+    /// [`execute`](Self::execute) it again to learn its fate.
     pub async fn unlock(&self, unlock: SignedUnlock) -> Result<Unlocked, Error> {
         Ok(*run!(self, Operation::Unlock(Box::new(unlock)), Unlocked))
     }
@@ -161,7 +162,7 @@ impl Client {
         self.with_deadline(self.next_deadline())
     }
 
-    fn next_deadline(&self) -> Instant {
+    pub(crate) fn next_deadline(&self) -> Instant {
         let own = Instant::now() + self.timeout;
         self.deadline.map_or(own, |shared| shared.min(own))
     }
@@ -198,14 +199,14 @@ fn answer_in(response: Response) -> Result<Answer, Error> {
 }
 
 #[cfg(test)]
-mod tests {
+pub(crate) mod tests {
     use super::*;
     use crate::{audit::audit, config::tests::genesis};
     use cuttlefish_protocol::{Address, EntryId, EventKey};
     use std::net::UdpSocket;
 
     /// A client whose validators are one socket that never answers.
-    fn unanswered() -> (Client, UdpSocket) {
+    pub fn unanswered() -> (Client, UdpSocket) {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
         let (mut config, address) = (NetworkConfig::new(genesis()), socket.local_addr().unwrap().to_string());
         config.addresses =

@@ -20,6 +20,7 @@ const SHARED_MARGIN: Amount = Amount(200);
 
 /// A transaction and the objects that it names, in the order of its inputs.
 #[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
 pub struct Plan {
     pub transaction: Transaction,
     pub inputs: Vec<Object>,
@@ -27,10 +28,10 @@ pub struct Plan {
 
 /// The objects that an intent can draw on.
 #[derive(Debug, Clone, Default)]
-pub struct Holdings {
+pub(super) struct Holdings {
     /// Those that the intent names, in its order, and then any parents that must come along.
     pub named: Vec<Object>,
-    /// What the payer and the accounts that it withdraws from hold.
+    /// The coins of the payer, and of the accounts that it withdraws from.
     pub owned: Vec<Object>,
 }
 
@@ -55,7 +56,7 @@ impl Purse {
     }
 
     /// What its coins among `objects` hold: that can be spent, and that their issuer has blocked.
-    pub fn balance(self, objects: &[Object]) -> (Amount, Amount) {
+    fn balance(self, objects: &[Object]) -> (Amount, Amount) {
         let sum = |blocked| {
             let amounts =
                 objects.iter().filter(|object| is_blocked(object) == blocked).filter_map(|coin| self.amount_in(coin));
@@ -116,7 +117,7 @@ fn is_call(command: &Command) -> bool {
 
 impl Intent {
     /// Refuses an overdraft, and a transaction that would abort. The same holdings give the same transaction.
-    pub fn plan(&self, holdings: &Holdings, chain: ChainId, last_epoch: Epoch) -> Result<Plan, WalletError> {
+    pub(super) fn plan(&self, holdings: &Holdings, chain: ChainId, last_epoch: Epoch) -> Result<Plan, WalletError> {
         let plan = self.plan_as_written(holdings, chain, last_epoch)?;
         let tidy =
             self.deleting_emptied_coins(&plan).and_then(|tidy| tidy.plan_as_written(holdings, chain, last_epoch).ok());

@@ -3,7 +3,7 @@
 //! A transaction is journalled before it is sent. Another is built for the same intent only after [`Fate::Dead`].
 
 use super::{
-    Done, InFlight, Intent, Keyring, Notice, Proposal, Spender, Submitted, WalletError,
+    Done, InFlight, Intent, Keyring, Notice, Proposal, Spender, StoreError, Submitted, WalletError,
     fate::{Effort, Fate},
     journal::Journal,
 };
@@ -47,7 +47,7 @@ pub fn now() -> Timestamp {
 
 impl<'a> Session<'a> {
     pub fn new(spender: &'a Spender) -> Self {
-        let deadline = Instant::now() + spender.client.timeout();
+        let deadline = spender.client.next_deadline();
         let (client, keyring) = (spender.client.with_deadline(deadline), spender.keyring.clone());
         let (journal, side_fees, dead, first_sent) = Default::default();
         Self { spender, client, keyring, journal, unlocker: None, side_fees, dead, first_sent, deadline }
@@ -186,11 +186,10 @@ impl<'a> Session<'a> {
                 self.dead.insert(transaction);
                 self.journal.remove(|other| other.digest() == transaction)?;
             }
-            Err(error) if !is_refusal(error) => {}
-            Err(error) if self.has_expired(&entry) && !may_have_run(error) => {
-                self.journal.remove(|other| other.digest() == transaction)?
+            Err(error) => {
+                let has_expired = self.has_expired(&entry);
+                note_failure(&mut self.journal, entry, error, has_expired)?;
             }
-            Err(_) => self.journal.record(InFlight { given_up: true, ..entry })?,
         }
         fate.map_err(|error| match error {
             WalletError::Network(cause) if !matches!(cause, Error::Locked(_) | Error::Refused(_)) => {
@@ -206,6 +205,22 @@ impl<'a> Session<'a> {
 
     fn billed(&self, done: Done) -> Done {
         Done { fee: done.fee.saturating_add(self.side_fees), latency: self.stopwatch(), ..done }
+    }
+}
+
+/// A transaction is forgotten only if it has not run, and no longer can.
+pub(super) fn note_failure(
+    journal: &mut Journal,
+    entry: InFlight,
+    error: &WalletError,
+    has_expired: bool,
+) -> Result<(), StoreError> {
+    if !is_refusal(error) {
+        Ok(())
+    } else if has_expired && !may_have_run(error) {
+        journal.remove(|other| other.digest() == entry.digest())
+    } else {
+        journal.record(InFlight { given_up: true, ..entry })
     }
 }
 
@@ -228,4 +243,20 @@ pub(super) fn merging(payer: Address, coins: &[ObjectId]) -> Intent {
     let mut intent = Intent::new(payer);
     let coins: Vec<_> = coins.iter().map(|coin| intent.object(*coin)).collect();
     coins.iter().skip(1).fold(intent, |intent, from| intent.then(Command::Merge { into: coins[0], from: *from }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::client::tests::unanswered;
+
+    #[tokio::test]
+    async fn a_call_keeps_the_clients_deadline() {
+        let ((client, _socket), deadline) = (unanswered(), Instant::now());
+        let spender = Spender::new(client.with_deadline(deadline), Keyring::default());
+
+        let session = Session::new(&spender);
+
+        assert_eq!([session.deadline, session.client.next_deadline()], [deadline; 2]);
+    }
 }

@@ -5,7 +5,7 @@ use std::{fmt, sync::Arc, time::Duration};
 
 /// Acts on the network for one party, and never lets one intent run twice.
 ///
-/// Each call takes at most the client's timeout.
+/// Each call takes at most the client's timeout, and ends by its deadline.
 #[derive(Clone)]
 pub struct Spender {
     pub(super) client: Client,
@@ -17,6 +17,7 @@ pub struct Spender {
 
 /// A transaction that is final. It may have aborted: see `effects.status`.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Done {
     pub effects: Effects,
     pub path: Path,
@@ -30,6 +31,7 @@ pub struct Done {
 
 /// How an unlock ended.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Freed {
     pub outcome: UnlockOutcome,
     /// The unlock's own. It is zero when a transaction spent the gas coin, or when nothing was left to unlock.
@@ -50,6 +52,7 @@ pub enum Submitted {
 
 /// On what grounds other people's objects are unlocked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Standing {
     /// Only those that a transaction spends together with one of ours.
     Party,
@@ -59,6 +62,7 @@ pub enum Standing {
 
 /// Something done along the way that the owner should hear of.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Notice {
     /// A transaction from an earlier use has run.
     Finished(TxDigest),
@@ -122,10 +126,6 @@ impl Spender {
         &self.client
     }
 
-    pub fn keyring(&self) -> &Keyring {
-        &self.keyring
-    }
-
     /// Builds, signs and sends until one transaction for `intent` is final.
     pub async fn run(&self, intent: &Intent) -> Result<Done, WalletError> {
         Session::of(self, intent.payer).await?.run(intent).await
@@ -167,6 +167,7 @@ impl Spender {
 
     /// Acts as a buggy wallet: has half the validators sign one transaction on `id`, and the rest another.
     /// Both would leave the object where it is.
+    #[doc(hidden)]
     pub async fn equivocate(
         &self,
         id: ObjectId,

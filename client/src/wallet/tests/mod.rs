@@ -1,6 +1,7 @@
 //! The wallet's decisions that need no network. The command line's tests cover the rest, on real validators.
 
 mod folder;
+mod formats;
 mod plans;
 mod proposals;
 mod witnesses;
@@ -66,7 +67,6 @@ fn plan(intent: &Intent, named: &[Object], owned: &[Object]) -> Result<Plan, Wal
 fn is_authorized(signed: &SignedTransaction, inputs: &[Object]) -> bool {
     let checker = WitnessChecker { chain: CHAIN, foreign: Vec::new(), verifier: Verifier::new() };
     let verified = checker.transactions(vec![signed.clone()]).remove(0).unwrap();
-    let owned: Vec<_> = inputs.iter().map(|input| (input.id, input.owner.address().unwrap())).collect();
     let circumstances = Circumstances { chain: CHAIN, now: NOW, event_settled: &|_| false };
-    verified.evidence().authorized(&owned, &circumstances).len() == owned.len()
+    verified.evidence().authorized_among(inputs, &circumstances).len() == inputs.len()
 }
