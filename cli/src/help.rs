@@ -6,8 +6,6 @@ use clap::CommandFactory;
 use clap_complete::Shell;
 use serde_json::json;
 
-pub use crate::values::duration;
-
 /// The end of a command's `--help`. Each example leaves out the program's name.
 pub fn examples(examples: &[&str]) -> String {
     examples.iter().fold("Examples:".to_owned(), |text, example| format!("{text}\n  cuttlefish {example}"))

@@ -21,6 +21,7 @@ impl NoOp {
     Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::IntoStaticStr, strum::EnumIter,
 )]
 #[strum(serialize_all = "snake_case")]
+#[non_exhaustive]
 pub enum UnlockOutcome {
     /// No user's transaction spent a key.
     Released,

@@ -2,11 +2,7 @@
 
 mod replica;
 
-use crate::{
-    context::Context,
-    help::{duration, examples},
-    output::Report,
-};
+use crate::{context::Context, help::examples, output::Report, values::duration};
 use anyhow::{Result, anyhow, ensure};
 use cuttlefish_client::ErrorCode;
 use cuttlefish_crypto::{ChainId, Committee, Epoch, Roster, Scheme, Stake};

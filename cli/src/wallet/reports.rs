@@ -65,10 +65,12 @@ pub fn freed(desk: &Desk, freed: &Freed) -> Report {
     let Freed { outcome, fee, effects, receipt, .. } = freed;
     let (latency, no_op) = (milliseconds(freed.latency), receipt.as_ref().and_then(|receipt| receipt.no_op));
     let ran: Vec<_> = effects.iter().filter(|effects| Some(effects.transaction) != no_op).collect();
+    #[deny(clippy::wildcard_enum_match_arm)]
     let headline = match outcome {
         UnlockOutcome::Released => "released: each object has a new version, and is free",
         UnlockOutcome::Replaced => "replaced: the unlock's own transaction ran",
         UnlockOutcome::Executed => "executed: another transaction ran first, and nothing is locked any more",
+        _ => unreachable!("the lint above demands an arm for each outcome"),
     };
     let line = |effects: &&Effects| match &effects.status {
         Status::Success => format!("transaction {} ran\n", effects.transaction),

@@ -47,11 +47,13 @@ pub struct Unlocked {
 }
 
 impl From<UnlockOutcome> for Outcome {
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn from(outcome: UnlockOutcome) -> Self {
         match outcome {
             UnlockOutcome::Released => Self::Released,
             UnlockOutcome::Replaced => Self::Replaced,
             UnlockOutcome::Executed => Self::Executed,
+            _ => unreachable!("the lint above demands an arm for each outcome"),
         }
     }
 }

@@ -94,7 +94,7 @@ impl Executor {
         let counter = match receipt.outcome {
             UnlockOutcome::Released => Counter::UnlocksReleased,
             UnlockOutcome::Replaced => Counter::UnlocksReplaced,
-            UnlockOutcome::Executed => Counter::UnlocksExecuted,
+            _ => Counter::UnlocksExecuted,
         };
         self.outbox.count(counter, 1);
         self.resolve_unlock(&receipt);
