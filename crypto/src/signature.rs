@@ -16,7 +16,8 @@ pub struct Payload {
 impl Payload {
     /// Binds `subject` to a domain tag, and to the committee's chain and epoch.
     pub fn new(committee: &Committee, tag: &'static str, subject: &Digest) -> Self {
-        let message = Digest::of_recurring(tag, &[&committee.chain().0, &committee.epoch().0.to_le_bytes(), &subject.0]);
+        let message =
+            Digest::of_recurring(tag, &[&committee.chain().0, &committee.epoch().0.to_le_bytes(), &subject.0]);
         Self { scheme: committee.scheme(), message }
     }
 

@@ -165,6 +165,8 @@ impl Config {
             max_unsettled: self.limits.max_unsettled,
             seeds: self.seeds.clone(),
             hold_consensus: self.testing.hold_consensus,
+            keeps_history: self.archive,
+            ..Settings::default()
         }
     }
 }

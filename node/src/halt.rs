@@ -1,7 +1,7 @@
 //! How a validator stops when it must not go on.
 
 use crate::NodeError;
-use cuttlefish_protocol::document::printable;
+use cuttlefish_protocol::{document::printable, execution::guard};
 use parking_lot::Mutex;
 use std::{
     fmt::Display,
@@ -55,6 +55,9 @@ pub(crate) fn exit_on_panic() {
         let thread = std::thread::current();
         let place = panic.location().map(|place| format!(" at {place}")).unwrap_or_default();
         let message = panic.payload_as_str().unwrap_or("no message");
+        if guard::panic_is_contained() {
+            return tracing::error!("a contract was stopped by a panic{place}: {}", printable(message));
+        }
         fatal(format_args!("thread {} panicked{place}: {message}", thread.name().unwrap_or("without a name")))
     }));
 }

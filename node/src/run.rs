@@ -28,7 +28,7 @@ const FAREWELL: Duration = Duration::from_millis(200);
 
 /// Runs a validator until SIGTERM or SIGINT. It blocks and makes its own runtime, so call it outside any other.
 ///
-/// It takes the process over: from here on a panic on any thread, a fault in a core, or a failed read or write prints
+/// It takes the process over: from here on a panic outside a contract, a fault in a core, or a failed read or write prints
 /// one line and exits with status 1. Nothing that was not stored has been sent by then.
 pub fn run(config: Config) -> Result<(), NodeError> {
     halt::exit_on_panic();
@@ -136,6 +136,12 @@ fn network_options(config: &Config, chain: ChainId) -> Options {
 fn warn_of_testing(config: &Config) {
     if let Some(behaviour) = config.testing.byzantine {
         tracing::warn!("this validator is Byzantine on purpose: {behaviour}");
+    }
+    if config.testing.loss > 0.0 {
+        tracing::warn!("this validator drops datagrams on purpose");
+    }
+    if config.testing.gc_depth.is_some() {
+        tracing::warn!("this validator has a gc_depth of its own, and forks from any that has another");
     }
     if config.testing.hold_consensus {
         tracing::warn!("this validator takes no part in consensus, on purpose");

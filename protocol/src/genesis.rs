@@ -77,6 +77,11 @@ impl Genesis {
     }
 
     pub fn check(&self) -> Result<(), GenesisError> {
+        if self.format != Self::FORMAT {
+            return Err(
+                DocumentError::UnknownFormat { kind: "genesis", found: self.format, supported: Self::FORMAT }.into()
+            );
+        }
         self.supply().ok_or(GenesisError::Supply)?;
         if self.allocations.iter().map(|allocation| u64::from(allocation.coins)).sum::<u64>() > MAX_GENESIS_COINS {
             return Err(GenesisError::TooManyCoins);

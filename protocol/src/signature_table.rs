@@ -8,7 +8,11 @@ use cuttlefish_crypto::{
     encoding::{DecodeError, decode, encode, encoded_len},
 };
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
-use std::{cell::RefCell, collections::{BTreeMap, HashMap}, sync::Arc};
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, HashMap},
+    sync::Arc,
+};
 
 /// Fits one Ed25519 signature, or any BLS aggregate. Pointing to a larger one would make a small frame costly to read.
 const MAX_SIGNATURE_BYTES: usize = 128;

@@ -6,7 +6,10 @@
 
 use crate::{Amount, EventKey, Object, execution::Execution};
 use cuttlefish_crypto::Digest;
-use rand_chacha::{ChaCha20Rng, rand_core::{Rng, SeedableRng}};
+use rand_chacha::{
+    ChaCha20Rng,
+    rand_core::{Rng, SeedableRng},
+};
 use serde::{Deserialize, Serialize};
 
 const LANE_BYTES: usize = 2048;

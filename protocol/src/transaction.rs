@@ -112,6 +112,12 @@ impl Transaction {
         &self.0.bytes
     }
 
+    /// About how much memory it takes, which for small commands is many times its bytes.
+    #[doc(hidden)]
+    pub fn footprint(&self) -> usize {
+        2 * self.bytes().len() + size_of_val(&self.commands[..])
+    }
+
     pub fn gas_coin(&self) -> &ObjectRef {
         &self.0.gas
     }

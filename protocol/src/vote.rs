@@ -8,7 +8,15 @@ use cuttlefish_crypto::{
     merkle::{MerklePath, MerkleTree},
 };
 use serde::{Deserialize, Deserializer, Serialize};
-use std::{collections::BTreeMap, sync::Arc};
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, VecDeque},
+    sync::Arc,
+};
+
+const RECENT_SUMS: usize = 8;
+
+type Sum = (Vec<Arc<CommitteeSignature>>, Arc<CommitteeSignature>);
 
 /// What a vote says.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -112,8 +120,8 @@ impl Quorum {
             by_path.entry(vote.path.clone()).or_default().push(vote);
         }
         let aggregate = |(path, votes): (MerklePath, Vec<Vote>)| {
-            let sum = (votes.len() > 1).then(|| CommitteeSignature::combine(votes.iter().map(|vote| &*vote.signature)));
-            sum.flatten().map_or(votes, |signature| vec![Vote { path, signature: Arc::new(signature) }])
+            let sum = (votes.len() > 1).then(|| sum_of(votes.iter().map(|vote| vote.signature.clone()).collect()));
+            sum.flatten().map_or(votes, |signature| vec![Vote { path, signature }])
         };
         Self(Arc::new(by_path.into_iter().flat_map(aggregate).collect()))
     }
@@ -126,4 +134,20 @@ impl Quorum {
         let leaf = statement.leaf();
         verify_quorum(self.0.iter().map(|vote| (leaf, vote)), committee, verifier)
     }
+}
+
+/// All the transactions of a batch need the same sum, which costs more than everything else about each.
+fn sum_of(parts: Vec<Arc<CommitteeSignature>>) -> Option<Arc<CommitteeSignature>> {
+    thread_local! {
+        static RECENT: RefCell<VecDeque<Sum>> = const { RefCell::new(VecDeque::new()) };
+    }
+    RECENT.with_borrow_mut(|recent| {
+        if let Some((_, sum)) = recent.iter().find(|(known, _)| *known == parts) {
+            return Some(sum.clone());
+        }
+        let sum = Arc::new(CommitteeSignature::combine(parts.iter().map(Arc::as_ref))?);
+        recent.push_front((parts, sum.clone()));
+        recent.truncate(RECENT_SUMS);
+        Some(sum)
+    })
 }

@@ -237,6 +237,7 @@ fn draw_settings(gc_depth: u64, dice: &mut Dice) -> Settings {
     let mut settings = Settings {
         retain_epochs: NonZeroU64::new(dice.one_of([0, 1, 1, 1, 24])),
         max_unsettled: if dice.percent(5) { 2 } else { 8192 },
+        journal_bytes: dice.one_of([1, 1000, 10_000, 4 << 20]),
         ..Settings::default()
     };
     settings.consensus.gc_depth = gc_depth;

@@ -8,7 +8,7 @@ use cuttlefish_client::ErrorCode;
 use cuttlefish_crypto::{ChainId, Committee, Epoch, Roster, Scheme, Stake};
 use cuttlefish_network::{Endpoint, Identity, Options};
 use cuttlefish_node::{RocksStore, generate_keys};
-use cuttlefish_protocol::wire::WIRE_FORMAT;
+use cuttlefish_protocol::wire::{MAX_FRAME_BYTES, WIRE_FORMAT};
 use replica::{Load, Measured, Replica};
 use serde_json::json;
 use std::{
@@ -55,7 +55,8 @@ impl Command {
         let (mut seats, mut members) = (Vec::new(), Vec::new());
         for index in 0..self.validators {
             let keys = generate_keys();
-            let options = Options { delay: self.delay, ..Options::new(WIRE_FORMAT, chain.0) };
+            let options =
+                Options { delay: self.delay, max_frame_bytes: MAX_FRAME_BYTES, ..Options::new(WIRE_FORMAT, chain.0) };
             let identity = Identity::from_seed(keys.identity().seed());
             let (endpoint, listener) = Endpoint::listen((Ipv4Addr::LOCALHOST, 0).into(), identity, options)?;
             members.push(keys.member(endpoint.local_address().to_string(), Stake(1)));

@@ -8,10 +8,7 @@ use cuttlefish_crypto::{
     encoding::{decode, encode},
 };
 use cuttlefish_network::{Connection, Endpoint, Frame, FrameSender, Listener};
-use cuttlefish_node::{
-    RocksStore,
-    cores::store::EpochStorage,
-};
+use cuttlefish_node::{RocksStore, cores::store::EpochStorage};
 use hdrhistogram::Histogram;
 use std::{
     collections::BTreeMap,
@@ -89,8 +86,10 @@ impl Replica {
             }
         });
         let storage = EpochStorage::new(store.clone(), committee.epoch());
-        let consensus = Consensus::open(committee.clone(), signer, Parameters::default(), storage.clone(), Timestamp(0));
-        let engine = Engine { me, committee: committee.clone(), consensus, storage, store, inbox, peers, load, offered: 0 };
+        let consensus =
+            Consensus::open(committee.clone(), signer, Parameters::default(), storage.clone(), Timestamp(0));
+        let engine =
+            Engine { me, committee: committee.clone(), consensus, storage, store, inbox, peers, load, offered: 0 };
         Self { engine, network }
     }
 

@@ -46,7 +46,10 @@ impl Pacer {
             while ended.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
                 let now = Instant::now();
                 ring.notify_one();
-                pause = arrivals.next_after(now).duration_since(now).max(Duration::from_secs_f64(arrivals.rate / 1e6).clamp(LEAST_PAUSE, 4 * LEAST_PAUSE));
+                pause = arrivals
+                    .next_after(now)
+                    .duration_since(now)
+                    .max(Duration::from_secs_f64(arrivals.rate / 1e6).clamp(LEAST_PAUSE, 4 * LEAST_PAUSE));
             }
         });
         Self { due, _alive: alive }

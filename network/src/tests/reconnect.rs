@@ -39,9 +39,11 @@ impl Process {
     }
 }
 
-/// A port below the range that the system hands out, so that no other socket takes it while the server is down.
+/// On a loopback address of its own, and below the ports that the system hands out, so that no other socket takes it
+/// while the server is down.
 fn stable_address() -> SocketAddr {
-    let ports = std::iter::repeat_with(|| SocketAddr::from(([127, 0, 0, 1], rand::random_range(20_000..30_000))));
+    let host = [127, rand::random_range(1..255), rand::random(), rand::random_range(1..255)];
+    let ports = std::iter::repeat_with(|| SocketAddr::from((host, rand::random_range(20_000..30_000))));
     ports.take(100).find(|address| UdpSocket::bind(address).is_ok()).unwrap()
 }
 
@@ -142,7 +144,7 @@ async fn a_dead_address_does_not_hide_a_live_one() {
 #[tokio::test]
 async fn a_listener_dials_the_other_ip_version_where_the_host_has_it() {
     let Ok((six, mut listener)) = Endpoint::listen("[::1]:0".parse().unwrap(), identity(PEER), options()) else {
-        return;
+        return eprintln!("skipped: this host has no IPv6 loopback");
     };
     let mut four = Server::start(options());
 

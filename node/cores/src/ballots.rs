@@ -1,4 +1,4 @@
-use crate::{Ticket, message::Outbox};
+use crate::{Ticket, outbox::Outbox};
 use cuttlefish_crypto::{Committee, Signer};
 use cuttlefish_protocol::{
     Certificate, Effects, Receipt, Refusal, Statement, TxDigest, UnlockDigest, UnlockVote, Vote,

@@ -91,7 +91,11 @@ impl Byzantine {
             },
             Output::Tell { .. } | Output::Ask { .. } if self.behaviour == Behaviour::Silent => None,
             other => {
-                if let Output::Send(Message::LockManager(lock_manager::Input::Update { view, .. })) = &other {
+                if let Output::Send(Message::LockManager(lock_manager::Input::Update(lock_manager::Update {
+                    view,
+                    ..
+                }))) = &other
+                {
                     self.committee = view.committee.clone();
                 }
                 Some(other)

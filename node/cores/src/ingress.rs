@@ -1,7 +1,7 @@
 //! Checks all that can be checked without state, a batch at a time, and passes each request to its core.
 
 use crate::{
-    Core, Fault, Message, Output, Step, Ticket, executor, lock_manager, message::Outbox, queries, sequencer,
+    Core, Fault, Message, Output, Step, Ticket, executor, lock_manager, outbox::Outbox, queries, sequencer,
     store::WriteBatch, validator::Context,
 };
 use cuttlefish_crypto::{Committee, Timestamp};
@@ -65,7 +65,9 @@ impl Ingress {
             Request::Receipt(digest) => outcome(EntryId::Unlock(digest), Refusal::Unknown),
             Request::Query(Query::Dag) => Message::Sequencer(sequencer::Input::Dag(ticket)),
             Request::Query(Query::Status) => Message::Sequencer(sequencer::Input::Status(ticket)),
-            Request::Query(Query::Certificate(digest)) => Message::Executor(executor::Input::Certificate(ticket, digest)),
+            Request::Query(Query::Certificate(digest)) => {
+                Message::Executor(executor::Input::Certificate(ticket, digest))
+            }
             Request::Query(query) => Message::Queries(queries::Input::Query(ticket, query)),
             Request::Operator(_) if !operator => return Err(Refusal::NotOperator),
             Request::Operator(Order::EndEpoch(epoch)) => Message::LockManager(Locks::EndEpoch(ticket, epoch)),

@@ -1,11 +1,8 @@
-use crate::{Counter, Gauge, checkpointer, executor, ingress, lock_manager, queries, sequencer, sync};
-use bytes::Bytes;
-use cuttlefish_crypto::{
-    CommitteeSignature, Epoch, PublicKey,
-    encoding::{DecodeError, decode, encode},
+use crate::{
+    Counter, Gauge, Peer, PeerMessage, checkpointer, executor, ingress, lock_manager, queries, sequencer, sync,
 };
+use cuttlefish_crypto::PublicKey;
 use cuttlefish_protocol::wire::{Query, Request, RequestId, Response};
-use serde::{Deserialize, Serialize};
 
 /// Stands for one client request. Each gets exactly one [`Output::Reply`], sooner or later.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -80,31 +77,6 @@ impl Message {
     }
 }
 
-/// What validators send each other unasked. It may be lost, repeated or reordered.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub enum PeerMessage {
-    Consensus { epoch: Epoch, message: cuttlefish_consensus::Message },
-    CheckpointSignature { sequence: u64, signature: CommitteeSignature },
-}
-
-impl PeerMessage {
-    pub fn encode(&self) -> Bytes {
-        encode(self).into()
-    }
-
-    pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        decode(bytes)
-    }
-}
-
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Peer {
-    pub key: PublicKey,
-    /// `host:port`.
-    pub address: String,
-}
-
 #[derive(Debug)]
 pub enum Output {
     /// For another core of this validator.
@@ -128,45 +100,4 @@ pub enum Output {
     Gauge(Gauge, u64),
     /// A line for the log.
     Notice(String),
-}
-
-/// A core's outputs, held back until its writes are done.
-#[derive(Default)]
-pub(crate) struct Outbox {
-    outputs: Vec<Output>,
-    counts: Vec<(Counter, u64)>,
-}
-
-impl Outbox {
-    pub fn push(&mut self, output: Output) {
-        self.outputs.push(output);
-    }
-
-    pub fn send(&mut self, message: Message) {
-        self.push(Output::Send(message));
-    }
-
-    pub fn reply(&mut self, ticket: Ticket, response: impl Into<Response>) {
-        self.push(Output::Reply(ticket, response.into()));
-    }
-
-    pub fn count(&mut self, counter: Counter, amount: usize) {
-        match self.counts.iter_mut().find(|(known, _)| *known == counter) {
-            Some((_, total)) => *total += amount as u64,
-            None => self.counts.push((counter, amount as u64)),
-        }
-    }
-
-    pub fn gauge(&mut self, gauge: Gauge, value: u64) {
-        self.push(Output::Gauge(gauge, value));
-    }
-
-    pub fn notice(&mut self, line: String) {
-        self.push(Output::Notice(line));
-    }
-
-    pub fn take(&mut self) -> Vec<Output> {
-        self.outputs.extend(self.counts.drain(..).map(|(counter, amount)| Output::Count(counter, amount)));
-        std::mem::take(&mut self.outputs)
-    }
 }

@@ -2,7 +2,7 @@
 
 use crate::{
     Core, Counter, Fault, Gauge, Message, Output, PeerMessage, Step, Ticket, executor,
-    message::Outbox,
+    outbox::Outbox,
     queries,
     store::{EpochStorage, Key, Table, Write, WriteBatch},
     validator::Context,
@@ -91,7 +91,8 @@ impl Sequencer {
             parameters.background_round *= BLS_BACKGROUND_SLOWDOWN;
         }
         let storage = EpochStorage::new(self.context.store.clone(), committee.epoch());
-        let mut consensus = Consensus::open(committee.clone(), self.context.signer.clone(), parameters, storage.clone(), now);
+        let mut consensus =
+            Consensus::open(committee.clone(), self.context.signer.clone(), parameters, storage.clone(), now);
         for peer in self.unreachable.iter().filter_map(|peer| committee.index_of(peer)) {
             consensus.handle_peer(peer, false, now);
         }
@@ -99,7 +100,8 @@ impl Sequencer {
             let Some(peer) = committee.index_of(&peer) else { continue };
             messages.into_iter().for_each(|message| consensus.handle_message(peer, message, now));
         }
-        self.running = Some(Running { reported: consensus.stats(), committee, consensus, storage, commits_announced: 0 });
+        self.running =
+            Some(Running { reported: consensus.stats(), committee, consensus, storage, commits_announced: 0 });
     }
 
     fn receive(&mut self, from: PublicKey, epoch: Epoch, message: consensus::Message, now: Timestamp) {
@@ -160,7 +162,9 @@ impl Step for Sequencer {
             None => WriteBatch::default(),
         };
         if let Some(epoch) = self.delete_before.take() {
-            batch.writes.insert(0, Write::DeleteRange { table: Table::Consensus, from: Vec::new(), to: epoch.to_key() });
+            batch
+                .writes
+                .insert(0, Write::DeleteRange { table: Table::Consensus, from: Vec::new(), to: epoch.to_key() });
         }
         Ok(batch)
     }

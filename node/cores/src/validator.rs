@@ -2,6 +2,7 @@ use crate::{
     Core, Message, Peer, Role, Step,
     checkpointer::Checkpointer,
     executor::Executor,
+    holds::FreshLocks,
     ingress::Ingress,
     lock_manager::LockManager,
     queries::Queries,
@@ -20,8 +21,12 @@ pub struct Settings {
     pub consensus: Parameters,
     /// How many finished epochs of history to keep; `None` keeps all.
     pub retain_epochs: Option<NonZeroU64>,
+    /// Stays behind rather than give up its history, when peers have pruned what it needs to catch up.
+    pub keeps_history: bool,
     /// With this many items unsettled, new transactions get "busy". Certificates and unlocks have more room.
     pub max_unsettled: usize,
+    /// The size of a generation of each of the lock manager's journals.
+    pub journal_bytes: usize,
     /// Peers to ask besides the committee, for when the validators that this store knows have all left.
     pub seeds: Vec<Peer>,
     /// Takes no part in consensus. It exists to show that the fast path does not need it.
@@ -33,7 +38,9 @@ impl Default for Settings {
         Self {
             consensus: Parameters { max_item_bytes: MAX_ITEM_BYTES, ..Parameters::default() },
             retain_epochs: NonZeroU64::new(24),
+            keeps_history: false,
             max_unsettled: 8192,
+            journal_bytes: 4 << 20,
             seeds: Vec::new(),
             hold_consensus: false,
         }
@@ -50,6 +57,7 @@ pub(crate) struct Context {
     pub signer: Signer,
     pub settings: Settings,
     pub store: Arc<dyn Store>,
+    pub fresh_locks: FreshLocks,
 }
 
 impl Context {
@@ -82,7 +90,7 @@ impl Cores {
         let first = genesis.first_committee();
         let chain = first.chain();
         store::check(&*store, chain, signer.key())?;
-        let context = Context { genesis, chain, first, signer, settings, store };
+        let context = Context { genesis, chain, first, signer, settings, store, fresh_locks: FreshLocks::default() };
         let executor = Executor::open(context.clone());
         let view = executor.view();
         Ok(Self {

@@ -2,7 +2,7 @@
 
 use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
-    Refusal, SignedUnlock, Witness,
+    Refusal, SignedUnlock, Transaction, Witness,
     limits::MAX_SIGNATURES,
     wire::{Query, Request, Response},
 };
@@ -64,7 +64,24 @@ pub(crate) fn of_request(request: &Request, frame_bytes: usize) -> usize {
         _ => 0,
     };
     // More checks than the limit are refused before any is made.
-    OVERHEAD + encoded_len(request).min(frame_bytes) + checks.min(MAX_SIGNATURES * SIGNATURE)
+    OVERHEAD + encoded_len(request).min(frame_bytes) + (checks + of_decoding(request)).min(MAX_SIGNATURES * SIGNATURE)
+}
+
+/// What its transactions take in memory.
+fn of_decoding(request: &Request) -> usize {
+    match request {
+        Request::Transaction(signed) => signed.transaction.footprint(),
+        Request::Certificate(certificate) => certificate.transaction.footprint(),
+        Request::Unlock(signed) => {
+            let attached = signed.attached.iter().map(|attached| &attached.transaction);
+            attached.chain(&signed.request.replacement).map(Transaction::footprint).sum()
+        }
+        Request::UnlockCertificate(unlock) => {
+            let carried = unlock.carried.iter().map(|certificate| &certificate.transaction);
+            carried.chain(&unlock.request.replacement).map(Transaction::footprint).sum()
+        }
+        _ => 0,
+    }
 }
 
 fn of_witnesses<'a>(witnesses: impl IntoIterator<Item = &'a Witness>) -> usize {

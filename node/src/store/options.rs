@@ -37,6 +37,10 @@ pub(super) fn database(limits: &Limits) -> Result<Options, Error> {
 pub(super) fn table(table: Table, limits: &Limits, cache: &Cache) -> Result<Options, Error> {
     // Every read checks the range deletions in memory, so they must not pile up.
     let mut options = Options::default().get_options_from_string("memtable_max_range_deletions=256")?;
+    if is_appended_to(table) {
+        // No file overlaps another, and RocksDB would rewrite each once more only to zero its sequence numbers.
+        options = options.get_options_from_string("bottommost_file_compaction_delay=2000000000")?;
+    }
     options.set_block_based_table_factory(&blocks(cache));
     // Digests and signatures do not compress.
     options.set_compression_type(DBCompressionType::None);
@@ -75,4 +79,8 @@ fn blocks(cache: &Cache) -> BlockBasedOptions {
 fn is_read_at_random(table: Table) -> bool {
     use Table::{Events, Holds, Objects, Places};
     matches!(table, Objects | Events | Places | Holds)
+}
+
+fn is_appended_to(table: Table) -> bool {
+    matches!(table, Table::Entries | Table::Facts | Table::Votes | Table::Queue)
 }

@@ -102,6 +102,10 @@ impl Transport {
             return Ok(());
         }
         self.hub.metrics.network.received_bytes.inc_by(frame.bytes.len() as u64);
+        let unasked = || Invalid::Malformed("responses to no request".into());
+        if Frame::holds_responses(&frame.bytes) {
+            return Err(unasked());
+        }
         match (Frame::decode(&frame.bytes)?, key) {
             // Admission takes over from the frame's permit, so requests that wait never stop the connection's reading.
             (Frame::Requests(requests), _) => self.clients.borrow().offer(client, requests, frame.bytes.len()),
@@ -113,7 +117,7 @@ impl Transport {
                 }
             }
             (Frame::Peer(_), None) => return Err(Invalid::Malformed("only validators send peer messages".into())),
-            (Frame::Responses(_), _) => return Err(Invalid::Malformed("responses to no request".into())),
+            (Frame::Responses(_), _) => return Err(unasked()),
         }
         Ok(())
     }

@@ -2,12 +2,14 @@
 
 use crate::{assert_mentions, eventually, genesis};
 use cuttlefish_node::{Config, Health, create_signing_store, generate_keys, run, write_key_file};
+use cuttlefish_protocol::execution::guard;
 use std::{
     collections::BTreeSet,
     env, fs,
     io::{Read, Write},
     net::{SocketAddr, TcpListener, TcpStream},
     process::{Child, Command, Stdio},
+    sync::atomic::{AtomicU8, Ordering},
     thread,
 };
 use tempfile::TempDir;
@@ -24,14 +26,20 @@ impl Validator {
     /// In the copy this never returns: it runs the validator, and panics on another thread once its input closes.
     fn start(signing: bool) -> Self {
         if let Some(config) = env::var_os(CONFIG) {
-            thread::spawn(|| panic!("{} bytes, and no more", std::io::stdin().lines().count()));
+            thread::spawn(|| {
+                let lines = std::io::stdin().lines().count();
+                guard::contain(|| panic!("this one only aborts a transaction"));
+                panic!("{lines} lines, and no more")
+            });
             panic!("it stopped: {:?}", run(Config::load(config).expect("a config")));
         }
         let (folder, keys) = (tempfile::tempdir().expect("a folder"), generate_keys());
         let (genesis, file) = (genesis(&keys), |name| folder.path().join(name));
         // Loopback has room for an address of each test's own, where no other can take the port.
-        let [_, a, b, c] = std::process::id().to_be_bytes();
-        let free = TcpListener::bind(SocketAddr::from(([127, a + 1, b, c], 0))).and_then(|port| port.local_addr());
+        static STARTED: AtomicU8 = AtomicU8::new(0);
+        let [.., b, c] = std::process::id().to_be_bytes();
+        let free = TcpListener::bind(SocketAddr::from(([127, 1 + STARTED.fetch_add(1, Ordering::Relaxed), b, c], 0)))
+            .and_then(|port| port.local_addr());
         let metrics = free.expect("a free port");
         let config = Config::new(([127, 0, 0, 1], 0).into(), metrics);
         fs::write(file("node.toml"), config.to_toml().expect("a config")).expect("a file");
@@ -71,7 +79,7 @@ impl Drop for Validator {
 }
 
 #[test]
-fn a_panic_on_any_thread_ends_the_process_with_one_line() {
+fn a_panic_outside_a_contract_ends_the_process_with_one_line() {
     let mut validator = Validator::start(true);
     assert_eq!(validator.health().phase, "open");
 

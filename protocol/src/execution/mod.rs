@@ -8,6 +8,8 @@ mod meter;
 mod output;
 mod workspace;
 
+#[doc(hidden)]
+pub use contract::guard;
 pub use contract::{Measure, ModuleError, ModuleFault, Trap, check_module};
 pub use fees::{UNLOCK_FEE, minimum_fee};
 pub use output::Output;

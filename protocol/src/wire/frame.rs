@@ -38,6 +38,11 @@ impl Frame {
         Ok(decode_sharing_signatures(bytes)?)
     }
 
+    /// Whoever has asked nothing can refuse such a frame without the work of decoding it.
+    pub fn holds_responses(bytes: &[u8]) -> bool {
+        bytes.first() == Some(&1)
+    }
+
     /// As few frames as the limits allow.
     pub fn encode_requests(requests: &[(RequestId, Request)]) -> Vec<Bytes> {
         requests.chunks(MAX_FRAME_MESSAGES).flat_map(|chunk| pack(chunk, Borrowed::Requests)).collect()

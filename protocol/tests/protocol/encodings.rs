@@ -127,6 +127,31 @@ fn digests() {
     insta::assert_snapshot!(digests.map(|(name, digest)| format!("{name:12}{}\n", hex::encode(digest))).concat());
 }
 
+/// A variant's position is in digests and stores, so these lists only ever grow at the end.
+#[test]
+fn variants() {
+    fn of<T: serde::de::DeserializeOwned>() -> String {
+        let error = toml::Value::from("?").try_into::<T>().err().expect("no variant has that name").to_string();
+        let names: Vec<_> = error.split('`').skip(3).step_by(2).collect();
+        format!("{}: {}\n", std::any::type_name::<T>().rsplit("::").next().unwrap(), names.join(" "))
+    }
+    use execution::{Measure, ModuleFault, Output, Trap};
+    let ledger =
+        [of::<Command>, of::<Contents>, of::<Abort>, of::<Trap>, of::<ModuleFault>, of::<Measure>, of::<Output>];
+    let wire = [of::<Request>, of::<Response>, of::<Query>, of::<Answer>, of::<Refusal>];
+    insta::assert_snapshot!(ledger.into_iter().chain(wire).map(|list| list()).collect::<String>());
+}
+
+#[test]
+fn a_vote_with_several_ed25519_signatures_does_not_decode() {
+    let vote = |signatures: usize| {
+        let (sides, siblings, here, signers, scheme) = (0u32, Vec::<u8>::new(), 0u8, vec![0b11u8], 0u8);
+        decode::<Vote>(&encode(&(sides, siblings, here, signers, scheme, vec![vec![7u8; 64]; signatures])))
+    };
+    assert!(vote(1).is_ok());
+    assert_eq!(vote(2).unwrap_err().0, "a vote holds more than one signature");
+}
+
 static SAMPLES: LazyLock<(Validators, Vec<Vec<u8>>)> = LazyLock::new(|| {
     let validators = Validators::four(SCHEMES[0]);
     let samples = frames(&validators).iter().map(|(_, frame)| encode(frame)).collect();

@@ -133,11 +133,7 @@ impl Ledger {
     }
 
     /// Whether it is new.
-    pub fn observe_checkpoint(
-        &mut self,
-        node: usize,
-        checkpoint: Checkpoint,
-    ) -> Result<bool, Violation> {
+    pub fn observe_checkpoint(&mut self, node: usize, checkpoint: Checkpoint) -> Result<bool, Violation> {
         let sequence = checkpoint.sequence;
         if let Some(known) = self.checkpoints.get(sequence as usize - 1) {
             require!(

@@ -1,6 +1,6 @@
 //! Reads a validator's writes.
 
-use cuttlefish_cores::store::{Promises, Table, Write};
+use cuttlefish_cores::store::{Locked, Promises, Table, Write};
 use cuttlefish_crypto::{CommitteeSignature, Epoch, encoding};
 use cuttlefish_protocol::{Checkpoint, ObjectDigest, TxDigest};
 use serde::de::DeserializeOwned;
@@ -27,10 +27,18 @@ impl<'a> Records<'a> {
             let Write::Put { table, key, value } = write else { continue };
             match table {
                 Table::Entries => records.entries.push((key, value)),
-                Table::Checkpoints => records.checkpoints.push(decode::<(Checkpoint, Option<CommitteeSignature>)>(value).0),
+                Table::Checkpoints => {
+                    records.checkpoints.push(decode::<(Checkpoint, Option<CommitteeSignature>)>(value).0)
+                }
+                Table::Votes => {
+                    for Locked { holder, .. } in decode::<Vec<Locked>>(value) {
+                        let (epoch, lock) = (Epoch(number(key)), Some(holder.transaction.digest()));
+                        let keys = holder.transaction.owned_inputs();
+                        records.holds.extend(keys.map(|key| Hold { epoch, key: key.digest, lock, flagged: false }));
+                    }
+                }
                 Table::Holds => {
                     let Promises { lock, flagged, .. } = decode(value);
-                    let lock = lock.map(|lock| lock.transaction);
                     let digest = key.last_chunk().expect("a hold's key ends in a digest");
                     records.holds.push(Hold { epoch: Epoch(number(key)), key: ObjectDigest(*digest), lock, flagged });
                 }

@@ -56,6 +56,12 @@ fn damaged(samples: &'static [Vec<u8>]) -> impl Strategy<Value = Vec<u8>> {
     })
 }
 
+#[test]
+fn the_samples_decode_before_they_are_damaged() {
+    assert!(SAMPLES[0].iter().all(|bytes| Item::decode(bytes).is_ok()));
+    assert!(SAMPLES[1].iter().all(|bytes| PeerMessage::decode(bytes).is_ok()));
+}
+
 proptest! {
     #![proptest_config(Config { cases: 2048, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 

@@ -6,7 +6,7 @@ mod tally;
 
 use crate::{
     Core, Counter, Fault, Gauge, Message, Output, PeerMessage, Step, executor,
-    message::Outbox,
+    outbox::Outbox,
     store::{
         Staged, WriteBatch,
         schema::{CHECKPOINTS, EPOCH_ENDS, WATERMARKS, Watermarks, certified_checkpoint, committee_of},

@@ -3,7 +3,10 @@
 use super::Executor;
 use crate::{Message, Ticket, ballots::Ballot, queries, store::schema::Ordered, view::Stage};
 use cuttlefish_crypto::Epoch;
-use cuttlefish_protocol::{Certificate, Entry, EntryId, Receipt, Refusal, TxDigest, wire::{Answer, Response}};
+use cuttlefish_protocol::{
+    Certificate, Entry, EntryId, Receipt, Refusal, TxDigest,
+    wire::{Answer, Response},
+};
 
 impl Executor {
     pub(super) fn answer_outcome(&mut self, ticket: Ticket, id: EntryId, otherwise: Refusal) {

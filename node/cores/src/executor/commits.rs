@@ -1,7 +1,11 @@
 //! Reading consensus commits. A Byzantine validator can order anything, so every item is checked first.
 
 use super::Executor;
-use crate::{Counter, Fault, Item, store::{EpochStorage, schema::Ordered}, view::Stage};
+use crate::{
+    Counter, Fault, Item,
+    store::{EpochStorage, schema::Ordered},
+    view::Stage,
+};
 use cuttlefish_consensus::{Commit, read_commit};
 use cuttlefish_crypto::ValidatorIndex;
 use cuttlefish_protocol::{Certificate, UnlockCertificate};

@@ -3,7 +3,7 @@
 use super::{Executor, parking::Parking};
 use crate::{
     Fault, Gauge, Message, ingress,
-    message::Outbox,
+    outbox::Outbox,
     sequencer,
     store::{
         Key, Table,

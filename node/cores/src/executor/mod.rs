@@ -20,18 +20,18 @@ use crate::{
     Core, Fault, Gauge, Message, Output, Step, Ticket, View,
     ballots::Ballots,
     checkpointer, lock_manager,
-    message::Outbox,
+    outbox::Outbox,
     queries, sequencer,
     store::{WriteBatch, schema::Ordered},
     validator::Context,
     view::Stage,
 };
 use cuttlefish_crypto::{Committee, Epoch, Timestamp};
-use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, Refusal, StateAccumulator, TxDigest};
-use unsettled::Unsettled;
+use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, ObjectDigest, Refusal, StateAccumulator, TxDigest};
 use ledger::Ledger;
 use parking::Parking;
 use std::{collections::VecDeque, sync::Arc};
+use unsettled::Unsettled;
 
 #[derive(Debug)]
 pub enum Input {
@@ -93,6 +93,7 @@ struct News {
     stage_changed: bool,
     resolved: Vec<EntryId>,
     parked: Vec<EntryId>,
+    spent: Vec<ObjectDigest>,
     built: bool,
 }
 
@@ -149,9 +150,10 @@ impl Executor {
             self.announce_stage(&mut first);
         }
         if news.changed || news.stage_changed || !news.resolved.is_empty() {
-            let (view, resolved, parked) = (self.view(), news.resolved, news.parked);
+            let (view, resolved, parked, spent) = (self.view(), news.resolved, news.parked, news.spent);
             first.send(Message::Queries(queries::Input::View(view.clone())));
-            first.send(Message::LockManager(lock_manager::Input::Update { view, resolved, parked }));
+            let update = lock_manager::Update { view, resolved, parked, spent };
+            first.send(Message::LockManager(lock_manager::Input::Update(update)));
         }
         let progress = &self.ledger.progress;
         if news.built {

@@ -38,14 +38,8 @@ impl Executor {
     }
 
     fn first_future_input(&mut self, item: &Ordered) -> Option<(ObjectId, Version)> {
-        let (keys, transactions): (&[ObjectRef], Vec<&Transaction>) = match item {
-            Ordered::Certificate(certificate) => (&[], vec![&certificate.transaction]),
-            Ordered::Unlock(unlock) => {
-                let carried = unlock.carried.iter().map(|certificate| &certificate.transaction);
-                (&unlock.request.keys, carried.chain(&unlock.request.replacement).collect())
-            }
-        };
-        let inputs = transactions.into_iter().flat_map(|transaction| &transaction.inputs).map(|input| match input {
+        let keys = if let Ordered::Unlock(unlock) = item { &unlock.request.keys[..] } else { &[] };
+        let inputs = item.transactions().flat_map(|transaction| &transaction.inputs).map(|input| match input {
             Input::Owned(reference) | Input::Frozen(reference) => (reference.id, reference.version),
             Input::Shared { id, initial } => (*id, *initial),
         });
@@ -141,6 +135,7 @@ impl Executor {
 
     pub(super) fn record(&mut self, execution: &Execution) {
         self.ledger.apply(execution);
+        self.news.spent.extend(execution.effects.consumed.iter().map(|key| key.digest));
         self.ledger.append(execution.entry());
         self.outbox.count(Counter::SettledTransactions, 1);
         self.outbox.count(Counter::AbortedTransactions, (execution.effects.status != Status::Success).into());

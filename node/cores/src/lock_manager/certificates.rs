@@ -1,11 +1,10 @@
 //! Queueing certificates and unlock certificates for consensus, and admitting the former to the fast path.
 
-use super::{LockManager, queue::Room};
-use crate::{
-    Counter, Message, Ticket, executor,
-    store::schema::{Ordered, QUEUE, Queued},
-    view::spent,
+use super::{
+    LockManager,
+    queue::{Queue, Room},
 };
+use crate::{Counter, Message, Ticket, executor, store::schema::Ordered, view::spent};
 use cuttlefish_consensus::Urgency;
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{Certificate, EntryId, ObjectRef, Refusal, UnlockCertificate};
@@ -25,7 +24,7 @@ impl LockManager {
         if !self.queue.contains(&id) {
             self.queue.require(Room::Certificate, self.context.settings.max_unsettled)?;
         }
-        let is_free = |key: &ObjectRef| !self.promises(key).flagged && !self.queue.has_admitted_on(key);
+        let is_free = |key: &ObjectRef| !self.locks.is_flagged(&self.staged, key) && !self.queue.has_admitted_on(key);
         #[cfg(feature = "planted-faults")]
         let is_free = |key| is_free(key) || crate::Planted::IgnoreFlag.is_planted() && !self.queue.has_admitted_on(key);
         let admit = !self.is_closing() && inputs.clone().all(is_free);
@@ -62,13 +61,8 @@ impl LockManager {
     }
 
     fn enqueue(&mut self, item: Ordered, admit: bool, ticket: Ticket, now: Timestamp) {
-        let id = item.id();
-        let is_new = !self.queue.contains(&id);
-        let queued = self.queue.insert(item, admit, now);
-        if is_new || admit {
-            self.staged.put(&QUEUE, &(self.epoch(), (queued.since, id)), &queued);
-        }
-        let Queued { item, admitted, .. } = queued;
+        let is_new = !self.queue.contains(&item.id());
+        let (item, admitted) = self.queue.insert(item, admit);
         if is_new {
             self.schedule_new(&item, admitted, now);
         }
@@ -78,25 +72,18 @@ impl LockManager {
     }
 
     pub(super) fn reload_queue(&mut self, now: Timestamp) {
-        let mut stored = Vec::new();
-        QUEUE.scan(&*self.context.store, &self.epoch(), &[], |_, queued| {
-            stored.push(queued);
-            true
-        });
+        self.queue = Queue::open(&*self.context.store, &self.view);
         // A killed process leaves its writes in the page cache, where a power cut could still take them.
         self.must_sync = true;
-        for Queued { item, since, admitted } in stored {
-            self.queue.insert(item.clone(), admitted, since);
+        for (item, admitted) in self.queue.items() {
             self.schedule_new(&item, admitted, now);
             self.track(item, admitted, None);
         }
     }
 
     pub(super) fn dequeue(&mut self, id: &EntryId, now: Timestamp) {
-        if let Some(since) = self.queue.remove(id) {
-            self.staged.delete(&QUEUE, &(self.epoch(), (since, *id)));
-            self.schedule.forget(id, now);
-        }
+        self.queue.remove(id);
+        self.schedule.forget(id, now);
     }
 
     fn schedule_new(&mut self, item: &Ordered, admitted: bool, now: Timestamp) {

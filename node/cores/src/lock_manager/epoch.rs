@@ -85,7 +85,7 @@ impl LockManager {
     }
 
     fn start_epoch(&mut self, now: Timestamp) -> EpochClock {
-        for table in [Table::Holds, Table::Signed, Table::Queue] {
+        for table in [Table::Votes, Table::Holds, Table::Signed, Table::Queue] {
             self.staged.clear_below(table, self.epoch().to_key());
         }
         self.end_of_epoch_due = now;

@@ -3,6 +3,7 @@
 
 mod certificates;
 mod epoch;
+mod locks;
 mod queue;
 mod submission;
 mod transactions;
@@ -12,24 +13,23 @@ use crate::{
     Core, Fault, Gauge, Message, Output, Step, Ticket, View,
     ballots::{Ballot, Ballots},
     executor,
-    message::Outbox,
+    outbox::Outbox,
     store::{
         Staged, WriteBatch,
-        schema::{EPOCH_CLOCK, EpochClock, HOLDS, Promises},
+        schema::{EPOCH_CLOCK, EpochClock, Promises},
     },
     validator::Context,
     view::Stage,
 };
 use cuttlefish_crypto::{Epoch, PublicKey, Timestamp};
 use cuttlefish_protocol::{
-    Certificate, EntryId, ObjectDigest, ObjectRef, Refusal, UnlockCertificate, Verified, VerifiedTransaction, VerifiedUnlock,
-    wire::Response,
+    Certificate, EntryId, ObjectDigest, ObjectRef, Refusal, UnlockCertificate, Verified, VerifiedTransaction,
+    VerifiedUnlock, wire::Response,
 };
+use locks::Locks;
 use queue::Queue;
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 use submission::Schedule;
-
-const MAX_RECENT_PROMISES: usize = 3500;
 
 #[derive(Debug)]
 pub enum Input {
@@ -38,24 +38,25 @@ pub enum Input {
     Unlock(Ticket, Box<VerifiedUnlock>),
     UnlockCertificate(Ticket, Verified<UnlockCertificate>),
     EndEpoch(Ticket, Epoch),
-    /// The executor's new state, with the queued items that it shows settled or dead, and those that are parked.
-    Update {
-        view: Arc<View>,
-        resolved: Vec<EntryId>,
-        parked: Vec<EntryId>,
-    },
-    Link {
-        peer: PublicKey,
-        up: bool,
-    },
+    Update(Update),
+    Link { peer: PublicKey, up: bool },
+}
+
+/// The executor's new state, and what has changed with it.
+#[derive(Debug)]
+pub struct Update {
+    pub(crate) view: Arc<View>,
+    /// The queued items that have settled or died.
+    pub(crate) resolved: Vec<EntryId>,
+    pub(crate) parked: Vec<EntryId>,
+    pub(crate) spent: Vec<ObjectDigest>,
 }
 
 pub struct LockManager {
     context: Context,
     view: Arc<View>,
     staged: Staged,
-    /// A copy of the last few that were written, since a certificate asks for what its vote has just promised.
-    recent_promises: HashMap<(Epoch, ObjectDigest), Promises>,
+    locks: Locks,
     /// Of the last epoch in which this validator signed.
     clock: Option<EpochClock>,
     queue: Queue,
@@ -73,9 +74,9 @@ impl LockManager {
     pub(crate) fn open(context: Context, view: Arc<View>, now: Timestamp) -> Self {
         let mut manager = Self {
             staged: Staged::new(context.store.clone()),
-            recent_promises: HashMap::new(),
+            locks: Locks::open(&context, view.committee.epoch()),
             clock: EPOCH_CLOCK.get(&*context.store, &()),
-            queue: Queue::default(),
+            queue: Queue::empty(view.committee.epoch()),
             schedule: Schedule::new(context.signer.key()),
             end_of_epoch_due: now,
             ballots: Ballots::default(),
@@ -97,16 +98,7 @@ impl LockManager {
     }
 
     fn promises(&self, key: &ObjectRef) -> Promises {
-        let stored = || HOLDS.get(&self.staged, &(self.epoch(), *key)).unwrap_or_default();
-        self.recent_promises.get(&(self.epoch(), key.digest)).copied().unwrap_or_else(stored)
-    }
-
-    fn promise(&mut self, key: &ObjectRef, promises: Promises) {
-        self.staged.put(&HOLDS, &(self.epoch(), *key), &promises);
-        if self.recent_promises.len() >= MAX_RECENT_PROMISES {
-            self.recent_promises.clear();
-        }
-        self.recent_promises.insert((self.epoch(), key.digest), promises);
+        self.locks.promises(&self.staged, key)
     }
 
     /// A request that has already taken effect gets its outcome instead of a refusal.
@@ -128,11 +120,17 @@ impl LockManager {
         self.outbox.send(Message::Executor(executor::Input::Outcome { ticket, id, otherwise }));
     }
 
-    fn update(&mut self, view: Arc<View>, resolved: &[EntryId], parked: &[EntryId], now: Timestamp) {
-        if view.stage != Stage::Signing || view.committee.epoch() != self.epoch() {
-            self.queue = Queue::default();
+    fn update(&mut self, Update { view, resolved, parked, spent }: Update, now: Timestamp) {
+        // What this step has promised so far may go: the store already says that it is void.
+        let epoch = view.committee.epoch();
+        if view.stage != Stage::Signing || epoch != self.epoch() {
+            self.queue = Queue::empty(epoch);
             self.schedule.clear();
         }
+        if epoch != self.epoch() {
+            self.locks.enter(epoch);
+        }
+        self.locks.forget_spent(&spent);
         self.view = view;
         resolved.iter().for_each(|id| self.dequeue(id, now));
         parked.iter().for_each(|id| self.schedule.forget(id, now));
@@ -174,7 +172,7 @@ impl Core for LockManager {
                 let done = self.require_signing_in(epoch).map(|()| self.close(now, "its operator asked"));
                 self.outbox.reply(ticket, done.map_or_else(Response::from, |()| Response::Done));
             }
-            Input::Update { view, resolved, parked } => self.update(view, &resolved, &parked, now),
+            Input::Update(update) => self.update(update, now),
             Input::Link { peer, up } => self.schedule.link(peer, up),
         }
     }
@@ -185,6 +183,8 @@ impl Step for LockManager {
         self.follow_epoch(now);
         self.submit_due(now);
         self.end_epoch_when_drained(now);
+        self.locks.save(&mut self.staged, self.context.settings.journal_bytes);
+        self.queue.save(&mut self.staged, self.context.settings.journal_bytes);
         self.outbox.gauge(Gauge::UnsettledItems, self.queue.len() as u64);
         self.outbox.gauge(Gauge::UnsettledBytes, self.queue.bytes() as u64);
         let sync = std::mem::take(&mut self.must_sync) || !self.ballots.is_empty();
@@ -195,6 +195,7 @@ impl Step for LockManager {
 
     fn written(&mut self) -> Vec<Output> {
         self.rival_bytes = 0;
+        self.locks.saved();
         self.ballots.sign(&self.context.signer, &mut self.outbox);
         self.outbox.take()
     }

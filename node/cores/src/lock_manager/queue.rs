@@ -1,6 +1,9 @@
-use crate::store::schema::{Ordered, Queued};
-use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
-use cuttlefish_protocol::{Certificate, EntryId, ObjectRef, Refusal, UnlockDigest};
+use crate::{
+    View,
+    store::{Journal, Page, Staged, Store, Table, schema::Ordered},
+};
+use cuttlefish_crypto::{Epoch, encoding::encoded_len};
+use cuttlefish_protocol::{Certificate, EntryId, Input, ObjectRef, Refusal, Transaction, UnlockDigest};
 use std::{
     collections::{BTreeMap, HashMap},
     sync::Arc,
@@ -22,16 +25,49 @@ pub(super) enum Room {
 }
 
 /// The certificates and unlocks that this validator holds until they settle or die.
-#[derive(Default)]
 pub(super) struct Queue {
-    /// Each with its encoded size.
-    items: HashMap<EntryId, (Queued, usize)>,
+    items: HashMap<EntryId, Queued>,
     admitted: HashMap<ObjectRef, Arc<Certificate>>,
     unlocks_by_gas: HashMap<ObjectRef, UnlockDigest>,
     bytes: usize,
+    /// It does not record removals, since the settled state shows which of its items are over.
+    journal: Journal<(Ordered, bool)>,
+}
+
+struct Queued {
+    item: Ordered,
+    admitted: bool,
+    bytes: usize,
+    /// Where the journal last has it.
+    page: Page,
 }
 
 impl Queue {
+    pub fn empty(epoch: Epoch) -> Self {
+        let (items, admitted, unlocks_by_gas) = Default::default();
+        Self { items, admitted, unlocks_by_gas, bytes: 0, journal: Journal::empty(Table::Queue, epoch) }
+    }
+
+    pub fn open(store: &dyn Store, view: &View) -> Self {
+        let epoch = view.committee.epoch();
+        let mut queue = Self::empty(epoch);
+        queue.journal = Journal::replay(store, Table::Queue, epoch, |(item, admitted), page| {
+            let bytes = size_of_item(&item);
+            if !is_over(&item, view) {
+                queue.index(item, admitted).page = page;
+            }
+            bytes
+        });
+        queue
+    }
+
+    /// In the order of their ids, each with whether it is admitted.
+    pub fn items(&self) -> Vec<(Ordered, bool)> {
+        let mut items: Vec<_> = self.items.values().map(|queued| (queued.item.clone(), queued.admitted)).collect();
+        items.sort_by_key(|(item, _)| item.id());
+        items
+    }
+
     pub fn len(&self) -> usize {
         self.items.len()
     }
@@ -50,17 +86,39 @@ impl Queue {
         self.items.contains_key(id)
     }
 
-    /// With its encoded size.
+    /// With its size.
     pub fn get(&self, id: &EntryId) -> Option<(&Ordered, usize)> {
-        self.items.get(id).map(|(queued, bytes)| (&queued.item, *bytes))
+        self.items.get(id).map(|queued| (&queued.item, queued.bytes))
     }
 
-    /// Gives the item as it is queued, which is an earlier copy if there was one.
-    pub fn insert(&mut self, item: Ordered, admit: bool, since: Timestamp) -> Queued {
-        let (queued, _) = self.items.entry(item.id()).or_insert_with(|| {
-            let bytes = encoded_len(&item);
+    /// Gives the item as it is queued, which is an earlier copy if there was one, and whether it is admitted.
+    pub fn insert(&mut self, item: Ordered, admit: bool) -> (Ordered, bool) {
+        let (id, is_news) = (item.id(), admit || !self.contains(&item.id()));
+        let queued = self.index(item, admit);
+        let (record, bytes) = ((queued.item.clone(), queued.admitted), queued.bytes);
+        if let Some(queued) = self.items.get_mut(&id).filter(|_| is_news) {
+            queued.page = self.journal.add(record.clone(), bytes);
+        }
+        record
+    }
+
+    /// A generation is no smaller than the queue, so carrying items over at most doubles the writing.
+    pub fn save(&mut self, staged: &mut Staged, journal_bytes: usize) {
+        if let Some(first_kept) = self.journal.drop_older(journal_bytes.max(self.bytes), staged) {
+            let mut carried: Vec<_> = self.items.iter_mut().filter(|(_, queued)| queued.page < first_kept).collect();
+            carried.sort_by_key(|(id, _)| **id);
+            for (_, queued) in carried {
+                queued.page = self.journal.add((queued.item.clone(), queued.admitted), 0);
+            }
+        }
+        self.journal.end_page(staged);
+    }
+
+    fn index(&mut self, item: Ordered, admit: bool) -> &mut Queued {
+        let queued = self.items.entry(item.id()).or_insert_with(|| {
+            let bytes = size_of_item(&item);
             self.bytes += bytes;
-            (Queued { item, since, admitted: false }, bytes)
+            Queued { item, admitted: false, bytes, page: 0 }
         });
         match &queued.item {
             Ordered::Certificate(certificate) if admit => {
@@ -70,13 +128,12 @@ impl Queue {
             Ordered::Certificate(_) => {}
             Ordered::Unlock(unlock) => _ = self.unlocks_by_gas.insert(unlock.request.gas, unlock.request.digest()),
         }
-        queued.clone()
+        queued
     }
 
-    /// Gives the time at which it was queued.
-    pub fn remove(&mut self, id: &EntryId) -> Option<Timestamp> {
-        let (queued, bytes) = self.items.remove(id)?;
-        self.bytes -= bytes;
+    pub fn remove(&mut self, id: &EntryId) {
+        let Some(queued) = self.items.remove(id) else { return };
+        self.bytes -= queued.bytes;
         match &queued.item {
             Ordered::Certificate(certificate) if queued.admitted => {
                 certificate.transaction.owned_inputs().for_each(|key| _ = self.admitted.remove(key));
@@ -84,7 +141,6 @@ impl Queue {
             Ordered::Certificate(_) => {}
             Ordered::Unlock(unlock) => _ = self.unlocks_by_gas.remove(&unlock.request.gas),
         }
-        Some(queued.since)
     }
 
     pub fn has_admitted(&self) -> bool {
@@ -104,5 +160,21 @@ impl Queue {
 
     pub fn unlock_paid_by(&self, gas: &ObjectRef) -> Option<UnlockDigest> {
         self.unlocks_by_gas.get(gas).copied()
+    }
+}
+
+/// Encoded, with what its transactions take beyond that in memory.
+fn size_of_item(item: &Ordered) -> usize {
+    let beyond = |transaction: &Transaction| transaction.footprint() - transaction.bytes().len();
+    encoded_len(item) + item.transactions().map(beyond).sum::<usize>()
+}
+
+/// Whether it has settled or died.
+fn is_over(item: &Ordered, view: &View) -> bool {
+    match item {
+        Ordered::Certificate(certificate) => {
+            certificate.transaction.inputs.iter().filter_map(Input::reference).any(|key| view.standing(key).is_spent())
+        }
+        Ordered::Unlock(_) => view.has_settled(&item.id()),
     }
 }

@@ -4,15 +4,10 @@ use super::{
     LockManager,
     queue::{BUSY, Room},
 };
-use crate::{
-    Counter, View,
-    ballots::Ballot,
-    store::schema::{Lock, Promises, SIGNED},
-    view::Allowance,
-};
+use crate::{Counter, View, ballots::Ballot, store::Promises, view::Allowance};
 use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{
-    Amount, Input, Object, ObjectId, ObjectRef, Refusal, SignedTransaction, TxDigest, VerifiedTransaction,
+    Amount, Input, Object, ObjectId, ObjectRef, Refusal, TxDigest, VerifiedTransaction,
     limits::MAX_UNLOCK_KEYS,
     policy::{Circumstances, Evidence},
 };
@@ -34,31 +29,31 @@ impl LockManager {
 
         let digest = transaction.digest();
         let held: Vec<_> = transaction.owned_inputs().map(|key| (*key, self.promises(key))).collect();
-        let conflict = self.conflict(digest, &held);
-        let (ours, mut has_locked) = (Lock { since: now, transaction: digest }, false);
-        for (key, before) in &held {
-            let takes_lock = conflict.is_none() && before.lock.is_none_or(|lock| lock.transaction != digest);
-            let lock = if takes_lock { Some(ours) } else { before.lock };
+        if let Some(refusal) = self.conflict(digest, &held) {
             // A conflict starts the auto-unlock timer too, or a split vote could never gather a quorum for one.
-            let after = Promises { lock, first_seen: before.first_seen.or(Some(now)), ..*before };
-            if takes_lock {
-                has_locked = true;
-                self.outbox.count(Counter::Locks, 1);
-                self.outbox.count(Counter::VoidLocks, before.lock.is_some().into());
-            }
-            if after != *before {
-                self.promise(key, after);
-            }
-        }
-        if let Some(refusal) = conflict {
+            held.iter().for_each(|(key, _)| self.start_timer(key, now));
             self.outbox.count(Counter::Conflicts, 1);
             self.rival_bytes += encoded_len(&refusal);
             return Err(if self.rival_bytes <= MAX_RIVAL_BYTES_PER_STEP { refusal } else { BUSY });
         }
-        if has_locked {
-            self.staged.put(&SIGNED, &(self.epoch(), ours), transaction.signed());
+        let mut is_new = false;
+        for (key, before) in held.iter().filter(|(_, before)| before.lock != Some(digest)) {
+            is_new = true;
+            self.outbox.count(Counter::Locks, 1);
+            self.outbox.count(Counter::VoidLocks, before.lock.is_some().into());
+            // The timer outlives the void lock that started it.
+            before.lock.and(before.first_seen).inspect(|time| self.locks.set_first_seen(&mut self.staged, key, *time));
+        }
+        if is_new {
+            self.locks.lock(transaction.signed().clone(), now);
         }
         Ok(Ballot::Transaction(digest))
+    }
+
+    pub(super) fn start_timer(&mut self, key: &ObjectRef, now: Timestamp) {
+        if self.promises(key).first_seen.is_none() {
+            self.locks.set_first_seen(&mut self.staged, key, now);
+        }
     }
 
     /// Expiry, inputs, authorisation and gas: all but locks.
@@ -89,28 +84,24 @@ impl LockManager {
 
     /// The inputs are usable, so no holder has settled: one with a spent input is dead, and its locks are void.
     fn conflict(&self, digest: TxDigest, held: &[(ObjectRef, Promises)]) -> Option<Refusal> {
-        let mut locked = held.iter().filter_map(|(key, held)| Some((*key, held.lock.filter(|lock| lock.transaction != digest)?)));
+        let mut locked = held.iter().filter_map(|(key, held)| Some((*key, held.lock.filter(|lock| *lock != digest)?)));
         // Holders may share inputs, and each is read once.
         let (mut dead, mut spent) = (BTreeSet::new(), BTreeMap::new());
-        while let Some((key, holder)) = locked.find(|(_, holder)| !dead.contains(&holder.transaction)) {
-            let rival = self.lock_holder(holder);
+        while let Some((key, holder)) = locked.find(|(_, holder)| !dead.contains(holder)) {
+            let rival = self.locks.holder(&self.staged, &key);
             let is_spent =
                 |input: &ObjectRef| *spent.entry(*input).or_insert_with(|| self.view.standing(input).is_spent());
             let is_dead = rival.transaction.owned_inputs().any(is_spent);
             #[cfg(feature = "planted-faults")]
             let is_dead = is_dead || (crate::Planted::VoidOnFlag.is_planted() && self.promises(&key).flagged);
             if !is_dead {
-                let others = locked.filter(|(_, holder)| !dead.contains(&holder.transaction)).map(|(key, _)| key);
+                let others = locked.filter(|(_, holder)| !dead.contains(holder)).map(|(key, _)| key);
                 let keys = [key].into_iter().chain(others).take(MAX_UNLOCK_KEYS).collect();
                 return Some(Refusal::Locked { keys, rival: Box::new(rival) });
             }
-            dead.insert(holder.transaction);
+            dead.insert(holder);
         }
         None
-    }
-
-    fn lock_holder(&self, lock: Lock) -> SignedTransaction {
-        SIGNED.get(&self.staged, &(self.epoch(), lock)).expect("the store is corrupt: a lock has no transaction")
     }
 }
 

@@ -1,7 +1,7 @@
 //! Voting on unlock requests.
 
 use super::{LockManager, transactions::require_gas};
-use crate::{Counter, View, ballots::Ballot, store::schema::Promises, view::Allowance};
+use crate::{Counter, View, ballots::Ballot, view::Allowance};
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{
     Input, Object, ObjectId, ObjectRef, Refusal, VerifiedTransaction, VerifiedUnlock, execution::UNLOCK_FEE,
@@ -28,9 +28,8 @@ impl LockManager {
             if crate::Planted::FlagOnlyIfNoCertificate.is_planted() && !admitted.is_empty() {
                 break;
             }
-            let before = self.promises(key);
-            self.outbox.count(Counter::Flags, (!before.flagged).into());
-            self.promise(key, Promises { flagged: true, ..before });
+            self.outbox.count(Counter::Flags, (!self.locks.is_flagged(&self.staged, key)).into());
+            self.locks.flag(&mut self.staged, key);
         }
         Ok(Ballot::Unlock { request: request.digest(), admitted })
     }
@@ -72,10 +71,7 @@ impl LockManager {
             if as_owner.iter().any(|key| attached.consumes(key)) {
                 others.retain(|key| !vouches_for(key));
             }
-            for key in others.iter().filter(|key| vouches_for(key)) {
-                let before = self.promises(key);
-                self.promise(key, Promises { first_seen: before.first_seen.or(Some(now)), ..before });
-            }
+            others.iter().filter(|key| vouches_for(key)).for_each(|key| self.start_timer(key, now));
         }
         self.require_timed_out(&others, now)
     }

@@ -9,7 +9,7 @@ pub(crate) use snapshots::is_full;
 
 use crate::{
     Core, Fault, Output, Step, Ticket, View,
-    message::Outbox,
+    outbox::Outbox,
     store::{
         Store, WriteBatch,
         schema::{EPOCH_CLOCK, Watermarks},
@@ -60,7 +60,7 @@ impl Queries {
         Ok(match query {
             Query::EpochEnds { from } => Answer::EpochEnds(history::epoch_ends(store, from)),
             _ if view.stage == Stage::Installing => return Err(Refusal::NotSigning { current: epoch }),
-            Query::Object(id) => Answer::Object(objects::report(store, view, id)),
+            Query::Object(id) => Answer::Object(objects::report(&self.context, view, id)),
             Query::Owned { holder, after } => objects::owned(view, holder, after),
             Query::History { id, before } => Answer::History(history::of_object(store, id, before)),
             Query::Record(id) => Answer::Record(Box::new(history::record(store, &id)?)),

@@ -4,9 +4,10 @@ use super::PAGE_BYTES;
 use crate::{
     View,
     store::{
-        Key, Store, Stored,
-        schema::{HOLDINGS, HOLDS, OBJECTS, SIGNED},
+        Key, Stored,
+        schema::{HOLDINGS, OBJECTS},
     },
+    validator::Context,
 };
 use cuttlefish_protocol::{
     Address, Object, ObjectId, ObjectRef,
@@ -25,20 +26,19 @@ fn newest(view: &View, id: ObjectId) -> Option<Object> {
     last.filter(|object| view.overlay.consumer(&object.reference()).is_none())
 }
 
-pub(super) fn report(store: &dyn Store, view: &View, id: ObjectId) -> ObjectReport {
+pub(super) fn report(context: &Context, view: &View, id: ObjectId) -> ObjectReport {
     let (settled, object) = (settled(view, id), newest(view, id));
     let mut keys: Vec<_> = settled.iter().chain(&object).map(Object::reference).collect();
     keys.dedup();
-    let holds = keys.into_iter().filter_map(|key| hold(store, view, key)).collect();
+    let holds = keys.into_iter().filter_map(|key| hold(context, view, key)).collect();
     ObjectReport { settled: settled == object, object, holds }
 }
 
-fn hold(store: &dyn Store, view: &View, key: ObjectRef) -> Option<Hold> {
+fn hold(Context { store, fresh_locks, .. }: &Context, view: &View, key: ObjectRef) -> Option<Hold> {
     let epoch = view.committee.epoch();
-    let promises = HOLDS.get(store, &(epoch, key))?;
-    let holder = promises.lock.and_then(|lock| SIGNED.get(store, &(epoch, lock)));
-    let lock = holder.filter(|holder| !view.has_spent_input(&holder.transaction));
-    (lock.is_some() || promises.flagged).then_some(Hold { key, lock, flagged: promises.flagged })
+    let flagged = fresh_locks.promises(&**store, epoch, &key).flagged;
+    let lock = fresh_locks.holder(&**store, epoch, &key).filter(|holder| !view.has_spent_input(&holder.transaction));
+    (lock.is_some() || flagged).then_some(Hold { key, lock, flagged })
 }
 
 pub(super) fn owned(view: &View, holder: Address, after: Option<ObjectId>) -> Answer {

@@ -1,6 +1,7 @@
 //! The small interface through which cores read storage, and the batches in which they write it.
 
 mod consensus;
+mod journal;
 mod memory;
 pub(crate) mod schema;
 mod setup;
@@ -9,9 +10,10 @@ mod typed;
 
 pub use consensus::EpochStorage;
 pub use memory::MemoryStore;
-pub use schema::{Promises, Settled, Slot, Stored};
+pub use schema::{Locked, Promises, Settled, Slot, Stored};
 pub use setup::{STORE_FORMAT, StoreError, create, is_created};
 
+pub(crate) use journal::{Journal, Page};
 pub(crate) use setup::check;
 pub(crate) use staged::Staged;
 pub(crate) use typed::Key;
@@ -37,11 +39,13 @@ pub enum Table {
     /// Object id and version to the transaction that spent it.
     Spends,
     Parked,
-    /// Locks, flags and timers. Read at random on every request, and mostly absent.
+    /// A journal of the transactions that were voted for lately, as [`Locked`].
+    Votes,
+    /// Flags, timers, and the locks that have outlasted that journal. Read on every request, and mostly absent.
     Holds,
-    /// The transactions that hold locks, in order of time.
+    /// The transactions that hold those locks.
     Signed,
-    /// Certificates and unlocks that have not settled, in order of time. Short-lived, and read only on opening.
+    /// A journal of certificates and unlocks, each with whether it is admitted. It has all that have not settled.
     Queue,
     /// The epoch's DAG and commits. Large values.
     Consensus,

@@ -1,13 +1,13 @@
 //! Every record that a validator stores. A change here is a change of [`STORE_FORMAT`](super::STORE_FORMAT).
 //!
-//! Large values are keyed by time or position, not by digest: keys that ascend are cheap to insert and never rewritten.
+//! Large values are keyed by position, not by digest: keys that ascend are cheap to insert and never rewritten.
 
 use super::{Lookup, Table, typed::Typed};
 use cuttlefish_crypto::{ChainId, Committee, CommitteeSignature, Epoch, PublicKey, Roster, Signers, Timestamp};
 use cuttlefish_protocol::{
     Address, Certificate, CertifiedCheckpoint, Checkpoint, CheckpointDigest, Entry, EntryId, EventKey, Fact, Object,
-    ObjectId, ObjectRef, SignedTransaction, StateAccumulator, TxDigest, UnlockCertificate, Version,
-    wire::SnapshotChunk,
+    ObjectDigest, ObjectId, ObjectRef, SignedTransaction, StateAccumulator, Transaction, TxDigest, UnlockCertificate,
+    Version, wire::SnapshotChunk,
 };
 use serde::{Deserialize, Serialize};
 use std::{cmp::Reverse, sync::Arc};
@@ -35,9 +35,8 @@ pub const CHECKPOINTS: Typed<u64, (Checkpoint, Option<CommitteeSignature>)> = Ty
 
 // The lock manager's. Keys start with the epoch, so its end voids them all in the write that installs the next.
 pub const EPOCH_CLOCK: Typed<(), EpochClock> = Typed::meta("epoch-clock");
-pub const HOLDS: Typed<(Epoch, ObjectRef), Promises> = Typed::new(Table::Holds);
-pub const SIGNED: Typed<(Epoch, Lock), SignedTransaction> = Typed::new(Table::Signed);
-pub const QUEUE: Typed<(Epoch, (Timestamp, EntryId)), Queued> = Typed::new(Table::Queue);
+pub const HOLDS: Typed<(Epoch, ObjectDigest), Promises> = Typed::new(Table::Holds);
+pub const SIGNED: Typed<(Epoch, TxDigest), SignedTransaction> = Typed::new(Table::Signed);
 
 // The checkpointer's and sync's.
 pub const WATERMARKS: Typed<(), Watermarks> = Typed::meta("watermarks");
@@ -95,14 +94,15 @@ impl Ordered {
             Self::Unlock(unlock) => EntryId::Unlock(unlock.request.digest()),
         }
     }
-}
 
-/// An item that a validator holds until it settles or dies.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Queued {
-    pub item: Ordered,
-    pub since: Timestamp,
-    pub admitted: bool,
+    /// All that could run when it settles.
+    pub fn transactions(&self) -> impl Iterator<Item = &Transaction> {
+        let (certificates, replacement) = match self {
+            Self::Certificate(certificate) => (std::slice::from_ref(&**certificate), None),
+            Self::Unlock(unlock) => (&unlock.carried[..], unlock.request.replacement.as_ref()),
+        };
+        certificates.iter().map(|certificate| &certificate.transaction).chain(replacement)
+    }
 }
 
 /// What has settled since the last checkpoint.
@@ -186,16 +186,17 @@ pub struct EpochClock {
 /// What this validator has promised about one ref.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Promises {
-    pub lock: Option<Lock>,
+    pub lock: Option<TxDigest>,
     pub flagged: bool,
     /// When it first saw an authorised transaction on the ref. Auto-unlock counts from here.
     pub first_seen: Option<Timestamp>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Lock {
+/// A transaction that took the locks on all its owned inputs.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Locked {
+    pub holder: SignedTransaction,
     pub since: Timestamp,
-    pub transaction: TxDigest,
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]

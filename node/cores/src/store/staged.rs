@@ -24,7 +24,7 @@ impl Staged {
         self.set(typed.table, typed.key(key), None);
     }
 
-    fn set(&mut self, table: Table, key: Vec<u8>, value: Option<Vec<u8>>) {
+    pub(super) fn set(&mut self, table: Table, key: Vec<u8>, value: Option<Vec<u8>>) {
         self.changes.entry(table).or_default().insert(key, value);
     }
 

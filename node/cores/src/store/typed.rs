@@ -1,6 +1,6 @@
-use super::{Lookup, Store, Table, schema::Lock};
-use cuttlefish_crypto::{Epoch, Timestamp, encoding::decode};
-use cuttlefish_protocol::{Address, EntryId, EventKey, ObjectId, ObjectRef, TxDigest, Version};
+use super::{Lookup, Store, Table};
+use cuttlefish_crypto::{Epoch, encoding::decode};
+use cuttlefish_protocol::{Address, EntryId, EventKey, ObjectDigest, ObjectId, TxDigest, Version};
 use serde::de::DeserializeOwned;
 use std::{cmp::Reverse, marker::PhantomData};
 
@@ -38,14 +38,12 @@ key! {
     (): |_nothing| [0u8; 0];
     u64: |number| number.to_be_bytes();
     Epoch: |epoch| epoch.0.to_be_bytes();
-    Timestamp: |time| time.0.to_be_bytes();
     Reverse<Version>: |version| (!version.0.0).to_be_bytes();
     Address: |address| address.0;
     EventKey: |event| event.0;
     ObjectId: |id| id.0;
     TxDigest: |digest| digest.0;
-    // A ref's digest covers its id and version.
-    ObjectRef: |reference| reference.digest.0;
+    ObjectDigest: |digest| digest.0;
 }
 
 impl Key for EntryId {
@@ -56,12 +54,6 @@ impl Key for EntryId {
         };
         bytes.extend_from_slice(&digest);
         bytes.push(kind);
-    }
-}
-
-impl Key for Lock {
-    fn append_to(&self, bytes: &mut Vec<u8>) {
-        (self.since, self.transaction).append_to(bytes);
     }
 }
 

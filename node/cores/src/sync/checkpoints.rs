@@ -34,6 +34,8 @@ impl Sync {
         let (progress, stage) = self.position();
         let from = Watermarks::read(&self.staged).certified.max(self.handed_over) + 1;
         if stage == Stage::Installing || (stage != Stage::Following && from > progress.last.sequence) {
+            // Nothing is missing, so old claims that it is pruned must not add up with a later lie.
+            self.pruned_at.clear();
             return Err(Setback::Exhausted);
         }
         self.ask(Task::Checkpoints { from }, [Query::Checkpoints { from }], now);

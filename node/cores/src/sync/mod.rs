@@ -12,7 +12,7 @@ mod snapshot;
 use crate::{
     Core, Counter, Fault, Output, Step,
     executor::stage_of,
-    message::Outbox,
+    outbox::Outbox,
     store::{
         Staged, WriteBatch,
         schema::{EPOCH_ENDS, Progress, committee_of},
@@ -95,6 +95,8 @@ pub struct Sync {
     agree_on_tip: BTreeSet<PublicKey>,
     /// Peers that say they have pruned the next checkpoint that we need.
     pruned_at: BTreeSet<PublicKey>,
+    /// The checkpoint that this archive has reported it cannot get.
+    stranded_at: Option<u64>,
     /// The checkpointer has been given certificates up to this checkpoint.
     handed_over: u64,
     visit_ends: Timestamp,
@@ -123,6 +125,7 @@ impl Sync {
             peers: Peers::default(),
             agree_on_tip: BTreeSet::new(),
             pruned_at: BTreeSet::new(),
+            stranded_at: None,
             handed_over: 0,
             visit_ends: now,
             fetched: 0,

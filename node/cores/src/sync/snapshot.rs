@@ -36,6 +36,15 @@ impl Sync {
         if !said_before || !self.tip.blocks_quorum(self.among_tip(&self.pruned_at)) {
             return Err(Setback::Exhausted);
         }
+        if self.context.settings.keeps_history && self.position().0.last.sequence > 0 {
+            if self.stranded_at.replace(wanted) != Some(wanted) {
+                self.outbox.notice(format!(
+                    "peers have pruned checkpoint {wanted}, and going on would delete this archive; copy the store, \
+                     then set `archive = false`"
+                ));
+            }
+            return Err(Setback::Exhausted);
+        }
         let passed_end = self.position().0.epoch.previous().and_then(|epoch| EPOCH_ENDS.get(&self.staged, &epoch));
         if passed_end.is_some_and(|end| end.checkpoint.sequence >= wanted) {
             // We have built it, and lack only signatures.

@@ -86,6 +86,26 @@ fn past_the_retention_it_catches_up_from_a_snapshot_even_if_all_its_peers_restar
 }
 
 #[test]
+fn an_archive_stays_behind_rather_than_delete_its_history() {
+    let settings = Settings { retain_epochs: NonZeroU64::new(1), keeps_history: true, ..Settings::default() };
+    let mut net = TestNet::with(settings);
+    net.validators[C].archive = true;
+    make_history(&mut net);
+    net.crash(C);
+    (0..3).for_each(|_| net.advance_epoch());
+
+    net.start(C);
+    net.pass(Duration::from_secs(60));
+
+    assert_eq!(net.count(C, Counter::SnapshotsInstalled), 0);
+    assert!(matches!(net.query(C, Query::Contents { sequence: 1 }), Answer::Contents(entries) if entries.len() == 1));
+
+    net.settings.keeps_history = false;
+    net.restart(C);
+    await_same_state(&mut net, C);
+}
+
+#[test]
 fn a_peer_that_offers_old_checkpoints_and_withholds_their_contents_cannot_put_off_a_snapshot() {
     let mut net = TestNet::with(Settings { retain_epochs: NonZeroU64::new(1), ..Settings::default() });
     net.validators[Z].archive = true;

@@ -4,6 +4,8 @@ mod authorization;
 mod catch_up;
 mod epochs;
 mod fast_path;
+mod journals;
+mod layout;
 mod net;
 mod reads;
 mod scripts;

@@ -3,7 +3,7 @@
 use cuttlefish_consensus::Urgency;
 use cuttlefish_cores::{
     Cores, Counter, Fault, Item, Message, Output, Role, Settings, Ticket, checkpointer, sequencer,
-    store::{self, MemoryStore},
+    store::{self, MemoryStore, Store, Table},
 };
 use cuttlefish_crypto::{
     Committee, PublicKey, Roster, Scheme, SecretKey, Signer, Stake, Timestamp, ValidatorKeys, Verifier,
@@ -158,6 +158,15 @@ impl TestNet {
 
     pub fn running(&self) -> Vec<usize> {
         ALL.into_iter().filter(|index| self.validators[*index].cores.is_some()).collect()
+    }
+
+    pub fn rows(&self, index: usize, table: Table) -> Vec<(Vec<u8>, Vec<u8>)> {
+        let mut rows = Vec::new();
+        self.validators[index].store.scan(table, &[], &[0xff; 128], &mut |key, value| {
+            rows.push((key.to_vec(), value.to_vec()));
+            true
+        });
+        rows
     }
 
     pub fn count(&self, index: usize, counter: Counter) -> u64 {

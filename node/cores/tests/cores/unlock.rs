@@ -247,3 +247,16 @@ fn every_duplicate_and_losing_unlock_is_answered() {
     assert!(matches!(answers[99], Response::Receipt { .. }));
     assert_eq!(net.status(A).unsettled, 0);
 }
+
+#[test]
+fn while_unlocks_are_few_every_validator_submits_one_at_once_and_it_is_paid_for_once() {
+    let mut net = TestNet::new();
+    let [coin] = net.coins(ALICE);
+    let unlock = net.certify_unlock(HONEST, &net.request(&[&coin], ALICE));
+
+    ALL.into_iter().for_each(|index| _ = net.send(index, Request::UnlockCertificate(unlock.clone())));
+    assert_eq!(ALL.map(|index| net.count(index, Counter::Submissions)), [1; 4]);
+
+    ALL.into_iter().for_each(|index| net.order_through(index, &unlock));
+    assert_eq!(net.everywhere(coin.id).coin(), COIN.checked_sub(net.receipt(&unlock).unwrap().fee));
+}

@@ -2,6 +2,7 @@
 
 mod faults;
 mod fuel;
+pub mod guard;
 mod host;
 mod imports;
 mod limiter;
@@ -15,7 +16,6 @@ use crate::{Abort, Argument, Contents, ObjectData, Owner, document::printable};
 use bytes::Bytes;
 use host::Host;
 use program::Program;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// Why publishing a module would abort, with what the interpreter can add for its author.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -57,7 +57,10 @@ pub(super) fn call(
     let mut left = granted;
     let host = Host::new(space, id, objects, arguments)?;
     // An abort discards the workspace, so nothing half done outlives a fault in the interpreter.
-    let result = catch_unwind(AssertUnwindSafe(|| imports::run(&program.module, function, host, &mut left)));
+    let result = guard::contain(|| imports::run(&program.module, function, host, &mut left));
+    if result.is_none() {
+        left = 0;
+    }
     match result.unwrap_or(Err(Trap::Interpreter.into())) {
         Err(Abort::Trap(Trap::OutOfFuel)) => Err(space.meter.exhaust()),
         result => space.meter.burn(granted.saturating_sub(left)).and(result),

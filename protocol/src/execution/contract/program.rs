@@ -1,11 +1,10 @@
 //! From a module's bytes to something that can run.
 
-use super::{ModuleFault, fuel, imports};
+use super::{ModuleFault, fuel, guard, imports};
 use crate::limits::MAX_CALL_DEPTH;
 use cuttlefish_crypto::Digest;
 use std::{
     collections::VecDeque,
-    panic::catch_unwind,
     sync::{Mutex, PoisonError},
 };
 use wasmi::{CompilationMode, Config, Engine, ExternType, Module};
@@ -30,8 +29,7 @@ impl Program {
         let cached = cache().iter().find(|(known, _)| *known == key).map(|(_, program)| program.clone());
         let program = match cached {
             Some(program) => program,
-            // A fault in the translator must cost one transaction, and not the whole network.
-            None => catch_unwind(|| Self::translate(code)).unwrap_or(Err(ModuleFault::Malformed))?,
+            None => guard::contain(|| Self::translate(code)).unwrap_or(Err(ModuleFault::Malformed))?,
         };
         let mut cache = cache();
         cache.retain(|(known, _)| *known != key);

@@ -1,0 +1,108 @@
+//! Writing locks, flags and timers down.
+
+use crate::{
+    holds::{FreshLock, FreshLocks, with_lock},
+    store::{
+        Journal, Locked, Page, Promises, Staged, Table,
+        schema::{HOLDS, SIGNED},
+    },
+    validator::Context,
+};
+use cuttlefish_crypto::{Epoch, Timestamp, encoding::encoded_len};
+use cuttlefish_protocol::{ObjectDigest, ObjectRef, SignedTransaction};
+use std::{collections::BTreeSet, sync::Arc};
+
+pub(super) struct Locks {
+    epoch: Epoch,
+    fresh: FreshLocks,
+    journal: Journal<Arc<Locked>>,
+    /// This step stores the locks of earlier pages.
+    storing_before: Option<Page>,
+}
+
+impl Locks {
+    pub fn open(context: &Context, epoch: Epoch) -> Self {
+        let fresh = context.fresh_locks.clone();
+        let journal = Journal::replay(&*context.store, Table::Votes, epoch, |locked: Arc<Locked>, page| {
+            remember(&fresh, epoch, &locked, page);
+            size_of_lock(&locked)
+        });
+        Self { epoch, fresh, journal, storing_before: None }
+    }
+
+    pub fn enter(&mut self, epoch: Epoch) {
+        self.fresh.0.lock().clear();
+        (self.epoch, self.journal) = (epoch, Journal::empty(Table::Votes, epoch));
+    }
+
+    pub fn promises(&self, staged: &Staged, key: &ObjectRef) -> Promises {
+        self.fresh.promises(staged, self.epoch, key)
+    }
+
+    pub fn holder(&self, staged: &Staged, key: &ObjectRef) -> SignedTransaction {
+        self.fresh.holder(staged, self.epoch, key).expect("the store is corrupt: a lock has no transaction")
+    }
+
+    pub fn is_flagged(&self, staged: &Staged, key: &ObjectRef) -> bool {
+        self.stored(staged, key.digest).flagged
+    }
+
+    /// Takes all its owned inputs, from whoever held them.
+    pub fn lock(&mut self, holder: SignedTransaction, since: Timestamp) {
+        let locked = Arc::new(Locked { holder, since });
+        let page = self.journal.add(locked.clone(), size_of_lock(&locked));
+        remember(&self.fresh, self.epoch, &locked, page);
+    }
+
+    pub fn flag(&self, staged: &mut Staged, key: &ObjectRef) {
+        self.amend(staged, key.digest, |stored| Promises { flagged: true, ..stored });
+    }
+
+    pub fn set_first_seen(&self, staged: &mut Staged, key: &ObjectRef, time: Timestamp) {
+        self.amend(staged, key.digest, |stored| Promises { first_seen: Some(time), ..stored });
+    }
+
+    /// The write that spent these is in the store's log, ahead of any that could drop their pages.
+    pub fn forget_spent(&mut self, spent: &[ObjectDigest]) {
+        let mut fresh = self.fresh.0.lock();
+        spent.iter().for_each(|key| _ = fresh.remove(&(self.epoch, *key)));
+    }
+
+    pub fn save(&mut self, staged: &mut Staged, journal_bytes: usize) {
+        self.journal.end_page(staged);
+        self.storing_before = self.journal.drop_older(journal_bytes, staged);
+        let Some(first_kept) = self.storing_before else { return };
+        let mut holders = BTreeSet::new();
+        for ((_, key), FreshLock { locked, .. }) in self.fresh.0.lock().iter().filter(|(_, it)| it.page < first_kept) {
+            self.amend(staged, *key, |stored| with_lock(stored, locked));
+            let digest = locked.holder.transaction.digest();
+            if holders.insert(digest) {
+                staged.put(&SIGNED, &(self.epoch, digest), &locked.holder);
+            }
+        }
+    }
+
+    pub fn saved(&mut self) {
+        if let Some(first_kept) = self.storing_before.take() {
+            self.fresh.0.lock().retain(|_, fresh| fresh.page >= first_kept);
+        }
+    }
+
+    fn stored(&self, staged: &Staged, key: ObjectDigest) -> Promises {
+        HOLDS.get(staged, &(self.epoch, key)).unwrap_or_default()
+    }
+
+    fn amend(&self, staged: &mut Staged, key: ObjectDigest, change: impl FnOnce(Promises) -> Promises) {
+        let promises = change(self.stored(staged, key));
+        staged.put(&HOLDS, &(self.epoch, key), &promises);
+    }
+}
+
+fn remember(fresh: &FreshLocks, epoch: Epoch, locked: &Arc<Locked>, page: Page) {
+    let lock = |key: &ObjectRef| ((epoch, key.digest), FreshLock { locked: locked.clone(), page });
+    fresh.0.lock().extend(locked.holder.transaction.owned_inputs().map(lock));
+}
+
+fn size_of_lock(locked: &Locked) -> usize {
+    locked.holder.transaction.footprint() + encoded_len(&locked.holder.witness)
+}
