@@ -15,7 +15,7 @@ use std::{
 };
 
 /// Fits one Ed25519 signature, or any BLS aggregate. Pointing to a larger one would make a small frame costly to read.
-const MAX_SIGNATURE_BYTES: usize = 128;
+pub(crate) const MAX_SIGNATURE_BYTES: usize = 128;
 
 thread_local! {
     static WRITTEN: RefCell<Option<Positions>> = const { RefCell::new(None) };

@@ -112,10 +112,10 @@ impl Transaction {
         &self.0.bytes
     }
 
-    /// About how much memory it takes, which for small commands is many times its bytes.
+    /// About how much memory it takes beyond its bytes, which for small commands is many times as much.
     #[doc(hidden)]
     pub fn footprint(&self) -> usize {
-        2 * self.bytes().len() + size_of_val(&self.commands[..])
+        self.bytes().len() + size_of_val(&self.commands[..])
     }
 
     pub fn gas_coin(&self) -> &ObjectRef {

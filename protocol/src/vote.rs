@@ -4,7 +4,7 @@ use crate::{EffectsDigest, Invalid, ReceiptDigest, TxDigest, UnlockDigest, signa
 use cuttlefish_crypto::{
     Committee, CommitteeSignature, Digest, MAX_VALIDATORS, Payload, Scheme, SignatureError, Signer, Signers,
     ValidatorIndex, Verifier,
-    encoding::at_most,
+    encoding::{at_most, encoded_len},
     merkle::{MerklePath, MerkleTree},
 };
 use serde::{Deserialize, Deserializer, Serialize};
@@ -145,7 +145,9 @@ fn sum_of(parts: Vec<Arc<CommitteeSignature>>) -> Option<Arc<CommitteeSignature>
         if let Some((_, sum)) = recent.iter().find(|(known, _)| *known == parts) {
             return Some(sum.clone());
         }
-        let sum = Arc::new(CommitteeSignature::combine(parts.iter().map(Arc::as_ref))?);
+        // A simulation's stand-ins for BLS signatures do not add up to one.
+        let is_one = |sum: &CommitteeSignature| encoded_len(sum) <= signature_table::MAX_SIGNATURE_BYTES;
+        let sum = Arc::new(CommitteeSignature::combine(parts.iter().map(Arc::as_ref)).filter(is_one)?);
         recent.push_front((parts, sum.clone()));
         recent.truncate(RECENT_SUMS);
         Some(sum)

@@ -51,6 +51,12 @@ impl Witness {
         })
     }
 
+    /// About how much memory it takes beyond its bytes.
+    #[doc(hidden)]
+    pub fn footprint(&self) -> usize {
+        self.policies.iter().map(Policy::nodes).sum::<usize>() * size_of::<(u32, Policy)>()
+    }
+
     fn parts(&self) -> impl Serialize {
         (&self.signatures, &self.policies, &self.proofs)
     }

@@ -10,7 +10,7 @@ use std::{
 };
 use tokio::sync::Notify;
 
-/// At high rates, operations leave in small groups.
+/// At high rates, operations leave in small groups: a millisecond apart for each 1,000 a second, up to four.
 const LEAST_PAUSE: Duration = Duration::from_millis(1);
 
 /// Evenly spaced arrivals.

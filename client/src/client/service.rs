@@ -24,6 +24,8 @@ const QUEUED_CALLS: usize = 1024;
 const QUEUED_EVENTS: usize = 256;
 /// For the last certificates to leave.
 const CLOSE_WAIT: Duration = Duration::from_millis(100);
+/// A busy client gathers its requests into fewer frames, for a small part of the time that each takes anyway.
+const RUNNING_PER_LINGER_MS: usize = 48;
 const MAX_LINGER_MS: usize = 10;
 const IDLE: Duration = Duration::from_secs(3600);
 
@@ -101,8 +103,7 @@ impl Service {
             if due < timer.deadline() || timer.is_elapsed() {
                 timer.as_mut().reset(due);
             }
-            let linger = (std::env::var("XC").map_or(64, |x| x.parse::<usize>().unwrap()), 0).0;
-            let linger = (self.driver.running() / linger).min(MAX_LINGER_MS);
+            let linger = (self.driver.running() / RUNNING_PER_LINGER_MS).min(MAX_LINGER_MS);
             if open && linger > 0 {
                 sleep(Duration::from_millis(linger as u64)).await;
             }

@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 
 /// How long the load estimate remembers.
 const MEMORY: Duration = Duration::from_millis(200);
+/// Timers cannot keep a shorter time, so a shorter spacing is none.
+pub(super) const MIN_HOLD: Duration = Duration::from_millis(1);
 /// With fewer requests than this unanswered, one client is sending one at a time, and waiting would gather nothing.
 pub(crate) const MIN_COMPANY: usize = 2;
 
@@ -41,15 +43,14 @@ pub(crate) struct Pace {
 
 impl Pace {
     pub fn of(role: Role, scheme: Scheme) -> Option<Self> {
-        let x = |name: &str, default: f64| std::env::var(name).map_or(default, |x| x.parse().unwrap());
         let (halfway, longest) = match scheme {
-            Scheme::Bls => (x("XH", 300.0), Duration::from_millis(x("XL", 160.0) as u64)),
-            _ => (x("XH", 4000.0), Duration::from_millis(x("XL", 80.0) as u64)),
+            Scheme::Bls => (300.0, Duration::from_millis(160)),
+            _ => (4000.0, Duration::from_millis(100)),
         };
         match role {
             Role::Ingress => Some(Self { halfway, longest }),
             // They are ready when ingress is, so that a batch goes through while it is in the processor's cache.
-            Role::LockManager | Role::Executor => Some(Self { halfway, longest: longest.mul_f64(x("XF", 0.3)) }),
+            Role::LockManager | Role::Executor => Some(Self { halfway, longest: longest / 3 }),
             _ => None,
         }
     }
@@ -66,16 +67,15 @@ mod tests {
     use super::*;
 
     fn spacing(scheme: Scheme, per_second: f64) -> Duration {
-        Pace::of(Role::LockManager, scheme).unwrap().spacing(per_second)
+        Pace::of(Role::Ingress, scheme).unwrap().spacing(per_second)
     }
 
     #[test]
     fn light_load_is_never_held_and_heavy_load_for_a_bounded_time() {
-        assert_eq!(spacing(Scheme::Ed25519, 200.0), Duration::ZERO);
-        assert_eq!(spacing(Scheme::Bls, 20.0), Duration::ZERO);
-        assert!(spacing(Scheme::Ed25519, 10_000.0) > Duration::from_millis(10));
-        assert!(spacing(Scheme::Bls, 10_000.0) > 3 * spacing(Scheme::Ed25519, 10_000.0));
-        assert!(spacing(Scheme::Bls, 1e12) <= Duration::from_millis(100));
+        assert!(spacing(Scheme::Ed25519, 300.0) < MIN_HOLD && spacing(Scheme::Bls, 20.0) < MIN_HOLD);
+        assert_eq!(spacing(Scheme::Ed25519, 4000.0), Duration::from_millis(50));
+        assert!(spacing(Scheme::Bls, 2000.0) > 3 * spacing(Scheme::Ed25519, 2000.0));
+        assert!(spacing(Scheme::Bls, 1e12) <= Duration::from_millis(160));
     }
 
     #[test]
@@ -90,6 +90,6 @@ mod tests {
         let mut load = Load::new(start);
         (1..=2000).for_each(|ms| load.add(10, at(ms)));
         assert!((9_900.0..10_100.0).contains(&load.per_second(at(2000))));
-        assert_eq!(spacing(Scheme::Bls, load.per_second(at(3500))), Duration::ZERO);
+        assert!(spacing(Scheme::Bls, load.per_second(at(3500))) < MIN_HOLD);
     }
 }

@@ -1,6 +1,10 @@
 //! The one actor, which can hold any core.
 
-use super::{mailboxes::Wake, pacer::Pace, router};
+use super::{
+    mailboxes::Wake,
+    pacer::{MIN_HOLD, Pace},
+    router,
+};
 use crate::{NodeError, RocksStore, admission::Admitted, hub::Hub, metrics::ActorMetrics};
 use actix::{Actor, AsyncContext, Context, Handler, Recipient, SpawnHandle};
 use cuttlefish_cores::{Core, Message, Output, Role};
@@ -11,10 +15,8 @@ use std::{
 };
 
 /// Ingress takes no more requests into a step after this many rounds or this long, so that urgent ones wait little.
-const MAX_ROUNDS: usize = 8;
+const MAX_ROUNDS: usize = 12;
 const MAX_INTAKE: Duration = Duration::from_millis(10);
-/// Timers cannot keep a shorter time.
-const MIN_HOLD: Duration = Duration::from_millis(1);
 /// A core's timer is looked at again this often, in case the wall clock has jumped ahead.
 const MAX_SLEEP: Duration = Duration::from_secs(5);
 

@@ -67,7 +67,7 @@ pub(crate) fn of_request(request: &Request, frame_bytes: usize) -> usize {
     OVERHEAD + encoded_len(request).min(frame_bytes) + (checks + of_decoding(request)).min(MAX_SIGNATURES * SIGNATURE)
 }
 
-/// What its transactions take in memory.
+/// What its transactions take in memory beyond their bytes.
 fn of_decoding(request: &Request) -> usize {
     match request {
         Request::Transaction(signed) => signed.transaction.footprint(),
@@ -85,7 +85,9 @@ fn of_decoding(request: &Request) -> usize {
 }
 
 fn of_witnesses<'a>(witnesses: impl IntoIterator<Item = &'a Witness>) -> usize {
-    let of_one = |witness: &Witness| witness.signatures.len() * SIGNATURE + witness.proofs.len() * BLS_SIGNATURE;
+    let of_one = |witness: &Witness| {
+        witness.signatures.len() * SIGNATURE + witness.proofs.len() * BLS_SIGNATURE + witness.footprint()
+    };
     witnesses.into_iter().map(of_one).sum()
 }
 

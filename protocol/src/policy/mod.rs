@@ -122,6 +122,14 @@ impl Policy {
         Invalid::unless_within("revealed policy nodes", self.count_revealed(1)?, MAX_REVEALED_NODES)
     }
 
+    /// Hidden ones too.
+    pub(crate) fn nodes(&self) -> usize {
+        match self {
+            Self::Hidden(_) | Self::Leaf { .. } => 1,
+            Self::Branch { children, .. } => 1 + children.iter().map(|(_, child)| child.nodes()).sum::<usize>(),
+        }
+    }
+
     fn count_revealed(&self, depth: usize) -> Result<usize, Invalid> {
         if matches!(self, Self::Hidden(_)) {
             return Ok(0);

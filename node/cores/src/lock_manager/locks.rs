@@ -103,6 +103,6 @@ fn remember(fresh: &FreshLocks, epoch: Epoch, locked: &Arc<Locked>, page: Page) 
     fresh.0.lock().extend(locked.holder.transaction.owned_inputs().map(lock));
 }
 
-fn size_of_lock(locked: &Locked) -> usize {
-    locked.holder.transaction.footprint() + encoded_len(&locked.holder.witness)
+fn size_of_lock(Locked { holder, .. }: &Locked) -> usize {
+    encoded_len(holder) + holder.transaction.footprint() + holder.witness.footprint()
 }

@@ -165,8 +165,7 @@ impl Queue {
 
 /// Encoded, with what its transactions take beyond that in memory.
 fn size_of_item(item: &Ordered) -> usize {
-    let beyond = |transaction: &Transaction| transaction.footprint() - transaction.bytes().len();
-    encoded_len(item) + item.transactions().map(beyond).sum::<usize>()
+    encoded_len(item) + item.transactions().map(Transaction::footprint).sum::<usize>()
 }
 
 /// Whether it has settled or died.
