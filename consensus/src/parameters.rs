@@ -34,7 +34,7 @@ impl Default for Parameters {
             gc_depth: 200,
             max_item_bytes: 16 * MIB,
             leader_timeout: Duration::from_millis(500),
-            background_round: Duration::from_millis(120),
+            background_round: Duration::from_millis(50),
             min_round: Duration::from_millis(10),
             retry_interval: Duration::from_millis(250),
             status_interval: Duration::from_secs(1),

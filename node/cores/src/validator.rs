@@ -13,7 +13,10 @@ use crate::{
 use cuttlefish_consensus::Parameters;
 use cuttlefish_crypto::{ChainId, Committee, Epoch, Roster, Signer, Timestamp};
 use cuttlefish_protocol::{Genesis, limits::MAX_ITEM_BYTES};
-use std::{num::NonZeroU64, sync::Arc};
+use std::{num::NonZeroU64, sync::Arc, time::Duration};
+
+/// What is final on the fast path is in no hurry to settle, and each round takes time from the next payments.
+const BACKGROUND_ROUND: Duration = Duration::from_millis(120);
 
 /// Local choices. Only `consensus.gc_depth` must be the same at every validator.
 #[derive(Debug, Clone)]
@@ -36,7 +39,11 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            consensus: Parameters { max_item_bytes: MAX_ITEM_BYTES, ..Parameters::default() },
+            consensus: Parameters {
+                max_item_bytes: MAX_ITEM_BYTES,
+                background_round: BACKGROUND_ROUND,
+                ..Parameters::default()
+            },
             retain_epochs: NonZeroU64::new(24),
             keeps_history: false,
             max_unsettled: 8192,

@@ -105,10 +105,11 @@ fn a_cold_table_does_not_keep_the_log_and_a_deleted_range_gives_back_its_space()
         store.write(&WriteBatch { writes, sync: false }).unwrap();
     }
     eventually("the log is short", || (disk_use(folder.path(), ".log") < 80 << 20).then_some(()));
-    assert!(disk_use(folder.path(), ".sst") > 50 << 20);
+    let in_tables = || disk_use(folder.path(), ".sst") + disk_use(folder.path(), ".blob");
+    assert!(in_tables() > 50 << 20);
 
     write(&store, [Write::DeleteRange { table: Table::Consensus, from: "0".into(), to: "2".into() }]);
-    eventually("the space is free", || (disk_use(folder.path(), ".sst") < 1 << 20).then_some(()));
+    eventually("the space is free", || (in_tables() < 1 << 20).then_some(()));
     assert!(store.get(Table::EpochEnds, b"cold").is_some());
 }
 

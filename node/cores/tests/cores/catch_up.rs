@@ -91,6 +91,7 @@ fn an_archive_stays_behind_rather_than_delete_its_history() {
     let mut net = TestNet::with(settings);
     net.validators[C].archive = true;
     make_history(&mut net);
+    make_history(&mut net);
     net.crash(C);
     (0..3).for_each(|_| net.advance_epoch());
 
