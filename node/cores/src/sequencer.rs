@@ -17,7 +17,7 @@ const DAG_ROUNDS_SHOWN: u64 = 24;
 /// Peers enter an epoch moments apart. Keeping their first messages saves waiting for a retry.
 const EARLY_BYTES_PER_PEER: usize = 64 << 10;
 /// A round signed with BLS costs many times more, so unhurried ones are spaced further apart.
-const BLS_BACKGROUND_SLOWDOWN: u32 = 2;
+const BLS_BACKGROUND_SLOWDOWN: u32 = 3;
 
 #[derive(Debug)]
 pub enum Input {
