@@ -6,7 +6,7 @@ pub struct HexError {
     found: String,
 }
 
-/// What [`byte_array!`](crate::byte_array) expands to.
+/// What `byte_array!` expands to.
 #[doc(hidden)]
 pub mod fixed_bytes {
     use super::HexError;
