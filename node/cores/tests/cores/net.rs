@@ -203,9 +203,19 @@ impl TestNet {
 
     /// Has one validator submit these bytes, valid or not, and every running validator settle them.
     pub fn order_bytes(&mut self, through: usize, item: Vec<u8>) {
-        let submit =
-            sequencer::Input::Submit { epoch: self.committee.epoch(), item: item.into(), urgency: Urgency::Urgent };
-        self.mail.push_back((through, Message::Sequencer(submit)));
+        self.order_together(through, [item]);
+    }
+
+    /// They go in one batch, if they fit.
+    pub fn order_together(&mut self, through: usize, items: impl IntoIterator<Item = Vec<u8>>) {
+        let (epoch, now) = (self.committee.epoch(), self.clock(through));
+        if let Some(cores) = &mut self.validators[through].cores {
+            for item in items {
+                let submit = sequencer::Input::Submit { epoch, item: item.into(), urgency: Urgency::Urgent };
+                cores.handle(Message::Sequencer(submit), now);
+            }
+        }
+        self.step(through, Role::Sequencer);
         self.pass(Duration::from_secs(1));
     }
 

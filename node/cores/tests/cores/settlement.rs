@@ -1,6 +1,6 @@
 use crate::{net::*, scripts::*};
 use cuttlefish_cores::{
-    Counter, Fault, Settings,
+    Counter, Fault, Item, Settings,
     store::{Slot, Stored, Table, Write, WriteBatch},
 };
 use cuttlefish_crypto::encoding::encode;
@@ -151,4 +151,23 @@ fn a_validator_whose_checkpoint_differs_stops() {
 
     assert!(matches!(net.validators[C].fault, Some(Fault::CheckpointMismatch { sequence: 1, .. })));
     assert_eq!(net.running(), [A, B, Z]);
+}
+
+#[test]
+fn an_author_who_wastes_too_much_work_loses_the_rest_of_that_commit_only() {
+    let mut net = TestNet::new();
+    let ([gas, other], [theirs]) = (net.coins(ALICE), net.coins(BOB));
+    let dead = net.certify(HONEST, &net.transaction(&[&gas, &theirs], vec![give(1, ALICE)], &[ALICE, BOB]));
+    net.unlock_at(HONEST, &net.request(&[&theirs], BOB));
+    let payment = net.certify(HONEST, &net.transfer(&other, ALICE, CAROL));
+    let copies = |certificate: &Certificate, count| {
+        let certificate = std::sync::Arc::new(certificate.clone());
+        Vec::from(Item::Certificates(vec![certificate; count]).encode())
+    };
+
+    net.order_together(Z, [copies(&dead, 256), copies(&dead, 1), copies(&payment, 1)]);
+    assert_eq!(net.effects(&payment), None);
+
+    net.order_together(Z, [copies(&dead, 256), copies(&payment, 1)]);
+    assert!(net.effects(&payment).is_some());
 }
