@@ -32,6 +32,8 @@ fn within_an_epoch_it_fetches_the_commits() {
 fn across_epochs_it_follows_the_checkpoints_under_load() {
     let net = Net::up("");
     let load = Load::start(&net);
+    // With no history to keep, it would take a snapshot.
+    net.await_health(3, |health| health.checkpoint >= 1);
     net.json("testnet kill 3");
     for _ in 0..2 {
         net.json("testnet advance-epoch");

@@ -65,6 +65,21 @@ fn across_epochs_it_catches_up_from_checkpoints() {
 }
 
 #[test]
+fn with_no_checkpoint_of_its_own_it_takes_a_snapshot() {
+    let mut net = TestNet::new();
+    net.crash(C);
+    make_history(&mut net);
+    net.advance_epoch();
+    make_history(&mut net);
+
+    net.start(C);
+
+    await_same_state(&mut net, C);
+    assert_eq!(net.count(C, Counter::SnapshotsInstalled), 1);
+    assert_needed_for_a_quorum(&mut net, C);
+}
+
+#[test]
 fn past_the_retention_it_catches_up_from_a_snapshot_even_if_all_its_peers_restarted() {
     let mut net = TestNet::with(Settings { retain_epochs: NonZeroU64::new(1), ..Settings::default() });
     make_history(&mut net);
