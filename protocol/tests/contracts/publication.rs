@@ -104,6 +104,14 @@ fn a_module_that_breaks_a_rule_is_refused_with_the_rule() {
 }
 
 #[test]
+fn code_after_the_end_of_a_function_is_refused() {
+    for trailing in ["nop", "i32.const 1", "block end", "unreachable", "return"] {
+        let code = bare(&format!(r#"{MEMORY} (func (export "run") end {trailing})"#));
+        assert_eq!(refusal(&code), ModuleFault::Malformed, "{trailing}");
+    }
+}
+
+#[test]
 fn the_check_tells_an_author_where_the_fault_is() {
     let error = check_module(&bare(&format!("{MEMORY} {RUN} (func (result i32))"))).unwrap_err().to_string();
     assert!(error.contains("type mismatch") && error.contains("offset"), "{error}");

@@ -48,8 +48,10 @@ impl Program {
 
     fn translate(code: &[u8]) -> Result<Self, ModuleFault> {
         // An engine never frees code, so each module has its own, which goes when the cache drops it.
-        let module = Module::new(&Engine::new(&config()), code).map_err(|_| fault_in(code))?;
-        let program = Self { module };
+        let engine = Engine::new(&config());
+        // `Module::new` alone translates as it validates, and so meets code that breaks the translator's assumptions.
+        let module = Module::validate(&engine, code).and_then(|()| Module::new(&engine, code));
+        let program = Self { module: module.map_err(|_| fault_in(code))? };
         program.check_exports()?;
         imports::check(&program.module)?;
         Ok(program)
