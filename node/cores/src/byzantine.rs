@@ -2,7 +2,7 @@
 //!
 //! The cores behind it stay honest. [`Byzantine`] stands outside them, and rewrites or drops what they say.
 
-use crate::{Message, Output, Ticket, lock_manager};
+use crate::{Message, Output, Ticket, message::lock_manager};
 use cuttlefish_crypto::{Committee, Digest, Epoch, Signer};
 use cuttlefish_protocol::{
     Amount, CertifiedCheckpoint, Contents, Entry, Genesis, Object, ObjectData, ObjectRef, Refusal, Statement, TxDigest,

@@ -1,20 +1,19 @@
 //! Checks all that can be checked without state, a batch at a time, and passes each request to its core.
 
+pub use crate::message::ingress::Input;
+
 use crate::{
-    Core, Fault, Message, Output, Step, Ticket, executor, lock_manager, outbox::Outbox, queries, sequencer,
-    store::WriteBatch, validator::Context,
+    Core, Fault, Message, Output, Step, Ticket,
+    context::Context,
+    message::{executor, lock_manager, queries, sequencer},
+    outbox::Outbox,
+    store::WriteBatch,
 };
 use cuttlefish_crypto::{Committee, Timestamp};
 use cuttlefish_protocol::{
     EntryId, Invalid, Refusal, SignedTransaction, WitnessChecker,
     wire::{Order, Query, Request, Response},
 };
-
-#[derive(Debug)]
-pub enum Input {
-    Request { ticket: Ticket, request: Request, operator: bool },
-    Committee(Committee),
-}
 
 pub struct Ingress {
     committee: Committee,

@@ -8,10 +8,13 @@
 //!              │            └─► sequencer ─┘ ▲            ▲
 //!              └─► queries        (consensus)└─── sync ───┘
 //! ```
+//!
+//! No core imports another. They share the modules below them, `message` above all, and only `validator` knows them all.
 
 mod ballots;
 pub mod byzantine;
 pub mod checkpointer;
+mod context;
 pub mod executor;
 mod holds;
 pub mod ingress;
@@ -20,9 +23,11 @@ pub mod lock_manager;
 mod message;
 mod outbox;
 mod overlay;
+mod pages;
 mod peer;
 pub mod queries;
 pub mod sequencer;
+mod stage;
 mod step;
 pub mod store;
 pub mod sync;
@@ -30,6 +35,7 @@ mod telemetry;
 mod validator;
 mod view;
 
+pub use context::Settings;
 #[cfg(feature = "planted-faults")]
 use cuttlefish_protocol::planted::Fault as Planted;
 pub use item::Item;
@@ -37,5 +43,5 @@ pub use message::{Message, Output, Role, Ticket};
 pub use peer::{Peer, PeerMessage};
 pub use step::{Core, Fault, Step};
 pub use telemetry::{Counter, Gauge};
-pub use validator::{Cores, Settings};
+pub use validator::Cores;
 pub use view::View;

@@ -1,14 +1,15 @@
 //! Runs the current epoch's consensus on the validator's store.
 
+pub use crate::message::sequencer::Input;
+
 use crate::{
-    Core, Counter, Fault, Gauge, Message, Output, PeerMessage, Step, Ticket, executor,
+    Core, Counter, Fault, Gauge, Message, Output, PeerMessage, Step,
+    context::Context,
+    message::{executor, queries},
     outbox::Outbox,
-    queries,
     store::{EpochStorage, Key, Table, Write, WriteBatch},
-    validator::Context,
 };
-use bytes::Bytes;
-use cuttlefish_consensus::{self as consensus, Consensus, Recipient, Stats, Urgency, VertexSummary};
+use cuttlefish_consensus::{self as consensus, Consensus, Recipient, Stats, VertexSummary};
 use cuttlefish_crypto::{Committee, Epoch, PublicKey, Scheme, Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::wire::{Answer, Response, Vertex};
 use std::collections::{BTreeMap, BTreeSet};
@@ -18,37 +19,6 @@ const DAG_ROUNDS_SHOWN: u64 = 24;
 const EARLY_BYTES_PER_PEER: usize = 64 << 10;
 /// A round signed with BLS costs many times more, so unhurried ones are spaced further apart.
 const BLS_BACKGROUND_SLOWDOWN: u32 = 3;
-
-#[derive(Debug)]
-pub enum Input {
-    /// Take part in this committee's consensus, or in none, and delete what epochs before `keep_from` stored.
-    Run {
-        committee: Option<Committee>,
-        keep_from: Epoch,
-    },
-    Submit {
-        epoch: Epoch,
-        item: Bytes,
-        urgency: Urgency,
-    },
-    /// Whether a checkpoint is waiting for further commits to be cut.
-    Demand {
-        epoch: Epoch,
-        wanted: bool,
-    },
-    Peer {
-        from: PublicKey,
-        epoch: Epoch,
-        message: Box<consensus::Message>,
-    },
-    Link {
-        peer: PublicKey,
-        up: bool,
-    },
-    Dag(Ticket),
-    /// Passed on to the queries core, with the round.
-    Status(Ticket),
-}
 
 struct Running {
     committee: Committee,

@@ -1,5 +1,6 @@
 use crate::{
     overlay::Overlay,
+    stage::Stage,
     store::{
         Lookup, Slot, Store, Stored,
         schema::{self, EVENTS, OBJECTS, PLACES},
@@ -8,18 +9,6 @@ use crate::{
 use cuttlefish_crypto::{Committee, Signers};
 use cuttlefish_protocol::{EntryId, EventKey, Input, Object, ObjectRef, Refusal, Transaction, limits::MAX_INPUT_BYTES};
 use std::{fmt, sync::Arc};
-
-/// A validator's part in the epoch of its settled state.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Stage {
-    /// The previous epoch's last checkpoint is not certified yet.
-    Starting,
-    Signing,
-    /// It is not a member, may not sign, or the epoch is already over. It never signs in this epoch again.
-    Following,
-    /// The object tables are being replaced from a snapshot.
-    Installing,
-}
 
 /// How a ref stands against the settled state.
 pub(crate) enum Standing {

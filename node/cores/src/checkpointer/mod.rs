@@ -4,17 +4,19 @@
 mod pruner;
 mod tally;
 
+pub use crate::message::checkpointer::Input;
+
 use crate::{
-    Core, Counter, Fault, Gauge, Message, Output, PeerMessage, Step, executor,
+    Core, Counter, Fault, Gauge, Message, Output, PeerMessage, Step,
+    context::Context,
+    message::{executor, sync},
     outbox::Outbox,
     store::{
         Staged, WriteBatch,
         schema::{CHECKPOINTS, EPOCH_ENDS, WATERMARKS, Watermarks, certified_checkpoint, committee_of},
     },
-    sync,
-    validator::Context,
 };
-use cuttlefish_crypto::{Committee, CommitteeSignature, Epoch, PublicKey, Timestamp};
+use cuttlefish_crypto::{Committee, Epoch, Timestamp};
 use cuttlefish_protocol::{CertifiedCheckpoint, Checkpoint};
 use std::{collections::BTreeMap, time::Duration};
 use tally::Tally;
@@ -24,21 +26,6 @@ const KEEP_AHEAD: u64 = 32;
 const SIGN_AHEAD: u64 = 4;
 const RETRY: Duration = Duration::from_millis(400);
 const PRUNE_PAUSE: Duration = Duration::from_millis(20);
-
-#[derive(Debug)]
-pub enum Input {
-    /// Our own checkpoints up to this one are on disk.
-    Built(u64),
-    Signature {
-        from: PublicKey,
-        sequence: u64,
-        signature: CommitteeSignature,
-    },
-    /// Verified, in sequence, and already built here.
-    Certified(Vec<CertifiedCheckpoint>),
-    /// Peers have pruned the next checkpoint, so its signature is not to be had.
-    Unobtainable,
-}
 
 pub struct Checkpointer {
     context: Context,

@@ -1,7 +1,9 @@
 //! Outcomes are signed only in their own epoch. Later, a checkpoint has to vouch for them.
 
 use super::Executor;
-use crate::{Message, Ticket, ballots::Ballot, queries, store::schema::Ordered, view::Stage};
+use crate::{
+    Message, Ticket, ballots::Ballot, message::queries, pages::effects_of_spends, stage::Stage, store::schema::Ordered,
+};
 use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{
     Certificate, Entry, EntryId, Receipt, Refusal, TxDigest,
@@ -46,7 +48,7 @@ impl Executor {
     }
 
     pub(super) fn receipt_ballot(&self, receipt: Receipt) -> Ballot {
-        Ballot::Receipt { effects: queries::effects_of_spends(&self.ledger.staged, &receipt), receipt }
+        Ballot::Receipt { effects: effects_of_spends(&self.ledger.staged, &receipt), receipt }
     }
 
     /// Why an item of `epoch` can go no further here.

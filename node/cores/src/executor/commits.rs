@@ -3,8 +3,8 @@
 use super::Executor;
 use crate::{
     Counter, Fault, Item,
+    stage::Stage,
     store::{EpochStorage, schema::Ordered},
-    view::Stage,
 };
 use cuttlefish_consensus::{Commit, read_commit};
 use cuttlefish_crypto::ValidatorIndex;

@@ -4,8 +4,9 @@ use super::{Executor, Tracked, unsettled::Pending};
 use crate::{
     Counter, Fault,
     ballots::Ballot,
+    stage::Stage,
     store::schema::Ordered,
-    view::{Stage, Standing, spent},
+    view::{Standing, spent},
 };
 use cuttlefish_protocol::{
     Effects, EntryId, Input, ObjectId, ObjectRef, Receipt, Refusal, TxDigest, Version,

@@ -2,13 +2,13 @@
 
 use super::Executor;
 use crate::{
-    Counter, Fault, Message, checkpointer,
+    Counter, Fault, Message,
+    message::{checkpointer, sync},
+    stage::Stage,
     store::{
         Table,
         schema::{CHECKPOINTS, EVENTS, INCOMING, SNAPSHOT_BASE},
     },
-    sync,
-    view::Stage,
 };
 use cuttlefish_protocol::{CertifiedCheckpoint, Checkpoint, Entry, StateAccumulator};
 

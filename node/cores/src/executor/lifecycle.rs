@@ -2,35 +2,17 @@
 
 use super::{Executor, parking::Parking};
 use crate::{
-    Fault, Gauge, Message, ingress,
+    Fault, Gauge, Message,
+    message::{ingress, sequencer, sync},
     outbox::Outbox,
-    sequencer,
+    stage::{Stage, stage_of},
     store::{
         Key, Table,
         schema::{EPOCH_ENDS, Progress, committee_of},
     },
-    sync,
-    validator::Context,
-    view::Stage,
 };
 use cuttlefish_crypto::{Committee, Roster};
 use cuttlefish_protocol::{Checkpoint, Contents, ObjectId, Refusal, StateAccumulator};
-
-/// Reads only facts that never change back, so a restart cannot return to an epoch that was left.
-pub(crate) fn stage_of(context: &Context, progress: &Progress) -> Stage {
-    let has_ended = |epoch| EPOCH_ENDS.contains(&*context.store, &epoch);
-    if progress.installing {
-        Stage::Installing
-    } else if has_ended(progress.epoch) {
-        Stage::Following
-    } else if !progress.epoch.previous().is_none_or(has_ended) {
-        Stage::Starting
-    } else if context.signs_in(progress.epoch, &progress.roster) {
-        Stage::Signing
-    } else {
-        Stage::Following
-    }
-}
 
 impl Executor {
     /// A quorum's end-of-epoch is ordered, and the rest of the order is ignored.

@@ -14,57 +14,23 @@ mod planted;
 mod settlement;
 mod unsettled;
 
-pub(crate) use lifecycle::stage_of;
+pub use crate::message::executor::{Input, Tracked};
 
 use crate::{
-    Core, Fault, Gauge, Message, Output, Step, Ticket, View,
+    Core, Fault, Gauge, Message, Output, Step, View,
     ballots::Ballots,
-    checkpointer, lock_manager,
+    context::Context,
+    message::{checkpointer, lock_manager, queries, sequencer},
     outbox::Outbox,
-    queries, sequencer,
-    store::{WriteBatch, schema::Ordered},
-    validator::Context,
-    view::Stage,
+    stage::{Stage, stage_of},
+    store::WriteBatch,
 };
-use cuttlefish_crypto::{Committee, Epoch, Timestamp};
-use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, ObjectDigest, Refusal, StateAccumulator, TxDigest};
+use cuttlefish_crypto::{Committee, Timestamp};
+use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, ObjectDigest};
 use ledger::Ledger;
 use parking::Parking;
 use std::{collections::VecDeque, sync::Arc};
 use unsettled::Unsettled;
-
-#[derive(Debug)]
-pub enum Input {
-    Track(Tracked),
-    /// Answer with the outcome if there is one. `Unknown` becomes `Pending` for an item that is tracked.
-    Outcome {
-        ticket: Ticket,
-        id: EntryId,
-        otherwise: Refusal,
-    },
-    /// Answer with the transaction's certificate, if it is here and has not settled.
-    Certificate(Ticket, TxDigest),
-    /// The store holds this many of the epoch's commits.
-    Commits {
-        epoch: Epoch,
-        count: u64,
-    },
-    /// The store holds another certified end of an epoch.
-    EpochEnded,
-    /// Verified checkpoints with their entries, in sequence.
-    Follow(Vec<(CertifiedCheckpoint, Vec<Entry>)>),
-    /// The store's incoming snapshot is whole, and adds up to this epoch end's state.
-    Install(Box<(CertifiedCheckpoint, StateAccumulator)>),
-}
-
-/// An item that the lock manager has queued, durably.
-#[derive(Debug)]
-pub struct Tracked {
-    pub(crate) epoch: Epoch,
-    pub(crate) item: Ordered,
-    pub(crate) admitted: bool,
-    pub(crate) waiter: Option<Ticket>,
-}
 
 pub struct Executor {
     context: Context,

@@ -4,7 +4,7 @@ use super::{
     LockManager,
     queue::{Queue, Room},
 };
-use crate::{Counter, Message, Ticket, executor, store::schema::Ordered, view::spent};
+use crate::{Counter, Message, Ticket, message::executor, store::schema::Ordered, view::spent};
 use cuttlefish_consensus::Urgency;
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{Certificate, EntryId, ObjectRef, Refusal, UnlockCertificate};

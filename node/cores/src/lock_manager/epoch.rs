@@ -3,11 +3,11 @@
 use super::LockManager;
 use crate::{
     Item,
+    stage::Stage,
     store::{
         Key, Table,
         schema::{EPOCH_CLOCK, EpochClock},
     },
-    view::Stage,
 };
 use cuttlefish_consensus::Urgency;
 use cuttlefish_crypto::{Epoch, Timestamp};

@@ -1,12 +1,12 @@
 //! Writing locks, flags and timers down.
 
 use crate::{
+    context::Context,
     holds::{FreshLock, FreshLocks, with_lock},
     store::{
         Journal, Locked, Page, Promises, Staged, Table,
         schema::{HOLDS, SIGNED},
     },
-    validator::Context,
 };
 use cuttlefish_crypto::{Epoch, Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{ObjectDigest, ObjectRef, SignedTransaction};

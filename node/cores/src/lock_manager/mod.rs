@@ -9,48 +9,26 @@ mod submission;
 mod transactions;
 mod unlocks;
 
+pub use crate::message::lock_manager::{Input, Update};
+
 use crate::{
     Core, Fault, Gauge, Message, Output, Step, Ticket, View,
     ballots::{Ballot, Ballots},
-    executor,
+    context::Context,
+    message::executor,
     outbox::Outbox,
+    stage::Stage,
     store::{
         Staged, WriteBatch,
         schema::{EPOCH_CLOCK, EpochClock, Promises},
     },
-    validator::Context,
-    view::Stage,
 };
-use cuttlefish_crypto::{Epoch, PublicKey, Timestamp};
-use cuttlefish_protocol::{
-    Certificate, EntryId, ObjectDigest, ObjectRef, Refusal, UnlockCertificate, Verified, VerifiedTransaction,
-    VerifiedUnlock, wire::Response,
-};
+use cuttlefish_crypto::{Epoch, Timestamp};
+use cuttlefish_protocol::{EntryId, ObjectRef, Refusal, wire::Response};
 use locks::Locks;
 use queue::Queue;
 use std::sync::Arc;
 use submission::Schedule;
-
-#[derive(Debug)]
-pub enum Input {
-    Transaction(Ticket, VerifiedTransaction),
-    Certificate(Ticket, Verified<Certificate>),
-    Unlock(Ticket, Box<VerifiedUnlock>),
-    UnlockCertificate(Ticket, Verified<UnlockCertificate>),
-    EndEpoch(Ticket, Epoch),
-    Update(Update),
-    Link { peer: PublicKey, up: bool },
-}
-
-/// The executor's new state, and what has changed with it.
-#[derive(Debug)]
-pub struct Update {
-    pub(crate) view: Arc<View>,
-    /// The queued items that have settled or died.
-    pub(crate) resolved: Vec<EntryId>,
-    pub(crate) parked: Vec<EntryId>,
-    pub(crate) spent: Vec<ObjectDigest>,
-}
 
 pub struct LockManager {
     context: Context,

@@ -2,7 +2,7 @@
 //! the others follow one by one unless they see it ordered. While urgent items are few, nobody waits.
 
 use super::LockManager;
-use crate::{Counter, Item, Message, item::MAX_BUNDLE, sequencer, store::schema::Ordered};
+use crate::{Counter, Item, Message, item::MAX_BUNDLE, message::sequencer, store::schema::Ordered};
 use cuttlefish_consensus::Urgency;
 use cuttlefish_crypto::{Committee, PublicKey, Timestamp};
 use cuttlefish_protocol::EntryId;

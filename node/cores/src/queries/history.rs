@@ -1,17 +1,18 @@
 //! Settled entries, checkpoints, and the proofs that tie one to the other.
 
-use super::PAGE_BYTES;
-use crate::store::{
-    Key, Lookup, Store,
-    schema::{self, EPOCH_ENDS, EVENTS, FACTS, PLACES, SPENDS, Watermarks, certified_checkpoint},
+use crate::{
+    pages::{effects_of_spends, page},
+    store::{
+        Key, Store,
+        schema::{self, EPOCH_ENDS, EVENTS, FACTS, PLACES, SPENDS, Watermarks, certified_checkpoint},
+    },
 };
-use cuttlefish_crypto::{Epoch, encoding::encoded_len};
+use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{
-    CertifiedCheckpoint, Effects, Entry, EntryId, EventKey, Fact, Inclusion, ObjectId, Receipt, Refusal, TxDigest,
-    Version,
+    CertifiedCheckpoint, Entry, EntryId, EventKey, Fact, Inclusion, ObjectId, Refusal, TxDigest, Version,
     wire::{Proof, Record, Response},
 };
-use std::{cmp::Reverse, collections::BTreeSet};
+use std::cmp::Reverse;
 
 /// Whoever asked has a BLS signature to check for each.
 const PAGE_CHECKPOINTS: usize = 64;
@@ -55,16 +56,6 @@ fn inclusion(store: &dyn Store, sequence: u64, fact: &Fact) -> Option<Inclusion>
     Some(Inclusion { checkpoint, path: Fact::tree(&facts).path(position) })
 }
 
-/// As many as fit in a page, which saves the client a round trip.
-pub(crate) fn effects_of_spends(store: &(impl Lookup + ?Sized), receipt: &Receipt) -> Vec<Effects> {
-    let spenders: BTreeSet<_> = receipt.spends.iter().map(|spend| EntryId::Transaction(spend.transaction)).collect();
-    let effects = spenders.iter().filter_map(|id| match schema::settled(store, id)?.entry {
-        Entry::Transaction { effects, .. } => Some(effects),
-        Entry::Unlock(_) => None,
-    });
-    page(effects)
-}
-
 pub(super) fn checkpoints(store: &dyn Store, from: u64) -> Result<Vec<CertifiedCheckpoint>, Refusal> {
     let marks = Watermarks::read(store);
     if from < marks.earliest {
@@ -84,14 +75,4 @@ pub(super) fn contents(store: &dyn Store, sequence: u64) -> Result<Vec<Entry>, R
 
 pub(super) fn epoch_ends(store: &dyn Store, from: Epoch) -> Vec<CertifiedCheckpoint> {
     page((from.0..=u64::MAX).take(PAGE_CHECKPOINTS).map_while(|epoch| EPOCH_ENDS.get(store, &Epoch(epoch))))
-}
-
-fn page<T: serde::Serialize>(elements: impl Iterator<Item = T>) -> Vec<T> {
-    let mut bytes = 0;
-    let fits = |element: &T| {
-        let had_room = bytes < PAGE_BYTES;
-        bytes += encoded_len(element);
-        had_room
-    };
-    elements.take_while(fits).collect()
 }

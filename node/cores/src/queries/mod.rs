@@ -4,41 +4,25 @@ mod history;
 mod objects;
 mod snapshots;
 
-pub(crate) use history::effects_of_spends;
-pub(crate) use snapshots::is_full;
+pub use crate::message::queries::Input;
 
 use crate::{
-    Core, Fault, Output, Step, Ticket, View,
+    Core, Fault, Output, Step, View,
+    context::Context,
     outbox::Outbox,
+    stage::Stage,
     store::{
         Store, WriteBatch,
         schema::{EPOCH_CLOCK, Watermarks},
     },
-    validator::Context,
-    view::Stage,
 };
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{
-    EntryId, Refusal,
+    Refusal,
     wire::{Answer, Phase, Query, Response, ValidatorStatus},
 };
 use snapshots::Snapshots;
 use std::sync::Arc;
-
-/// A page ends with the element that reaches this size.
-const PAGE_BYTES: usize = 512 << 10;
-
-#[derive(Debug)]
-pub enum Input {
-    View(Arc<View>),
-    Query(Ticket, Query),
-    Status {
-        ticket: Ticket,
-        round: u64,
-    },
-    /// Answer with a settled outcome and its checkpoint proof.
-    Prove(Ticket, EntryId),
-}
 
 pub struct Queries {
     context: Context,

@@ -1,13 +1,13 @@
 //! Objects as a client should see them: the settled state with the overlay on top.
 
-use super::PAGE_BYTES;
 use crate::{
     View,
+    context::Context,
+    pages::PAGE_BYTES,
     store::{
         Key, Stored,
         schema::{HOLDINGS, OBJECTS},
     },
-    validator::Context,
 };
 use cuttlefish_protocol::{
     Address, Object, ObjectId, ObjectRef,

@@ -1,8 +1,8 @@
 //! The whole state at a checkpoint, a page at a time: for audits, and for validators that have no history.
 
-use super::PAGE_BYTES;
 use crate::{
     View,
+    pages::has_page,
     store::{
         Key, Store,
         schema::{EPOCH_ENDS, EVENTS, OBJECTS, ORIGINS},
@@ -15,20 +15,10 @@ use cuttlefish_protocol::{
 };
 use std::{sync::Arc, time::Duration};
 
-const PAGE_ELEMENTS: usize = 2048;
 /// Of each kind. A pin holds back the store's compaction.
 const MAX_PINS: usize = 4;
 const IDLE_LIFE: Duration = Duration::from_secs(60);
 const MAX_LIFE: Duration = Duration::from_secs(3600);
-
-/// Only a snapshot's last chunk is not full, so a peer cannot drip one out.
-pub(crate) fn is_full(chunk: &SnapshotChunk) -> bool {
-    has_page(chunk, chunk.objects.iter().map(Object::size).sum())
-}
-
-fn has_page(chunk: &SnapshotChunk, bytes: usize) -> bool {
-    chunk.objects.len() + chunk.events.len() >= PAGE_ELEMENTS || bytes >= PAGE_BYTES
-}
 
 #[derive(Default)]
 pub(super) struct Snapshots {

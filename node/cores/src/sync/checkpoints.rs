@@ -2,9 +2,10 @@
 
 use super::{Setback, Sync, Task};
 use crate::{
-    Message, checkpointer, executor,
+    Message,
+    message::{checkpointer, executor},
+    stage::Stage,
     store::schema::{EPOCH_ENDS, Watermarks, committee_of},
-    view::Stage,
 };
 use cuttlefish_crypto::{Committee, Timestamp};
 use cuttlefish_protocol::{CertifiedCheckpoint, Entry, wire::Query};

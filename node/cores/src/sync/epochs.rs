@@ -2,7 +2,8 @@
 
 use super::{Setback, Sync, Task};
 use crate::{
-    Gauge, Message, executor,
+    Gauge, Message,
+    message::executor,
     store::schema::{EPOCH_ENDS, SIGNS_FROM, committee_of},
 };
 use cuttlefish_crypto::{PublicKey, Signers, Timestamp};

@@ -9,16 +9,17 @@ mod epochs;
 mod peers;
 mod snapshot;
 
+pub use crate::message::sync::Input;
+
 use crate::{
     Core, Counter, Fault, Output, Step,
-    executor::stage_of,
+    context::Context,
     outbox::Outbox,
+    stage::{Stage, stage_of},
     store::{
         Staged, WriteBatch,
         schema::{EPOCH_ENDS, Progress, committee_of},
     },
-    validator::Context,
-    view::Stage,
 };
 use checkpoints::Fetching;
 use cuttlefish_crypto::{Committee, Epoch, PublicKey, Timestamp};
@@ -42,25 +43,6 @@ const MAX_PATIENCE: u32 = 32;
 const VISIT: Duration = Duration::from_secs(4);
 const PAUSE_WHILE_SIGNING: Duration = Duration::from_secs(1);
 const PAUSE_OTHERWISE: Duration = Duration::from_millis(150);
-
-#[derive(Debug)]
-pub enum Input {
-    Answer {
-        from: PublicKey,
-        id: RequestId,
-        response: Box<Response>,
-    },
-    Link {
-        peer: PublicKey,
-        up: bool,
-    },
-    /// The executor is in another epoch or stage.
-    Advanced,
-    /// The executor has finished with what it was given.
-    Applied,
-    /// A checkpoint of ours is getting no quorum.
-    Stalled,
-}
 
 /// What the current visit is waiting for.
 enum Task {

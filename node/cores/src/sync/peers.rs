@@ -1,5 +1,5 @@
 use super::Sync;
-use crate::{Output, Peer, store::schema::committee_of, view::Stage};
+use crate::{Output, Peer, stage::Stage, store::schema::committee_of};
 use cuttlefish_crypto::{Committee, PublicKey};
 use std::{
     collections::{BTreeMap, BTreeSet},

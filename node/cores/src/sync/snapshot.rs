@@ -3,8 +3,9 @@
 
 use super::{Setback, Sync, Task};
 use crate::{
-    Gauge, Message, checkpointer, executor,
-    queries::is_full,
+    Gauge, Message,
+    message::{checkpointer, executor},
+    pages::is_full,
     store::{
         Table,
         schema::{EPOCH_ENDS, INCOMING},

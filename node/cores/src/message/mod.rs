@@ -1,6 +1,15 @@
-use crate::{
-    Counter, Gauge, Peer, PeerMessage, checkpointer, executor, ingress, lock_manager, queries, sequencer, sync,
-};
+//! What cores tell each other and the process around them. Each module here holds the inputs of the core of that
+//! name, so that no core has to import another.
+
+pub(crate) mod checkpointer;
+pub(crate) mod executor;
+pub(crate) mod ingress;
+pub(crate) mod lock_manager;
+pub(crate) mod queries;
+pub(crate) mod sequencer;
+pub(crate) mod sync;
+
+use crate::{Counter, Gauge, Peer, PeerMessage};
 use cuttlefish_crypto::PublicKey;
 use cuttlefish_protocol::wire::{Query, Request, RequestId, Response};
 

@@ -1,0 +1,69 @@
+//! What every core is given when it opens.
+
+use crate::{
+    Peer,
+    holds::FreshLocks,
+    store::{Store, schema::SIGNS_FROM},
+};
+use cuttlefish_consensus::Parameters;
+use cuttlefish_crypto::{ChainId, Committee, Epoch, Roster, Signer};
+use cuttlefish_protocol::{Genesis, limits::MAX_ITEM_BYTES};
+use std::{num::NonZeroU64, sync::Arc, time::Duration};
+
+/// What is final on the fast path is in no hurry to settle, and each round takes time from the next payments.
+const BACKGROUND_ROUND: Duration = Duration::from_millis(120);
+
+/// Local choices. Only `consensus.gc_depth` must be the same at every validator.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    pub consensus: Parameters,
+    /// How many finished epochs of history to keep; `None` keeps all.
+    pub retain_epochs: Option<NonZeroU64>,
+    /// Stays behind rather than give up its history, when peers have pruned what it needs to catch up.
+    pub keeps_history: bool,
+    /// With this many items unsettled, new transactions get "busy". Certificates and unlocks have more room.
+    pub max_unsettled: usize,
+    /// The size of a generation of each of the lock manager's journals.
+    pub journal_bytes: usize,
+    /// Peers to ask besides the committee, for when the validators that this store knows have all left.
+    pub seeds: Vec<Peer>,
+    /// Takes no part in consensus. It exists to show that the fast path does not need it.
+    pub hold_consensus: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            consensus: Parameters {
+                max_item_bytes: MAX_ITEM_BYTES,
+                background_round: BACKGROUND_ROUND,
+                ..Parameters::default()
+            },
+            retain_epochs: NonZeroU64::new(24),
+            keeps_history: false,
+            max_unsettled: 8192,
+            journal_bytes: 4 << 20,
+            seeds: Vec::new(),
+            hold_consensus: false,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Context {
+    pub genesis: Arc<Genesis>,
+    pub chain: ChainId,
+    /// The committee of epoch 0.
+    pub first: Committee,
+    pub signer: Signer,
+    pub settings: Settings,
+    pub store: Arc<dyn Store>,
+    pub fresh_locks: FreshLocks,
+}
+
+impl Context {
+    pub fn signs_in(&self, epoch: Epoch, roster: &Roster) -> bool {
+        roster.members().iter().any(|member| member.key == self.signer.key())
+            && SIGNS_FROM.get(&*self.store, &()).is_some_and(|first| first <= epoch)
+    }
+}

@@ -1,0 +1,37 @@
+use super::Ticket;
+use crate::store::schema::Ordered;
+use cuttlefish_crypto::Epoch;
+use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, Refusal, StateAccumulator, TxDigest};
+
+#[derive(Debug)]
+pub enum Input {
+    Track(Tracked),
+    /// Answer with the outcome if there is one. `Unknown` becomes `Pending` for an item that is tracked.
+    Outcome {
+        ticket: Ticket,
+        id: EntryId,
+        otherwise: Refusal,
+    },
+    /// Answer with the transaction's certificate, if it is here and has not settled.
+    Certificate(Ticket, TxDigest),
+    /// The store holds this many of the epoch's commits.
+    Commits {
+        epoch: Epoch,
+        count: u64,
+    },
+    /// The store holds another certified end of an epoch.
+    EpochEnded,
+    /// Verified checkpoints with their entries, in sequence.
+    Follow(Vec<(CertifiedCheckpoint, Vec<Entry>)>),
+    /// The store's incoming snapshot is whole, and adds up to this epoch end's state.
+    Install(Box<(CertifiedCheckpoint, StateAccumulator)>),
+}
+
+/// An item that the lock manager has queued, durably.
+#[derive(Debug)]
+pub struct Tracked {
+    pub(crate) epoch: Epoch,
+    pub(crate) item: Ordered,
+    pub(crate) admitted: bool,
+    pub(crate) waiter: Option<Ticket>,
+}

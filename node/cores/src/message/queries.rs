@@ -1,0 +1,16 @@
+use super::Ticket;
+use crate::View;
+use cuttlefish_protocol::{EntryId, wire::Query};
+use std::sync::Arc;
+
+#[derive(Debug)]
+pub enum Input {
+    View(Arc<View>),
+    Query(Ticket, Query),
+    Status {
+        ticket: Ticket,
+        round: u64,
+    },
+    /// Answer with a settled outcome and its checkpoint proof.
+    Prove(Ticket, EntryId),
+}

@@ -1,0 +1,21 @@
+use cuttlefish_crypto::PublicKey;
+use cuttlefish_protocol::wire::{RequestId, Response};
+
+#[derive(Debug)]
+pub enum Input {
+    Answer {
+        from: PublicKey,
+        id: RequestId,
+        response: Box<Response>,
+    },
+    Link {
+        peer: PublicKey,
+        up: bool,
+    },
+    /// The executor is in another epoch or stage.
+    Advanced,
+    /// The executor has finished with what it was given.
+    Applied,
+    /// A checkpoint of ours is getting no quorum.
+    Stalled,
+}
