@@ -4,6 +4,7 @@ mod authorization;
 mod catch_up;
 mod epochs;
 mod fast_path;
+mod imports;
 mod journals;
 mod layout;
 mod net;
