@@ -13,7 +13,6 @@ mod genesis;
 mod ids;
 pub mod limits;
 mod object;
-#[cfg(feature = "planted-faults")]
 #[doc(hidden)]
 pub mod planted;
 pub mod policy;

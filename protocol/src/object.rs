@@ -1,4 +1,4 @@
-use crate::{Address, Amount, ObjectDigest, ObjectId, ObjectRef, TxDigest, Version, policy::Policy};
+use crate::{Address, Amount, ObjectDigest, ObjectId, ObjectRef, TxDigest, Version, planted, policy::Policy};
 use bytes::Bytes;
 use cuttlefish_crypto::{Digest, Roster, encoding::encode};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -141,10 +141,7 @@ struct Sealed {
 
 impl Object {
     pub fn new(data: ObjectData) -> Self {
-        let bytes = encode(&data);
-        #[cfg(feature = "planted-faults")]
-        let bytes =
-            if crate::planted::Fault::NoRefDigest.is_planted() { encode(&(data.id, data.version)) } else { bytes };
+        let bytes = if planted!(NoRefDigest) { encode(&(data.id, data.version)) } else { encode(&data) };
         Self(Arc::new(Sealed { data, digest: ObjectDigest(Digest::of_bytes("object", &bytes).0), size: bytes.len() }))
     }
 

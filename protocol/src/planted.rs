@@ -1,7 +1,27 @@
 //! Known bugs that a simulator switches on, to show that its checks catch them.
+//!
+//! Each is one `planted!(Name)` in the rule that it breaks. Without the feature `planted-faults` that is a literal
+//! `false`, so the shipped program has none of them.
 
 use cuttlefish_crypto::{Committee, Epoch};
-use std::cell::Cell;
+
+#[cfg(feature = "planted-faults")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! planted {
+    ($fault:ident) => {
+        $crate::planted::Fault::$fault.is_planted()
+    };
+}
+
+#[cfg(not(feature = "planted-faults"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! planted {
+    ($fault:ident) => {
+        false
+    };
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Fault {
@@ -27,25 +47,25 @@ pub enum Fault {
     VoteBeforeSync,
 }
 
+#[cfg(feature = "planted-faults")]
 thread_local! {
-    static PLANTED: Cell<Option<Fault>> = const { Cell::new(None) };
+    static PLANTED: std::cell::Cell<Option<Fault>> = const { std::cell::Cell::new(None) };
 }
 
 /// Gives `fault` to all code that runs on this thread; `None` cures it.
+#[cfg(feature = "planted-faults")]
 pub fn plant(fault: Option<Fault>) {
     PLANTED.set(fault);
 }
 
+#[cfg(feature = "planted-faults")]
 impl Fault {
     pub fn is_planted(self) -> bool {
         PLANTED.get() == Some(self)
     }
 }
 
-/// The committee against which an unlock certificate of `epoch` is checked.
-pub(crate) fn judge_of_unlock(current: &Committee, epoch: Epoch) -> Committee {
-    if Fault::StaleEpoch.is_planted() && epoch < current.epoch() {
-        return Committee::new(current.chain(), epoch, current.scheme(), current.roster().clone());
-    }
-    current.clone()
+/// For [`Fault::StaleEpoch`]: the same validators, in `epoch` if that is earlier.
+pub(crate) fn backdated(current: &Committee, epoch: Epoch) -> Committee {
+    Committee::new(current.chain(), epoch.min(current.epoch()), current.scheme(), current.roster().clone())
 }

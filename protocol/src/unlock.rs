@@ -4,6 +4,8 @@ use crate::{
     Certificate, Invalid, ObjectRef, SignedTransaction, Statement, Transaction, TxDigest, UnlockDigest, Verified,
     VerifiedTransaction, Vote, Witness, WitnessChecker,
     limits::{MAX_CARRIED_CERTIFICATES, MAX_ITEM_BYTES, MAX_SIGNATURES, MAX_UNLOCK_BYTES, MAX_UNLOCK_KEYS},
+    planted,
+    planted::backdated,
     policy::Evidence,
     vote::verify_quorum,
 };
@@ -49,10 +51,9 @@ impl UnlockRequest {
                 return Err(Invalid::WrongChain { ours: data.chain, theirs: replacement.chain });
             }
             // A transaction that is final on such an input would be in no vote's list.
-            let outside = replacement.owned_inputs().find(|input| !data.keys.contains(input));
-            #[cfg(feature = "planted-faults")]
-            let outside = outside.filter(|_| !crate::planted::Fault::ReplacementOutside.is_planted());
-            if let Some(outside) = outside {
+            if let Some(outside) = replacement.owned_inputs().find(|input| !data.keys.contains(input))
+                && !planted!(ReplacementOutside)
+            {
                 return Err(Invalid::ReplacementOutsideKeys(outside.id));
             }
         }
@@ -197,21 +198,15 @@ impl UnlockCertificate {
 
     /// Depends on these bytes and the committee alone, so that all validators agree on it after consensus.
     pub fn verify(self, committee: &Committee, verifier: &Verifier) -> Result<Verified<Self>, Invalid> {
-        #[cfg(feature = "planted-faults")]
-        let committee = &crate::planted::judge_of_unlock(committee, self.request.epoch);
+        let committee = if planted!(StaleEpoch) { &backdated(committee, self.request.epoch) } else { committee };
         Invalid::unless_for(committee, self.request.chain, self.request.epoch)?;
         Invalid::unless_within("carried certificates", self.carried.len(), MAX_CARRIED_CERTIFICATES)?;
         // The margin is for the tags around it in a consensus item.
         Invalid::unless_within("bytes in an unlock certificate", encoded_len(&self), MAX_ITEM_BYTES - 64)?;
 
         let listed: BTreeSet<_> = self.votes.iter().flat_map(|vote| vote.admitted.iter().copied()).collect();
-        #[cfg(feature = "planted-faults")]
-        let listed = if crate::planted::Fault::StripCertificates.is_planted() && self.carried.is_empty() {
-            BTreeSet::new()
-        } else {
-            listed
-        };
-        if !listed.into_iter().eq(self.carried.iter().map(Certificate::digest)) {
+        let carries_the_listed = listed.into_iter().eq(self.carried.iter().map(Certificate::digest));
+        if !(carries_the_listed || planted!(StripCertificates) && self.carried.is_empty()) {
             return Err(Invalid::CarriedCertificates);
         }
         let statement =

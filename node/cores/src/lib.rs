@@ -36,8 +36,6 @@ mod validator;
 mod view;
 
 pub use context::Settings;
-#[cfg(feature = "planted-faults")]
-use cuttlefish_protocol::planted::Fault as Planted;
 pub use item::Item;
 pub use message::{Message, Output, Role, Ticket};
 pub use peer::{Peer, PeerMessage};

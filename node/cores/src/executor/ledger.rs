@@ -74,6 +74,10 @@ impl Ledger {
         matches!(self.standing(reference), Standing::Live(_))
     }
 
+    pub fn are_live<'a>(&mut self, references: impl IntoIterator<Item = &'a ObjectRef>) -> bool {
+        references.into_iter().all(|reference| self.is_live(reference))
+    }
+
     pub fn settled(&self, id: &EntryId) -> Option<Settled> {
         schema::settled(&self.staged, id)
     }

@@ -9,7 +9,6 @@ mod following;
 mod ledger;
 mod lifecycle;
 mod parking;
-#[cfg(feature = "planted-faults")]
 mod planted;
 mod settlement;
 mod unsettled;

@@ -4,18 +4,25 @@ use super::Executor;
 use cuttlefish_protocol::{
     Input, Transaction, TransactionData, UnlockRequest,
     execution::{Action, Execution},
-    planted::Fault,
 };
 
 impl Executor {
-    /// Runs a dead carried transaction on whatever its inputs have become.
-    pub(super) fn run_on_one_key(&mut self, carried: &Transaction, request: &UnlockRequest) -> Option<Execution> {
-        let keys_are_live = Fault::CheckOneKey.is_planted() && request.keys.iter().all(|key| self.ledger.is_live(key));
-        self.spent_input(carried).filter(|_| keys_are_live)?;
+    /// Runs a dead carried transaction on whatever its inputs have become, if the unlock's keys are live.
+    pub(super) fn run_on_one_key(&mut self, carried: &Transaction, request: &UnlockRequest) {
+        if self.ledger.are_live(&request.keys)
+            && self.spent_input(carried).is_some()
+            && let Some(execution) = self.execute_on_current_objects(carried)
+        {
+            self.settle(&execution);
+        }
+    }
+
+    fn execute_on_current_objects(&mut self, carried: &Transaction) -> Option<Execution> {
         let current = carried.inputs.iter().map(|input| Some(Input::naming(&self.ledger.object(&input.id())?)));
         let data = TransactionData { inputs: current.collect::<Option<_>>()?, ..TransactionData::clone(carried) };
         let mut execution = self.ledger.execute(&Action::User(Transaction::new(data).ok()?)).ok()?;
-        (execution.action, execution.effects.transaction) = (Action::User(carried.clone()), carried.digest());
+        execution.action = Action::User(carried.clone());
+        execution.effects.transaction = carried.digest();
         Some(execution)
     }
 }

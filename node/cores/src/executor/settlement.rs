@@ -13,6 +13,7 @@ use cuttlefish_protocol::{
     Amount, Entry, Input, NoOp, ObjectId, ObjectRef, Receipt, Spend, Status, Transaction, UnlockCertificate,
     UnlockOutcome, UnlockRequest, Version,
     execution::{Action, Execution},
+    planted,
 };
 
 impl Executor {
@@ -67,8 +68,9 @@ impl Executor {
     fn run_unlock(&mut self, unlock: &UnlockCertificate) {
         let request = &unlock.request;
         for certificate in &unlock.carried {
-            #[cfg(feature = "planted-faults")]
-            self.run_on_one_key(&certificate.transaction, request).inspect(|execution| self.settle(execution));
+            if planted!(CheckOneKey) {
+                self.run_on_one_key(&certificate.transaction, request);
+            }
             let ran = self.run_if_live(&certificate.transaction);
             self.outbox.count(Counter::CarriedCertificates, ran.into());
         }
@@ -119,7 +121,7 @@ impl Executor {
         Receipt { request: request.digest(), outcome, spends, no_op: effects.map(|effects| effects.transaction), fee }
     }
 
-    fn settle(&mut self, execution: &Execution) {
+    pub(super) fn settle(&mut self, execution: &Execution) {
         self.record(execution);
         self.cut_if_full();
 

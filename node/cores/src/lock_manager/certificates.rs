@@ -7,7 +7,7 @@ use super::{
 use crate::{Counter, Message, Ticket, message::executor, store::schema::Ordered, view::spent};
 use cuttlefish_consensus::Urgency;
 use cuttlefish_crypto::Timestamp;
-use cuttlefish_protocol::{Certificate, EntryId, ObjectRef, Refusal, UnlockCertificate};
+use cuttlefish_protocol::{Certificate, EntryId, ObjectRef, Refusal, UnlockCertificate, planted};
 use std::sync::Arc;
 
 impl LockManager {
@@ -24,9 +24,8 @@ impl LockManager {
         if !self.queue.contains(&id) {
             self.queue.require(Room::Certificate, self.context.settings.max_unsettled)?;
         }
-        let is_free = |key: &ObjectRef| !self.locks.is_flagged(&self.staged, key) && !self.queue.has_admitted_on(key);
-        #[cfg(feature = "planted-faults")]
-        let is_free = |key| is_free(key) || crate::Planted::IgnoreFlag.is_planted() && !self.queue.has_admitted_on(key);
+        let is_flagged = |key: &ObjectRef| self.locks.is_flagged(&self.staged, key) && !planted!(IgnoreFlag);
+        let is_free = |key: &ObjectRef| !is_flagged(key) && !self.queue.has_admitted_on(key);
         let admit = !self.is_closing() && inputs.clone().all(is_free);
         self.outbox.count(Counter::Admissions, admit.into());
         self.enqueue(Ordered::Certificate(certificate.clone()), admit, ticket, now);

@@ -11,7 +11,7 @@ use crate::{
 };
 use cuttlefish_consensus::Urgency;
 use cuttlefish_crypto::{Epoch, Timestamp};
-use cuttlefish_protocol::Refusal;
+use cuttlefish_protocol::{Refusal, planted};
 use std::time::Duration;
 
 const RESEND_END_OF_EPOCH: Duration = Duration::from_secs(2);
@@ -78,9 +78,7 @@ impl LockManager {
     /// An admitted certificate may be final, so the epoch must not end without it.
     fn owes_end_of_epoch(&self) -> bool {
         let me = self.view.committee.index_of(&self.context.signer.key());
-        let is_drained = !self.queue.has_admitted();
-        #[cfg(feature = "planted-faults")]
-        let is_drained = is_drained || crate::Planted::EarlyEndOfEpoch.is_planted();
+        let is_drained = !self.queue.has_admitted() || planted!(EarlyEndOfEpoch);
         self.is_closing() && is_drained && me.is_some_and(|me| !self.view.ended.contains(me))
     }
 

@@ -24,7 +24,7 @@ use crate::{
     },
 };
 use cuttlefish_crypto::{Epoch, Timestamp};
-use cuttlefish_protocol::{EntryId, ObjectRef, Refusal, wire::Response};
+use cuttlefish_protocol::{EntryId, ObjectRef, Refusal, planted, wire::Response};
 use locks::Locks;
 use queue::Queue;
 use std::sync::Arc;
@@ -165,10 +165,9 @@ impl Step for LockManager {
         self.queue.save(&mut self.staged, self.context.settings.journal_bytes);
         self.outbox.gauge(Gauge::UnsettledItems, self.queue.len() as u64);
         self.outbox.gauge(Gauge::UnsettledBytes, self.queue.bytes() as u64);
-        let sync = std::mem::take(&mut self.must_sync) || !self.ballots.is_empty();
-        #[cfg(feature = "planted-faults")]
-        let sync = sync && (self.ballots.is_empty() || !crate::Planted::VoteBeforeSync.is_planted());
-        Ok(self.staged.take(sync))
+        let has_votes = !self.ballots.is_empty();
+        let sync = std::mem::take(&mut self.must_sync) || has_votes;
+        Ok(self.staged.take(sync && !(planted!(VoteBeforeSync) && has_votes)))
     }
 
     fn written(&mut self) -> Vec<Output> {

@@ -5,7 +5,7 @@ use super::LockManager;
 use crate::{Counter, Item, Message, item::MAX_BUNDLE, message::sequencer, store::schema::Ordered};
 use cuttlefish_consensus::Urgency;
 use cuttlefish_crypto::{Committee, PublicKey, Timestamp};
-use cuttlefish_protocol::EntryId;
+use cuttlefish_protocol::{EntryId, planted};
 use std::{
     collections::{BTreeMap, BTreeSet},
     time::Duration,
@@ -82,8 +82,7 @@ impl Schedule {
 
     /// The epoch cannot end before these settle, so nothing waits for its turn any longer.
     pub fn hurry(&mut self, now: Timestamp) {
-        #[cfg(feature = "planted-faults")]
-        if crate::Planted::EarlyEndOfEpoch.is_planted() {
+        if planted!(EarlyEndOfEpoch) {
             return;
         }
         let waiting: Vec<_> =

@@ -9,6 +9,7 @@ use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{
     Amount, Input, Object, ObjectId, ObjectRef, Refusal, TxDigest, VerifiedTransaction,
     limits::MAX_UNLOCK_KEYS,
+    planted,
     policy::{Circumstances, Evidence},
 };
 use std::collections::{BTreeMap, BTreeSet};
@@ -92,9 +93,8 @@ impl LockManager {
             let is_spent =
                 |input: &ObjectRef| *spent.entry(*input).or_insert_with(|| self.view.standing(input).is_spent());
             let is_dead = rival.transaction.owned_inputs().any(is_spent);
-            #[cfg(feature = "planted-faults")]
-            let is_dead = is_dead || (crate::Planted::VoidOnFlag.is_planted() && self.promises(&key).flagged);
-            if !is_dead {
+            let is_void = is_dead || planted!(VoidOnFlag) && self.promises(&key).flagged;
+            if !is_void {
                 let others = locked.filter(|(_, holder)| !dead.contains(holder)).map(|(key, _)| key);
                 let keys = [key].into_iter().chain(others).take(MAX_UNLOCK_KEYS).collect();
                 return Some(Refusal::Locked { keys, rival: Box::new(rival) });

@@ -4,7 +4,7 @@ use super::{LockManager, transactions::require_gas};
 use crate::{Counter, View, ballots::Ballot, view::Allowance};
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{
-    Input, Object, ObjectId, ObjectRef, Refusal, VerifiedTransaction, VerifiedUnlock, execution::UNLOCK_FEE,
+    Input, Object, ObjectId, ObjectRef, Refusal, VerifiedTransaction, VerifiedUnlock, execution::UNLOCK_FEE, planted,
 };
 use std::{collections::BTreeSet, slice};
 
@@ -24,8 +24,7 @@ impl LockManager {
         let admitted = self.queue.admitted_on(&request.keys);
         // Flag even when a certificate is listed: another key could still be finalised behind this vote.
         for key in &request.keys {
-            #[cfg(feature = "planted-faults")]
-            if crate::Planted::FlagOnlyIfNoCertificate.is_planted() && !admitted.is_empty() {
+            if planted!(FlagOnlyIfNoCertificate) && !admitted.is_empty() {
                 break;
             }
             self.outbox.count(Counter::Flags, (!self.locks.is_flagged(&self.staged, key)).into());
