@@ -24,8 +24,12 @@ impl Overlay {
     }
 
     pub fn remove(&mut self, execution: &Execution) {
-        execution.effects.consumed.iter().for_each(|reference| _ = self.consumers.remove(&reference.digest));
-        execution.effects.written.iter().for_each(|(reference, _)| _ = self.outputs.remove(reference));
+        for reference in &execution.effects.consumed {
+            self.consumers.remove(&reference.digest);
+        }
+        for (reference, _) in &execution.effects.written {
+            self.outputs.remove(reference);
+        }
     }
 
     pub fn output(&self, reference: &ObjectRef) -> Option<&Object> {

@@ -104,7 +104,8 @@ impl Executor {
         if !self.is_valid(&item) {
             return Fate::Invalid;
         }
-        let (id, before) = (item.id(), self.ledger.progress.transactions);
+        let id = item.id();
+        let before = self.ledger.progress.transactions;
         self.order(item);
         let is_used = self.ledger.progress.transactions > before || self.parking.contains(&id);
         if is_used { Fate::Used } else { Fate::Wasted(WASTE_OF_A_VERIFICATION) }
@@ -112,8 +113,10 @@ impl Executor {
 
     /// The work that it took to see that ordering it could change nothing, so that it need not be verified.
     fn is_a_repeat(&mut self, item: &Ordered) -> Option<usize> {
+        if self.parking.contains(&item.id()) {
+            return Some(1);
+        }
         match item {
-            _ if self.parking.contains(&item.id()) => Some(1),
             Ordered::Certificate(certificate) => {
                 let gas = certificate.transaction.gas_coin();
                 let size = self.ledger.object(&gas.id).map_or(0, |object| object.size());

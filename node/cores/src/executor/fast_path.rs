@@ -8,6 +8,7 @@ use crate::{
     store::schema::Ordered,
     view::{Standing, spent},
 };
+use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{
     Effects, EntryId, Input, ObjectId, ObjectRef, Receipt, Refusal, TxDigest, Version,
     execution::{Action, Execution},
@@ -21,28 +22,47 @@ impl Executor {
     pub(super) fn track(&mut self, Tracked { epoch, item, admitted, waiter }: Tracked) {
         let id = item.id();
         // The lock manager's view lags, so the item may be over already.
-        let over = match &item {
-            _ if epoch != self.committee.epoch() || self.stage != Stage::Signing => Some(self.not_in_epoch(epoch)),
-            Ordered::Certificate(certificate) => {
-                self.spent_input(&certificate.transaction).map(|key| spent(&self.ledger.staged, &key))
+        if let Some(otherwise) = self.why_over(epoch, &item) {
+            if epoch == self.committee.epoch() {
+                self.news.resolved.push(id);
             }
-            Ordered::Unlock(_) => self.ledger.settled(&id).map(|_| Refusal::Unknown),
-        };
-        if let Some(otherwise) = over {
-            self.news.resolved.extend((epoch == self.committee.epoch()).then_some(id));
-            return waiter.into_iter().for_each(|ticket| self.answer_outcome(ticket, id, otherwise.clone()));
+            if let Some(ticket) = waiter {
+                self.answer_outcome(ticket, id, otherwise);
+            }
+            return;
         }
 
         self.news.changed = true;
-        self.news.parked.extend(self.parking.contains(&id).then_some(id));
+        if self.parking.contains(&id) {
+            self.news.parked.push(id);
+        }
         let pending = self.unsettled.insert(item);
-        pending.admitted |= admitted;
-        pending.waiters.extend(waiter);
-        if let Some(oldest) = (pending.waiters.len() > MAX_WAITERS).then(|| pending.waiters.pop_front()).flatten() {
+        if admitted {
+            pending.admitted = true;
+        }
+        if let Some(ticket) = waiter {
+            pending.waiters.push_back(ticket);
+        }
+        if pending.waiters.len() > MAX_WAITERS
+            && let Some(oldest) = pending.waiters.pop_front()
+        {
             self.outbox.reply(oldest, Refusal::Busy { retry_after_ms: 500 });
         }
         if let EntryId::Transaction(digest) = id {
             self.run_fast(vec![digest]);
+        }
+    }
+
+    /// If the item has settled, has died or is of another epoch: the answer for a waiter when there is no outcome.
+    fn why_over(&mut self, epoch: Epoch, item: &Ordered) -> Option<Refusal> {
+        if epoch != self.committee.epoch() || self.stage != Stage::Signing {
+            return Some(self.not_in_epoch(epoch));
+        }
+        match item {
+            Ordered::Certificate(certificate) => {
+                self.spent_input(&certificate.transaction).map(|key| spent(&self.ledger.staged, &key))
+            }
+            Ordered::Unlock(_) => self.ledger.settled(&item.id()).map(|_| Refusal::Unknown),
         }
     }
 
@@ -53,8 +73,7 @@ impl Executor {
     /// Runs each that can run, then whatever was waiting for its outputs, and answers their waiters.
     fn run_fast(&mut self, mut to_try: Vec<TxDigest>) {
         while let Some(digest) = to_try.pop() {
-            let fresh = self.execute_if_usable(digest);
-            if let Some(execution) = &fresh {
+            if let Some(execution) = self.execute_if_usable(digest) {
                 self.outbox.count(Counter::FastExecutions, 1);
                 self.unsettled.add_execution(execution.clone());
                 to_try.extend(execution.effects.written.iter().flat_map(|(output, _)| self.unsettled.naming(output)));
@@ -88,8 +107,8 @@ impl Executor {
     }
 
     pub(super) fn resolve_settled(&mut self, effects: &Effects) {
-        for ticket in self.resolve(EntryId::Transaction(effects.transaction)).into_iter().flat_map(|done| done.waiters)
-        {
+        let Some(done) = self.resolve(EntryId::Transaction(effects.transaction)) else { return };
+        for ticket in done.waiters {
             self.cast_settled(ticket, Ballot::Effects { effects: effects.clone(), ordered: true });
         }
     }
@@ -97,7 +116,9 @@ impl Executor {
     pub(super) fn resolve_unlock(&mut self, receipt: &Receipt) {
         if let Some(done) = self.resolve(EntryId::Unlock(receipt.request)) {
             let ballot = self.receipt_ballot(receipt.clone());
-            done.waiters.into_iter().for_each(|ticket| self.cast_settled(ticket, ballot.clone()));
+            for ticket in done.waiters {
+                self.cast_settled(ticket, ballot.clone());
+            }
         }
     }
 
@@ -112,16 +133,17 @@ impl Executor {
                 self.assert_childless(execution);
             }
             let refusal = spent(&self.ledger.staged, &key);
-            pending.waiters.into_iter().for_each(|ticket| self.outbox.reply(ticket, refusal.clone()));
+            for ticket in pending.waiters {
+                self.outbox.reply(ticket, refusal.clone());
+            }
         }
     }
 
     /// A child's certificate shows that a quorum ran the parent, and then no unlock can pass it over.
     fn assert_childless(&mut self, undone: &Execution) {
-        let mut children = undone.effects.written.iter().flat_map(|(output, _)| self.unsettled.naming(output));
-        let child = children.find(|child| self.unsettled.execution(child).is_some());
-        drop(children);
-        if let Some(child) = child {
+        let children = undone.effects.written.iter().flat_map(|(output, _)| self.unsettled.naming(output));
+        let executed_child = children.into_iter().find(|child| self.unsettled.execution(child).is_some());
+        if let Some(child) = executed_child {
             self.fail(Fault::UndoneParent { parent: undone.effects.transaction, child });
         }
     }

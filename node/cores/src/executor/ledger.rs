@@ -9,7 +9,7 @@ use crate::{
 };
 use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
-    Effects, Entry, EntryId, Fact, Object, ObjectId, ObjectRef, TxDigest,
+    Effects, Entry, EntryId, Fact, Object, ObjectId, ObjectRef, TxDigest, Version,
     execution::{Action, Execution, UnfitInput},
 };
 use std::{cmp::Reverse, collections::HashMap, sync::Arc};
@@ -72,6 +72,15 @@ impl Ledger {
 
     pub fn is_live(&mut self, reference: &ObjectRef) -> bool {
         matches!(self.standing(reference), Standing::Live(_))
+    }
+
+    /// Whether the object has yet to be created, or to reach this version.
+    pub fn is_future(&mut self, id: &ObjectId, version: Version) -> bool {
+        match self.stored(id).map(|stored| stored.slot) {
+            Some(Slot::Live(object)) => object.version < version,
+            Some(Slot::Deleted) => false,
+            None => true,
+        }
     }
 
     pub fn are_live<'a>(&mut self, references: impl IntoIterator<Item = &'a ObjectRef>) -> bool {

@@ -80,7 +80,9 @@ impl Parking {
     }
 
     pub fn save(&mut self, staged: &mut Staged) {
-        self.to_delete.drain(..).for_each(|position| staged.delete(&PARKED, &position));
+        for position in self.to_delete.drain(..) {
+            staged.delete(&PARKED, &position);
+        }
         for position in std::mem::take(&mut self.unsaved) {
             staged.put(&PARKED, &position, &(position, self.items[&position].clone()));
         }

@@ -4,20 +4,17 @@
 use super::Executor;
 use crate::{
     Counter,
-    store::{
-        Slot,
-        schema::{self, Ordered},
-    },
+    store::schema::{self, Ordered},
 };
 use cuttlefish_protocol::{
-    Amount, Entry, Input, NoOp, ObjectId, ObjectRef, Receipt, Spend, Status, Transaction, UnlockCertificate,
+    Amount, Effects, Entry, Input, NoOp, ObjectId, ObjectRef, Receipt, Spend, Status, Transaction, UnlockCertificate,
     UnlockOutcome, UnlockRequest, Version,
     execution::{Action, Execution},
     planted,
 };
 
 impl Executor {
-    /// Takes a valid item from the order, and runs all that can run.
+    /// Takes a valid item from the order. Then runs parked items, earliest first, until each that is left lacks an input.
     pub(super) fn order(&mut self, item: Ordered) {
         let id = item.id();
         self.parking.push(item);
@@ -28,7 +25,9 @@ impl Executor {
             }
             self.parking.remove(position);
             match item {
-                Ordered::Certificate(certificate) => _ = self.run_if_live(&certificate.transaction),
+                Ordered::Certificate(certificate) => {
+                    self.run_if_live(&certificate.transaction);
+                }
                 Ordered::Unlock(unlock) => self.run_unlock(&unlock),
             }
         }
@@ -38,53 +37,53 @@ impl Executor {
         }
     }
 
+    /// The first object that the item names at a version which the settled state has not reached.
     fn first_future_input(&mut self, item: &Ordered) -> Option<(ObjectId, Version)> {
-        let keys = if let Ordered::Unlock(unlock) = item { &unlock.request.keys[..] } else { &[] };
+        let keys = match item {
+            Ordered::Certificate(_) => &[],
+            Ordered::Unlock(unlock) => &unlock.request.keys[..],
+        };
         let inputs = item.transactions().flat_map(|transaction| &transaction.inputs).map(|input| match input {
             Input::Owned(reference) | Input::Frozen(reference) => (reference.id, reference.version),
             Input::Shared { id, initial } => (*id, *initial),
         });
-        keys.iter().map(|key| (key.id, key.version)).chain(inputs).find(|(id, version)| {
-            match self.ledger.stored(id).map(|stored| stored.slot) {
-                Some(Slot::Live(object)) => object.version < *version,
-                Some(Slot::Deleted) => false,
-                None => true,
-            }
-        })
+        let mut named = keys.iter().map(|key| (key.id, key.version)).chain(inputs);
+        named.find(|(id, version)| self.ledger.is_future(id, *version))
     }
 
-    /// Whether it ran. It is dropped if any input is spent, also by itself.
+    /// Runs the transaction if all its refs are live, and says whether it ran. It cannot run twice, since its first
+    /// run spends its owned inputs.
     fn run_if_live(&mut self, transaction: &Transaction) -> bool {
-        if !transaction.inputs.iter().filter_map(Input::reference).all(|input| self.ledger.is_live(input)) {
+        if !self.ledger.are_live(transaction.inputs.iter().filter_map(Input::reference)) {
             return false;
         }
-        let execution = self.unsettled.execution(&transaction.digest()).cloned().or_else(|| {
-            self.outbox.count(Counter::OrderedExecutions, 1);
-            self.ledger.execute(&Action::User(transaction.clone())).ok().map(Into::into)
-        });
-        execution.map(|execution| self.settle(&execution)).is_some()
+        if let Some(fast) = self.unsettled.execution(&transaction.digest()).cloned() {
+            self.settle(&fast);
+            return true;
+        }
+        self.outbox.count(Counter::OrderedExecutions, 1);
+        let Ok(execution) = self.ledger.execute(&Action::User(transaction.clone())) else { return false };
+        self.settle(&execution);
+        true
     }
 
+    /// Runs the carried certificates, then the replacement, then the no-op. No key is live afterwards.
     fn run_unlock(&mut self, unlock: &UnlockCertificate) {
         let request = &unlock.request;
         for certificate in &unlock.carried {
             if planted!(CheckOneKey) {
                 self.run_on_one_key(&certificate.transaction, request);
             }
-            let ran = self.run_if_live(&certificate.transaction);
-            self.outbox.count(Counter::CarriedCertificates, ran.into());
+            if self.run_if_live(&certificate.transaction) {
+                self.outbox.count(Counter::CarriedCertificates, 1);
+            }
         }
         if let Some(replacement) = &request.replacement
-            && request.keys.iter().all(|key| self.ledger.is_live(key))
+            && self.ledger.are_live(&request.keys)
         {
             self.run_if_live(replacement);
         }
-        let keys: Vec<_> = request.keys.iter().copied().filter(|key| self.ledger.is_live(key)).collect();
-        let no_op = NoOp { request: request.digest(), keys, gas: request.gas.id };
-        let no_op = (!no_op.keys.is_empty()).then(|| self.ledger.execute(&Action::NoOp(no_op)).ok()).flatten();
-        if let Some(execution) = &no_op {
-            self.settle(execution);
-        }
+        let no_op = self.run_no_op(request);
 
         let receipt = self.receipt(request, no_op.as_ref());
         let counter = match receipt.outcome {
@@ -98,49 +97,76 @@ impl Executor {
         self.cut_if_full();
     }
 
-    /// A quorum saw each key unspent in this epoch, so what spent it is of this epoch too, and not pruned anywhere.
-    fn receipt(&self, request: &UnlockRequest, no_op: Option<&Execution>) -> Receipt {
-        let (mut spends, mut by_a_user) = (Vec::<Spend>::new(), false);
+    /// Moves each key that is still live to its next version. With no such key, there is no no-op.
+    fn run_no_op(&mut self, request: &UnlockRequest) -> Option<Effects> {
+        let keys: Vec<_> = request.keys.iter().copied().filter(|key| self.ledger.is_live(key)).collect();
+        if keys.is_empty() {
+            return None;
+        }
+        let no_op = NoOp { request: request.digest(), keys, gas: request.gas.id };
+        let execution = self.ledger.execute(&Action::NoOp(no_op)).ok()?;
+        self.settle(&execution);
+        Some(execution.effects)
+    }
+
+    /// Says what spent each key. A quorum saw each key unspent in this epoch, so its spender settled in this epoch too,
+    /// and no validator has pruned it.
+    fn receipt(&self, request: &UnlockRequest, no_op: Option<&Effects>) -> Receipt {
+        let mut spends: Vec<Spend> = Vec::new();
+        let mut is_spent_by_a_user = false;
         for key in &request.keys {
             let Some(transaction) = schema::spender(&self.ledger.staged, key) else { continue };
             if let Some(earlier) = spends.iter().find(|spend| spend.transaction == transaction) {
                 spends.push(Spend { key: *key, ..*earlier });
             } else if let Some((action, effects)) = self.ledger.effects(transaction) {
-                by_a_user |= matches!(action, Action::User(_));
+                if matches!(action, Action::User(_)) {
+                    is_spent_by_a_user = true;
+                }
                 spends.push(Spend { key: *key, transaction, effects: effects.digest() });
             }
         }
         let replacement = request.replacement.as_ref().map(Transaction::digest);
-        let outcome = match spends.iter().any(|spend| Some(spend.transaction) == replacement) {
-            true => UnlockOutcome::Replaced,
-            false if by_a_user => UnlockOutcome::Executed,
-            false => UnlockOutcome::Released,
+        let outcome = if spends.iter().any(|spend| Some(spend.transaction) == replacement) {
+            UnlockOutcome::Replaced
+        } else if is_spent_by_a_user {
+            UnlockOutcome::Executed
+        } else {
+            UnlockOutcome::Released
         };
-        let effects = no_op.map(|execution| &execution.effects);
-        let fee = effects.map_or(Amount::ZERO, |effects| effects.fee);
-        Receipt { request: request.digest(), outcome, spends, no_op: effects.map(|effects| effects.transaction), fee }
+        let fee = no_op.map_or(Amount::ZERO, |effects| effects.fee);
+        Receipt { request: request.digest(), outcome, spends, no_op: no_op.map(|effects| effects.transaction), fee }
     }
 
+    /// Records the execution, and then deals with every item that waited for it or that it has killed.
     pub(super) fn settle(&mut self, execution: &Execution) {
         self.record(execution);
         self.cut_if_full();
 
         let effects = &execution.effects;
         self.resolve_settled(effects);
-        let written = effects.written.iter().map(|(reference, _)| (reference.id, Some(*reference)));
-        for (id, current) in written.chain(effects.deleted.iter().map(|(id, _)| (*id, None))) {
-            self.parking.wake(id, current.map_or(Version(u64::MAX), |current| current.version));
-            self.review_unsettled_on(id, current);
+        for (reference, _) in &effects.written {
+            self.parking.wake(reference.id, reference.version);
+            self.review_unsettled_on(reference.id, Some(*reference));
         }
-        effects.written.iter().for_each(|(reference, _)| self.run_waiting_on(*reference));
+        for (id, _) in &effects.deleted {
+            self.parking.wake(*id, Version(u64::MAX));
+            self.review_unsettled_on(*id, None);
+        }
+        // Only now, when every dead execution has left the overlay.
+        for (reference, _) in &effects.written {
+            self.run_waiting_on(*reference);
+        }
     }
 
+    /// Applies the execution to the settled state, and lists it in the checkpoint that is being filled.
     pub(super) fn record(&mut self, execution: &Execution) {
         self.ledger.apply(execution);
-        self.news.spent.extend(execution.effects.consumed.iter().map(|key| key.digest));
         self.ledger.append(execution.entry());
+        self.news.spent.extend(execution.effects.consumed.iter().map(|key| key.digest));
         self.outbox.count(Counter::SettledTransactions, 1);
-        self.outbox.count(Counter::AbortedTransactions, (execution.effects.status != Status::Success).into());
+        if execution.effects.status != Status::Success {
+            self.outbox.count(Counter::AbortedTransactions, 1);
+        }
     }
 
     pub(super) fn spent_input(&mut self, transaction: &Transaction) -> Option<ObjectRef> {

@@ -98,7 +98,9 @@ impl Unsettled {
 
     pub fn remove(&mut self, id: &EntryId) -> Option<Pending> {
         let pending = self.items.remove(id)?;
-        pending.named_refs().for_each(|named| _ = self.by_input.remove(&named));
+        for named in pending.named_refs() {
+            self.by_input.remove(&named);
+        }
         if let Some(execution) = &pending.execution {
             self.overlay.remove(execution);
             self.executed -= 1;

@@ -11,6 +11,7 @@ use cuttlefish_protocol::{Certificate, EntryId, ObjectRef, Refusal, UnlockCertif
 use std::sync::Arc;
 
 impl LockManager {
+    /// Queues the certificate for consensus, and admits it to the fast path if no promise forbids that.
     pub(super) fn accept_certificate(
         &mut self,
         ticket: Ticket,
@@ -18,20 +19,26 @@ impl LockManager {
         now: Timestamp,
     ) -> Result<(), Refusal> {
         self.require_signing_in(certificate.epoch)?;
-        let inputs = certificate.transaction.owned_inputs();
-        self.require_unspent(inputs.clone())?;
+        self.require_unspent(certificate.transaction.owned_inputs())?;
         let id = EntryId::Transaction(certificate.digest());
         if !self.queue.contains(&id) {
             self.queue.require(Room::Certificate, self.context.settings.max_unsettled)?;
         }
-        let is_flagged = |key: &ObjectRef| self.locks.is_flagged(&self.staged, key) && !planted!(IgnoreFlag);
-        let is_free = |key: &ObjectRef| !is_flagged(key) && !self.queue.has_admitted_on(key);
-        let admit = !self.is_closing() && inputs.clone().all(is_free);
-        self.outbox.count(Counter::Admissions, admit.into());
-        self.enqueue(Ordered::Certificate(certificate.clone()), admit, ticket, now);
+        let admit = !self.is_closing() && certificate.transaction.owned_inputs().all(|key| self.is_free(key));
+        if admit {
+            self.outbox.count(Counter::Admissions, 1);
+        }
+        self.enqueue(Ordered::Certificate(certificate), admit, ticket, now);
         Ok(())
     }
 
+    /// Whether the ref is neither flagged nor held by an admitted certificate.
+    fn is_free(&self, key: &ObjectRef) -> bool {
+        let is_flagged = self.locks.is_flagged(&self.staged, key) && !planted!(IgnoreFlag);
+        !is_flagged && !self.queue.has_admitted_on(key)
+    }
+
+    /// Queues the unlock for consensus. One gas coin pays for one place in the order, so it may queue only one.
     pub(super) fn accept_unlock(
         &mut self,
         ticket: Ticket,
@@ -41,7 +48,6 @@ impl LockManager {
         let request = &unlock.request;
         self.require_signing_in(request.epoch)?;
         if !self.queue.contains(&EntryId::Unlock(request.digest())) {
-            // One fee buys one place in the order.
             self.require_unspent([&request.gas])?;
             if let Some(other) = self.queue.unlock_paid_by(&request.gas) {
                 return Err(Refusal::UnlockPending { other });
@@ -65,8 +71,10 @@ impl LockManager {
         if is_new {
             self.schedule_new(&item, admitted, now);
         }
-        // The executor signs effects on the strength of the admission alone.
-        self.must_sync |= is_new || admit;
+        // The executor signs effects as soon as it hears of an admission, so the admission must be on disk first.
+        if is_new || admit {
+            self.must_sync = true;
+        }
         self.track(item, admitted, Some(ticket));
     }
 

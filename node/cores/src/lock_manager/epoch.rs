@@ -19,8 +19,10 @@ const RESEND_END_OF_EPOCH: Duration = Duration::from_secs(2);
 impl LockManager {
     pub(super) fn require_signing_in(&self, epoch: Epoch) -> Result<(), Refusal> {
         let current = self.epoch();
+        if epoch != current {
+            return Err(Refusal::WrongEpoch { current });
+        }
         match self.view.stage {
-            _ if epoch != current => Err(Refusal::WrongEpoch { current }),
             Stage::Signing => Ok(()),
             Stage::Starting => Err(Refusal::EpochChanging { current }),
             Stage::Following | Stage::Installing => Err(Refusal::NotSigning { current }),
@@ -41,7 +43,10 @@ impl LockManager {
         if self.view.stage != Stage::Signing {
             return;
         }
-        let clock = self.running_clock().unwrap_or_else(|| self.start_epoch(now));
+        let clock = match self.running_clock() {
+            Some(clock) => clock,
+            None => self.start_epoch(now),
+        };
         if now >= self.deadline(clock) {
             self.close(now, "its time is up");
         } else if self.view.committee.exceeds_a_third(self.view.ended) {
@@ -49,8 +54,11 @@ impl LockManager {
         }
     }
 
+    /// From here on this validator votes on nothing and admits nothing in this epoch, also after a restart.
     pub(super) fn close(&mut self, now: Timestamp, reason: &str) {
-        if let Some(clock) = self.running_clock().filter(|clock| !clock.closing) {
+        if let Some(clock) = self.running_clock()
+            && !clock.closing
+        {
             self.set_clock(EpochClock { closing: true, ..clock });
             self.must_sync = true;
             self.schedule.hurry(now);

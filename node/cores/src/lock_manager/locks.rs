@@ -16,7 +16,7 @@ pub(super) struct Locks {
     epoch: Epoch,
     fresh: FreshLocks,
     journal: Journal<Arc<Locked>>,
-    /// This step stores the locks of earlier pages.
+    /// This step moves the locks of the pages before this one to the store. They leave memory once it is written.
     storing_before: Option<Page>,
 }
 
@@ -32,7 +32,8 @@ impl Locks {
 
     pub fn enter(&mut self, epoch: Epoch) {
         self.fresh.0.lock().clear();
-        (self.epoch, self.journal) = (epoch, Journal::empty(Table::Votes, epoch));
+        self.epoch = epoch;
+        self.journal = Journal::empty(Table::Votes, epoch);
     }
 
     pub fn promises(&self, staged: &Staged, key: &ObjectRef) -> Promises {
@@ -47,7 +48,7 @@ impl Locks {
         self.stored(staged, key.digest).flagged
     }
 
-    /// Takes all its owned inputs, from whoever held them.
+    /// Locks every owned input of `holder` to it, replacing any earlier lock.
     pub fn lock(&mut self, holder: SignedTransaction, since: Timestamp) {
         let locked = Arc::new(Locked { holder, since });
         let page = self.journal.add(locked.clone(), size_of_lock(&locked));
@@ -62,12 +63,16 @@ impl Locks {
         self.amend(staged, key.digest, |stored| Promises { first_seen: Some(time), ..stored });
     }
 
-    /// The write that spent these is in the store's log, ahead of any that could drop their pages.
+    /// Needs no sync. The write that spent these refs is earlier in the store's log than any that deletes their locks,
+    /// so no crash can lose a lock and keep its ref live.
     pub fn forget_spent(&mut self, spent: &[ObjectDigest]) {
         let mut fresh = self.fresh.0.lock();
-        spent.iter().for_each(|key| _ = fresh.remove(&(self.epoch, *key)));
+        for key in spent {
+            fresh.remove(&(self.epoch, *key));
+        }
     }
 
+    /// Writes this step's locks as a page. When old pages are deleted, their remaining locks get keys of their own.
     pub fn save(&mut self, staged: &mut Staged, journal_bytes: usize) {
         self.journal.end_page(staged);
         self.storing_before = self.journal.drop_older(journal_bytes, staged);
@@ -99,8 +104,10 @@ impl Locks {
 }
 
 fn remember(fresh: &FreshLocks, epoch: Epoch, locked: &Arc<Locked>, page: Page) {
-    let lock = |key: &ObjectRef| ((epoch, key.digest), FreshLock { locked: locked.clone(), page });
-    fresh.0.lock().extend(locked.holder.transaction.owned_inputs().map(lock));
+    let mut fresh = fresh.0.lock();
+    for key in locked.holder.transaction.owned_inputs() {
+        fresh.insert((epoch, key.digest), FreshLock { locked: locked.clone(), page });
+    }
 }
 
 fn size_of_lock(Locked { holder, .. }: &Locked) -> usize {

@@ -13,7 +13,7 @@ pub use crate::message::lock_manager::{Input, Update};
 
 use crate::{
     Core, Fault, Gauge, Message, Output, Step, Ticket, View,
-    ballots::{Ballot, Ballots},
+    ballots::Ballots,
     context::Context,
     message::executor,
     outbox::Outbox,
@@ -24,7 +24,7 @@ use crate::{
     },
 };
 use cuttlefish_crypto::{Epoch, Timestamp};
-use cuttlefish_protocol::{EntryId, ObjectRef, Refusal, planted, wire::Response};
+use cuttlefish_protocol::{EntryId, ObjectRef, Refusal, VerifiedTransaction, VerifiedUnlock, planted, wire::Response};
 use locks::Locks;
 use queue::Queue;
 use std::sync::Arc;
@@ -79,27 +79,34 @@ impl LockManager {
         self.locks.promises(&self.staged, key)
     }
 
-    /// A request that has already taken effect gets its outcome instead of a refusal.
-    fn answer(
-        &mut self,
-        ticket: Ticket,
-        id: EntryId,
-        has_run: impl FnOnce(&View) -> bool,
-        vote: Result<Ballot, Refusal>,
-    ) {
-        match vote {
+    /// A transaction that has already run gets its effects instead of a refusal.
+    fn handle_transaction(&mut self, ticket: Ticket, transaction: &VerifiedTransaction, now: Timestamp) {
+        let id = EntryId::Transaction(transaction.digest());
+        match self.vote_transaction(transaction, now) {
             Ok(ballot) => self.ballots.cast(&self.view.committee, ticket, ballot),
-            Err(otherwise) if has_run(&self.view) => self.ask_executor(ticket, id, otherwise),
+            Err(refusal) if self.view.has_run(transaction) => self.ask_executor(ticket, id, refusal),
             Err(refusal) => self.outbox.reply(ticket, refusal),
         }
     }
 
+    /// An unlock that has already settled gets its receipt instead of a refusal.
+    fn handle_unlock(&mut self, ticket: Ticket, unlock: &VerifiedUnlock, now: Timestamp) {
+        let id = EntryId::Unlock(unlock.request.digest());
+        match self.vote_unlock(unlock, now) {
+            Ok(ballot) => self.ballots.cast(&self.view.committee, ticket, ballot),
+            Err(refusal) if self.view.has_settled(&id) => self.ask_executor(ticket, id, refusal),
+            Err(refusal) => self.outbox.reply(ticket, refusal),
+        }
+    }
+
+    /// The executor answers with the outcome if there is one, and with `otherwise` if not.
     fn ask_executor(&mut self, ticket: Ticket, id: EntryId, otherwise: Refusal) {
         self.outbox.send(Message::Executor(executor::Input::Outcome { ticket, id, otherwise }));
     }
 
     fn update(&mut self, Update { view, resolved, parked, spent }: Update, now: Timestamp) {
-        // What this step has promised so far may go: the store already says that it is void.
+        // The executor has already stored that this validator signs no more in the old epoch. That voids the
+        // epoch's locks and admissions, so those that this step has not written yet can be dropped with the rest.
         let epoch = view.committee.epoch();
         if view.stage != Stage::Signing || epoch != self.epoch() {
             self.queue = Queue::empty(epoch);
@@ -110,8 +117,13 @@ impl LockManager {
         }
         self.locks.forget_spent(&spent);
         self.view = view;
-        resolved.iter().for_each(|id| self.dequeue(id, now));
-        parked.iter().for_each(|id| self.schedule.forget(id, now));
+        for id in &resolved {
+            self.dequeue(id, now);
+        }
+        // A parked item is ordered already, so it stays in the queue but is not submitted again.
+        for id in &parked {
+            self.schedule.forget(id, now);
+        }
         self.follow_epoch(now);
     }
 }
@@ -121,19 +133,8 @@ impl Core for LockManager {
 
     fn handle(&mut self, input: Input, now: Timestamp) {
         match input {
-            Input::Transaction(ticket, transaction) => {
-                let vote = self.vote_transaction(&transaction, now);
-                self.answer(
-                    ticket,
-                    EntryId::Transaction(transaction.digest()),
-                    |view| view.has_run(&transaction),
-                    vote,
-                );
-            }
-            Input::Unlock(ticket, unlock) => {
-                let (id, vote) = (EntryId::Unlock(unlock.request.digest()), self.vote_unlock(&unlock, now));
-                self.answer(ticket, id, |view| view.has_settled(&id), vote);
-            }
+            Input::Transaction(ticket, transaction) => self.handle_transaction(ticket, &transaction, now),
+            Input::Unlock(ticket, unlock) => self.handle_unlock(ticket, &unlock, now),
             Input::Certificate(ticket, certificate) => {
                 let id = EntryId::Transaction(certificate.digest());
                 if let Err(refusal) = self.accept_certificate(ticket, Arc::new(certificate.into_inner()), now) {
@@ -146,10 +147,13 @@ impl Core for LockManager {
                     self.ask_executor(ticket, id, refusal);
                 }
             }
-            Input::EndEpoch(ticket, epoch) => {
-                let done = self.require_signing_in(epoch).map(|()| self.close(now, "its operator asked"));
-                self.outbox.reply(ticket, done.map_or_else(Response::from, |()| Response::Done));
-            }
+            Input::EndEpoch(ticket, epoch) => match self.require_signing_in(epoch) {
+                Ok(()) => {
+                    self.close(now, "its operator asked");
+                    self.outbox.reply(ticket, Response::Done);
+                }
+                Err(refusal) => self.outbox.reply(ticket, refusal),
+            },
             Input::Update(update) => self.update(update, now),
             Input::Link { peer, up } => self.schedule.link(peer, up),
         }

@@ -5,11 +5,11 @@ use crate::{
 use cuttlefish_crypto::{Epoch, encoding::encoded_len};
 use cuttlefish_protocol::{Certificate, EntryId, Input, ObjectRef, Refusal, Transaction, UnlockDigest};
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, HashMap, hash_map::Entry},
     sync::Arc,
 };
 
-/// Bytes that go with each item of the limit.
+/// The limit in bytes is this many times the limit in items.
 const BYTES_PER_ITEM: usize = 2048;
 const MIN_BYTES: usize = 1 << 20;
 pub(super) const BUSY: Refusal = Refusal::Busy { retry_after_ms: 100 };
@@ -38,14 +38,19 @@ struct Queued {
     item: Ordered,
     admitted: bool,
     bytes: usize,
-    /// Where the journal last has it.
+    /// The page of the journal that holds its newest record.
     page: Page,
 }
 
 impl Queue {
     pub fn empty(epoch: Epoch) -> Self {
-        let (items, admitted, unlocks_by_gas) = Default::default();
-        Self { items, admitted, unlocks_by_gas, bytes: 0, journal: Journal::empty(Table::Queue, epoch) }
+        Self {
+            items: HashMap::new(),
+            admitted: HashMap::new(),
+            unlocks_by_gas: HashMap::new(),
+            bytes: 0,
+            journal: Journal::empty(Table::Queue, epoch),
+        }
     }
 
     pub fn open(store: &dyn Store, view: &View) -> Self {
@@ -86,18 +91,19 @@ impl Queue {
         self.items.contains_key(id)
     }
 
-    /// With its size.
+    /// The item, and its size.
     pub fn get(&self, id: &EntryId) -> Option<(&Ordered, usize)> {
         self.items.get(id).map(|queued| (&queued.item, queued.bytes))
     }
 
     /// Gives the item as it is queued, which is an earlier copy if there was one, and whether it is admitted.
     pub fn insert(&mut self, item: Ordered, admit: bool) -> (Ordered, bool) {
-        let (id, is_news) = (item.id(), admit || !self.contains(&item.id()));
+        let id = item.id();
+        let is_changed = admit || !self.contains(&id);
         let queued = self.index(item, admit);
-        let (record, bytes) = ((queued.item.clone(), queued.admitted), queued.bytes);
-        if let Some(queued) = self.items.get_mut(&id).filter(|_| is_news) {
-            queued.page = self.journal.add(record.clone(), bytes);
+        let record = (queued.item.clone(), queued.admitted);
+        if is_changed && let Some(queued) = self.items.get_mut(&id) {
+            queued.page = self.journal.add(record.clone(), queued.bytes);
         }
         record
     }
@@ -115,18 +121,25 @@ impl Queue {
     }
 
     fn index(&mut self, item: Ordered, admit: bool) -> &mut Queued {
-        let queued = self.items.entry(item.id()).or_insert_with(|| {
-            let bytes = size_of_item(&item);
-            self.bytes += bytes;
-            Queued { item, admitted: false, bytes, page: 0 }
-        });
+        let queued = match self.items.entry(item.id()) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(place) => {
+                let bytes = size_of_item(&item);
+                self.bytes += bytes;
+                place.insert(Queued { item, admitted: false, bytes, page: 0 })
+            }
+        };
         match &queued.item {
             Ordered::Certificate(certificate) if admit => {
                 queued.admitted = true;
-                self.admitted.extend(certificate.transaction.owned_inputs().map(|key| (*key, certificate.clone())));
+                for key in certificate.transaction.owned_inputs() {
+                    self.admitted.insert(*key, certificate.clone());
+                }
             }
             Ordered::Certificate(_) => {}
-            Ordered::Unlock(unlock) => _ = self.unlocks_by_gas.insert(unlock.request.gas, unlock.request.digest()),
+            Ordered::Unlock(unlock) => {
+                self.unlocks_by_gas.insert(unlock.request.gas, unlock.request.digest());
+            }
         }
         queued
     }
@@ -136,10 +149,14 @@ impl Queue {
         self.bytes -= queued.bytes;
         match &queued.item {
             Ordered::Certificate(certificate) if queued.admitted => {
-                certificate.transaction.owned_inputs().for_each(|key| _ = self.admitted.remove(key));
+                for key in certificate.transaction.owned_inputs() {
+                    self.admitted.remove(key);
+                }
             }
             Ordered::Certificate(_) => {}
-            Ordered::Unlock(unlock) => _ = self.unlocks_by_gas.remove(&unlock.request.gas),
+            Ordered::Unlock(unlock) => {
+                self.unlocks_by_gas.remove(&unlock.request.gas);
+            }
         }
     }
 

@@ -27,10 +27,30 @@ pub(super) struct Schedule {
     unreachable: BTreeSet<PublicKey>,
     turns: BTreeMap<EntryId, Turn>,
     by_time: BTreeSet<(Timestamp, EntryId)>,
-    /// How long this validator's own submissions take to be ordered, smoothed. Urgent first.
-    latency: [Duration; 2],
-    /// A second of the clock, and the bytes of copies that it has seen.
-    copied: (u64, usize),
+    /// How long this validator's own submissions take to be ordered, smoothed.
+    urgent_latency: Duration,
+    background_latency: Duration,
+    copied: Copied,
+}
+
+/// The bytes of the items that every validator submitted at once, in one second of the clock.
+#[derive(Default)]
+struct Copied {
+    second: u64,
+    bytes: usize,
+}
+
+impl Copied {
+    /// Counts the bytes if this second still has room for them, and says whether it had.
+    fn try_add(&mut self, bytes: usize, now: Timestamp) -> bool {
+        let second = now.0 / 1000;
+        let total = if self.second == second { self.bytes + bytes } else { bytes };
+        if total > COPIED_BYTES_PER_SECOND {
+            return false;
+        }
+        *self = Self { second, bytes: total };
+        true
+    }
 }
 
 struct Turn {
@@ -41,8 +61,15 @@ struct Turn {
 
 impl Schedule {
     pub fn new(me: PublicKey) -> Self {
-        let (unreachable, turns, by_time, latency, copied) = Default::default();
-        Self { me, unreachable, turns, by_time, latency, copied }
+        Self {
+            me,
+            unreachable: BTreeSet::new(),
+            turns: BTreeMap::new(),
+            by_time: BTreeSet::new(),
+            urgent_latency: Duration::ZERO,
+            background_latency: Duration::ZERO,
+            copied: Copied::default(),
+        }
     }
 
     pub fn link(&mut self, peer: PublicKey, up: bool) {
@@ -59,11 +86,16 @@ impl Schedule {
     }
 
     pub fn add(&mut self, id: EntryId, bytes: usize, urgency: Urgency, committee: &Committee, now: Timestamp) {
-        let due = now + self.stagger(urgency) * self.validators_ahead(&id, committee);
+        let our_turn = now + self.stagger(urgency) * self.validators_ahead(&id, committee);
         let due = match urgency {
-            Urgency::Urgent if self.affords_copies(bytes * committee.size(), now) => now,
-            Urgency::Urgent => due,
-            Urgency::Background => Timestamp(due.0.next_multiple_of(BUNDLE_MS)),
+            Urgency::Urgent => {
+                if self.copied.try_add(bytes * committee.size(), now) {
+                    now
+                } else {
+                    our_turn
+                }
+            }
+            Urgency::Background => Timestamp(our_turn.0.next_multiple_of(BUNDLE_MS)),
         };
         self.set(id, Turn { due, urgency, submitted: None });
     }
@@ -75,7 +107,10 @@ impl Schedule {
         };
         self.by_time.remove(&(turn.due, *id));
         if let Some(submitted) = turn.submitted {
-            let latency = &mut self.latency[usize::from(turn.urgency == Urgency::Background)];
+            let latency = match turn.urgency {
+                Urgency::Urgent => &mut self.urgent_latency,
+                Urgency::Background => &mut self.background_latency,
+            };
             *latency = (*latency * 7 + now.since(submitted).min(MAX_STAGGER)) / 8;
         }
     }
@@ -87,7 +122,9 @@ impl Schedule {
         }
         let waiting: Vec<_> =
             self.turns.iter().filter(|(_, turn)| turn.submitted.is_none()).map(|(id, _)| *id).collect();
-        waiting.into_iter().for_each(|id| self.set(id, Turn { due: now, urgency: Urgency::Urgent, submitted: None }));
+        for id in waiting {
+            self.set(id, Turn { due: now, urgency: Urgency::Urgent, submitted: None });
+        }
     }
 
     pub fn next_due(&self) -> Option<Timestamp> {
@@ -109,20 +146,11 @@ impl Schedule {
         self.by_time.insert((due, id));
     }
 
-    fn affords_copies(&mut self, bytes: usize, now: Timestamp) -> bool {
-        let second = now.0 / 1000;
-        let total = bytes + if self.copied.0 == second { self.copied.1 } else { 0 };
-        if total <= COPIED_BYTES_PER_SECOND {
-            self.copied = (second, total);
-        }
-        total <= COPIED_BYTES_PER_SECOND
-    }
-
     /// Grows with the load, or a slow consensus would be given everything several times over.
     fn stagger(&self, urgency: Urgency) -> Duration {
         let (floor, latency) = match urgency {
-            Urgency::Urgent => (URGENT_STAGGER, self.latency[0]),
-            Urgency::Background => (BACKGROUND_STAGGER, self.latency[1]),
+            Urgency::Urgent => (URGENT_STAGGER, self.urgent_latency),
+            Urgency::Background => (BACKGROUND_STAGGER, self.background_latency),
         };
         (2 * latency).clamp(floor, MAX_STAGGER)
     }
@@ -141,7 +169,9 @@ impl Schedule {
 
 impl LockManager {
     pub(super) fn submit_due(&mut self, now: Timestamp) {
-        let (mut bundle, mut bundle_bytes, mut bundle_urgency) = (Vec::new(), 0, Urgency::Background);
+        let mut bundle = Vec::new();
+        let mut bundle_bytes = 0;
+        let mut bundle_urgency = Urgency::Background;
         while let Some((id, urgency)) = self.schedule.pop_due(now) {
             self.outbox.count(Counter::Submissions, 1);
             match self.queue.get(&id) {

@@ -7,7 +7,7 @@ use super::{
 use crate::{Counter, View, ballots::Ballot, store::Promises, view::Allowance};
 use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{
-    Amount, Input, Object, ObjectId, ObjectRef, Refusal, TxDigest, VerifiedTransaction,
+    Amount, Input, Object, ObjectId, ObjectRef, Refusal, Transaction, TxDigest, VerifiedTransaction,
     limits::MAX_UNLOCK_KEYS,
     planted,
     policy::{Circumstances, Evidence},
@@ -32,20 +32,25 @@ impl LockManager {
         let held: Vec<_> = transaction.owned_inputs().map(|key| (*key, self.promises(key))).collect();
         if let Some(refusal) = self.conflict(digest, &held) {
             // A conflict starts the auto-unlock timer too, or a split vote could never gather a quorum for one.
-            held.iter().for_each(|(key, _)| self.start_timer(key, now));
+            for (key, _) in &held {
+                self.start_timer(key, now);
+            }
             self.outbox.count(Counter::Conflicts, 1);
             self.rival_bytes += encoded_len(&refusal);
             return Err(if self.rival_bytes <= MAX_RIVAL_BYTES_PER_STEP { refusal } else { BUSY });
         }
-        let mut is_new = false;
-        for (key, before) in held.iter().filter(|(_, before)| before.lock != Some(digest)) {
-            is_new = true;
+        let newly_locked: Vec<_> = held.iter().filter(|(_, before)| before.lock != Some(digest)).collect();
+        for (key, before) in &newly_locked {
             self.outbox.count(Counter::Locks, 1);
-            self.outbox.count(Counter::VoidLocks, before.lock.is_some().into());
-            // The timer outlives the void lock that started it.
-            before.lock.and(before.first_seen).inspect(|time| self.locks.set_first_seen(&mut self.staged, key, *time));
+            if before.lock.is_some() {
+                self.outbox.count(Counter::VoidLocks, 1);
+                // The void lock started the key's auto-unlock timer, and replacing the lock must not restart it.
+                if let Some(since) = before.first_seen {
+                    self.locks.set_first_seen(&mut self.staged, key, since);
+                }
+            }
         }
-        if is_new {
+        if !newly_locked.is_empty() {
             self.locks.lock(transaction.signed().clone(), now);
         }
         Ok(Ballot::Transaction(digest))
@@ -57,7 +62,7 @@ impl LockManager {
         }
     }
 
-    /// Expiry, inputs, authorisation and gas: all but locks.
+    /// Checks expiry, inputs, authorisation and gas. It does not look at locks.
     pub(super) fn check_transaction(
         &self,
         transaction: &VerifiedTransaction,
@@ -68,8 +73,10 @@ impl LockManager {
             return Err(Refusal::Expired { last: transaction.last_epoch, current: self.epoch() });
         }
         let mut allowance = Allowance::default();
-        let inputs = transaction.inputs.iter().map(|input| find(&self.view, input, &mut allowance));
-        let inputs = inputs.collect::<Result<Vec<_>, _>>()?;
+        let mut inputs = Vec::new();
+        for input in &transaction.inputs {
+            inputs.push(find(&self.view, input, &mut allowance)?);
+        }
         let authorized = self.authorized(transaction.evidence(), &inputs, now);
         if let Some(input) = transaction.owned_inputs().find(|input| !authorized.contains(&input.id)) {
             return Err(Refusal::Unauthorized { id: input.id });
@@ -83,25 +90,43 @@ impl LockManager {
         evidence.authorized_among(objects, &Circumstances { chain: self.view.committee.chain(), now, event_settled })
     }
 
-    /// The inputs are usable, so no holder has settled: one with a spent input is dead, and its locks are void.
+    /// The refusal, if another transaction that is not dead holds a lock on one of these keys.
+    ///
+    /// The keys are usable, so no holder has settled. A holder with a spent input is therefore dead, and its locks void.
     fn conflict(&self, digest: TxDigest, held: &[(ObjectRef, Promises)]) -> Option<Refusal> {
-        let mut locked = held.iter().filter_map(|(key, held)| Some((*key, held.lock.filter(|lock| *lock != digest)?)));
-        // Holders may share inputs, and each is read once.
-        let (mut dead, mut spent) = (BTreeSet::new(), BTreeMap::new());
-        while let Some((key, holder)) = locked.find(|(_, holder)| !dead.contains(holder)) {
-            let rival = self.locks.holder(&self.staged, &key);
-            let is_spent =
-                |input: &ObjectRef| *spent.entry(*input).or_insert_with(|| self.view.standing(input).is_spent());
-            let is_dead = rival.transaction.owned_inputs().any(is_spent);
-            let is_void = is_dead || planted!(VoidOnFlag) && self.promises(&key).flagged;
-            if !is_void {
-                let others = locked.filter(|(_, holder)| !dead.contains(holder)).map(|(key, _)| key);
-                let keys = [key].into_iter().chain(others).take(MAX_UNLOCK_KEYS).collect();
-                return Some(Refusal::Locked { keys, rival: Box::new(rival) });
+        let rival_locks: Vec<(ObjectRef, TxDigest)> = held
+            .iter()
+            .filter_map(|(key, held)| Some((*key, held.lock?)))
+            .filter(|(_, holder)| *holder != digest)
+            .collect();
+        let mut dead = BTreeSet::new();
+        let mut known_spent = BTreeMap::new();
+        for (key, holder) in &rival_locks {
+            if dead.contains(holder) {
+                continue;
             }
-            dead.insert(holder);
+            let rival = self.locks.holder(&self.staged, key);
+            if self.is_dead(&rival.transaction, &mut known_spent) || planted!(VoidOnFlag) && self.promises(key).flagged
+            {
+                dead.insert(*holder);
+                continue;
+            }
+            let locked = rival_locks.iter().filter(|(_, holder)| !dead.contains(holder));
+            let keys = locked.map(|(key, _)| *key).take(MAX_UNLOCK_KEYS).collect();
+            return Some(Refusal::Locked { keys, rival: Box::new(rival) });
         }
         None
+    }
+
+    /// Holders may share inputs, so `known_spent` remembers each ref that has been read.
+    fn is_dead(&self, holder: &Transaction, known_spent: &mut BTreeMap<ObjectRef, bool>) -> bool {
+        for input in holder.owned_inputs() {
+            let is_spent = *known_spent.entry(*input).or_insert_with(|| self.view.standing(input).is_spent());
+            if is_spent {
+                return true;
+            }
+        }
+        false
     }
 }
 

@@ -27,7 +27,9 @@ impl LockManager {
             if planted!(FlagOnlyIfNoCertificate) && !admitted.is_empty() {
                 break;
             }
-            self.outbox.count(Counter::Flags, (!self.locks.is_flagged(&self.staged, key)).into());
+            if !self.locks.is_flagged(&self.staged, key) {
+                self.outbox.count(Counter::Flags, 1);
+            }
             self.locks.flag(&mut self.staged, key);
         }
         Ok(Ballot::Unlock { request: request.digest(), admitted })
@@ -35,17 +37,23 @@ impl LockManager {
 
     /// A spent key is reported before a missing one: the client has to refresh it either way.
     fn existing_keys(&self, keys: &[ObjectRef]) -> Result<Vec<Object>, Refusal> {
-        let (mut allowance, mut found) = (Allowance::default(), Vec::new());
+        let mut allowance = Allowance::default();
+        let mut objects = Vec::new();
+        let mut first_missing = None;
         for key in keys {
             match self.view.existing(&Input::Owned(*key), &mut allowance) {
-                Err(missing @ Refusal::Missing { .. }) => found.push(Err(missing)),
-                other => found.push(Ok(other?)),
+                Ok(object) => objects.push(object),
+                Err(missing @ Refusal::Missing { .. }) => first_missing = first_missing.or(Some(missing)),
+                Err(refusal) => return Err(refusal),
             }
         }
-        found.into_iter().collect()
+        match first_missing {
+            Some(missing) => Err(missing),
+            None => Ok(objects),
+        }
     }
 
-    /// Judged alone, the gas coin has no parent to lean on.
+    /// The gas coin is authorised on its own, so no `ObjectId` term of its policy can hold.
     fn check_unlock_gas(&self, unlock: &VerifiedUnlock, now: Timestamp) -> Result<(), Refusal> {
         let gas = self.view.existing(&Input::Owned(unlock.request.gas), &mut Allowance::default())?;
         if self.authorized(&unlock.evidence, slice::from_ref(&gas), now).is_empty() {
@@ -67,10 +75,15 @@ impl LockManager {
             }
             let satisfied = self.satisfied_by(attached, &mut allowance, now)?;
             let vouches_for = |key: &ObjectRef| attached.consumes(key) && satisfied.contains(&key.id);
-            if as_owner.iter().any(|key| attached.consumes(key)) {
+            let is_co_signer = as_owner.iter().any(|key| attached.consumes(key));
+            if is_co_signer {
                 others.retain(|key| !vouches_for(key));
             }
-            others.iter().filter(|key| vouches_for(key)).for_each(|key| self.start_timer(key, now));
+            for key in &others {
+                if vouches_for(key) {
+                    self.start_timer(key, now);
+                }
+            }
         }
         self.require_timed_out(&others, now)
     }
@@ -85,8 +98,9 @@ impl LockManager {
         let mut inputs = Vec::new();
         for key in attached.owned_inputs() {
             match self.view.existing(&Input::Owned(*key), allowance) {
+                Ok(object) => inputs.push(object),
                 Err(too_large @ Refusal::InputsTooLarge { .. }) => return Err(too_large),
-                found => inputs.extend(found.ok()),
+                Err(_) => {}
             }
         }
         Ok(self.authorized(attached.evidence(), &inputs, now))
