@@ -8,7 +8,7 @@ use crate::{
 };
 use cuttlefish_crypto::{Committee, Signers, Timestamp};
 use serde::{Deserialize, Serialize};
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 const MAX_COMMIT_BYTES: usize = 4 << 20;
 const MIN_GC_DEPTH: u64 = 2;
@@ -34,14 +34,17 @@ impl Committer {
     ///
     /// `proposers` gives the authors whose next-round header, as they sent it to us, has a slot as a parent.
     pub fn decide(&self, committee: &Committee, dag: &Dag, proposers: impl Fn(Slot) -> Signers) -> Option<Slot> {
-        let anchors = |last: u64| {
-            let slots = (self.schedule.first_round()..=last).filter_map(|round| self.schedule.anchor(committee, round));
-            slots.filter(|slot| dag.get(*slot).is_some())
-        };
-        let supported =
-            anchors(dag.highest_round()).find(|slot| is_supported(committee, dag, *slot, proposers(*slot)))?;
-        let step_back = |later, earlier| if dag.reaches(later, earlier) { earlier } else { later };
-        Some(anchors(supported.round - 1).rev().fold(supported, step_back))
+        let mut unsupported = Vec::new();
+        for anchor in self.schedule.anchors_up_to(committee, dag.highest_round()) {
+            if dag.get(anchor).is_none() {
+                continue;
+            }
+            if is_supported(committee, dag, anchor, proposers(anchor)) {
+                return Some(step_back(dag, anchor, &unsupported));
+            }
+            unsupported.push(anchor);
+        }
+        None
     }
 
     /// Orders the anchor's history by round and author. The caller must raise the DAG's floor before deciding again.
@@ -57,31 +60,45 @@ impl Committer {
         if !header.batches.is_empty() && header.timestamp.since(self.timestamp) > MAX_TIME_LAG {
             history.remove(&anchor);
         }
-        dag.mark_anchor(anchor);
 
+        let records = self.split_into_commits(dag, anchor, history);
+        dag.mark_anchor(anchor);
+        for record in &records {
+            for slot in &record.vertices {
+                dag.mark_ordered(*slot, self.commits);
+            }
+            self.commits += 1;
+        }
+        records
+    }
+
+    /// Gives at least one commit. Each holds one batch, or as many as fit in [`MAX_COMMIT_BYTES`].
+    fn split_into_commits(&self, dag: &Dag, anchor: Slot, history: BTreeSet<Slot>) -> Vec<CommitRecord> {
         let empty = CommitRecord { anchor, timestamp: self.timestamp, vertices: Vec::new(), batches: Vec::new() };
-        let (mut records, mut open, mut bytes) = (Vec::new(), empty.clone(), 0);
+        let mut records = Vec::new();
+        let mut open = empty.clone();
+        let mut open_bytes = 0;
         for slot in history {
-            for batch in dag.get(slot).iter().flat_map(|header| &header.batches) {
-                if bytes > 0 && bytes + batch.size() > MAX_COMMIT_BYTES {
-                    records.push(std::mem::replace(&mut open, empty.clone()));
-                    bytes = 0;
+            let header = dag.get(slot).expect("an anchor's history is in the DAG");
+            for batch in &header.batches {
+                if open_bytes > 0 && open_bytes + batch.size() > MAX_COMMIT_BYTES {
+                    records.push(open);
+                    open = empty.clone();
+                    open_bytes = 0;
                 }
-                bytes += batch.size();
                 open.batches.push((slot, batch.digest));
+                open_bytes += batch.size();
             }
             open.vertices.push(slot);
-            dag.mark_ordered(slot, self.commits + records.len() as u64);
         }
         records.push(open);
-        self.commits += records.len() as u64;
         records
     }
 }
 
+/// Whether every vertex two or more rounds after `anchor` is certain to reach it.
 fn is_supported(committee: &Committee, dag: &Dag, anchor: Slot, proposers: Signers) -> bool {
-    #[cfg(feature = "planted-faults")]
-    if crate::planted::is_planted(crate::planted::Fault::AnchorWithoutSupport) {
+    if planted!(AnchorWithoutSupport) {
         return true;
     }
     let children = dag.round(anchor.round + 1).filter(|header| header.parents.contains(anchor.author));
@@ -89,15 +106,30 @@ fn is_supported(committee: &Committee, dag: &Dag, anchor: Slot, proposers: Signe
     committee.exceeds_a_third(certified) || committee.is_quorum(certified.union(proposers))
 }
 
+/// Moves to the latest of the `earlier` anchors that `supported` reaches, and repeats from there. Another validator may
+/// have seen support for any of them.
+fn step_back(dag: &Dag, supported: Slot, earlier: &[Slot]) -> Slot {
+    let mut current = supported;
+    for anchor in earlier.iter().rev() {
+        if dag.reaches(current, *anchor) {
+            current = *anchor;
+        }
+    }
+    current
+}
+
 /// The stake-weighted median of the parents' clocks. Faulty validators hold under half of any quorum.
 fn median_time(committee: &Committee, dag: &Dag, header: &Header) -> Timestamp {
     let parents = dag.round(header.slot.round - 1).filter(|parent| header.parents.contains(parent.slot.author));
     let mut clocks: Vec<_> = parents.map(|parent| (parent.timestamp, parent.slot.author)).collect();
     clocks.sort();
-    let (total, mut passed) = (committee.stake_of(header.parents).0, Signers::default());
-    let median = clocks.into_iter().find(|(_, author)| {
-        passed.insert(*author);
-        2 * committee.stake_of(passed).0 > total
-    });
-    median.map_or(Timestamp(0), |(timestamp, _)| timestamp)
+    let total = committee.stake_of(header.parents).0;
+    let mut passed = Signers::default();
+    for (timestamp, author) in clocks {
+        passed.insert(author);
+        if 2 * committee.stake_of(passed).0 > total {
+            return timestamp;
+        }
+    }
+    Timestamp(0)
 }

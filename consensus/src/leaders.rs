@@ -34,29 +34,41 @@ impl Schedule {
         round.saturating_sub(self.first_round()).div_ceil(2)
     }
 
-    /// Preferred validators take turns. If all of them fail, everyone does, so an honest leader always comes.
+    /// An instance has an anchor in its first round, and in every second round after that.
     pub fn anchor(&self, committee: &Committee, round: u64) -> Option<Slot> {
-        if !round.checked_sub(self.first_round())?.is_multiple_of(2) {
+        if round < self.first_round() || !(round - self.first_round()).is_multiple_of(2) {
             return None;
         }
-        let last = self.previous.author;
-        let (later, earlier) =
-            (self.preferred.iter().filter(|v| *v > last), self.preferred.iter().filter(|v| *v <= last));
-        let turn = self.anchors_before(round);
-        let author = match turn.checked_sub(self.preferred.len() as u64) {
-            None => later.chain(earlier).nth(turn as usize),
-            Some(turn) => committee.indices().nth((turn % committee.size() as u64) as usize),
-        };
-        Some(Slot { round, author: author? })
+        Some(Slot { round, author: self.leader(committee, self.anchors_before(round))? })
+    }
+
+    pub fn anchors_up_to(&self, committee: &Committee, last_round: u64) -> impl Iterator<Item = Slot> {
+        (self.first_round()..=last_round).filter_map(move |round| self.anchor(committee, round))
+    }
+
+    /// Preferred validators take turns, starting after the previous leader. If all of them fail, everyone takes turns,
+    /// so an honest leader always comes.
+    fn leader(&self, committee: &Committee, turn: u64) -> Option<ValidatorIndex> {
+        let preferred_turns = self.preferred.len() as u64;
+        if turn >= preferred_turns {
+            return committee.indices().nth(((turn - preferred_turns) % committee.size() as u64) as usize);
+        }
+        let after_previous = self.preferred.iter().filter(|author| *author > self.previous.author);
+        let up_to_previous = self.preferred.iter().filter(|author| *author <= self.previous.author);
+        after_previous.chain(up_to_previous).nth(turn as usize)
     }
 
     /// Starts the instance that follows `anchor`.
     pub fn advance(&mut self, committee: &Committee, anchor: &Header) {
-        let round = anchor.slot.round;
-        let skipped: Vec<_> = (self.first_round()..round).filter_map(|round| self.anchor(committee, round)).collect();
-        self.benched_until.extend(skipped.iter().map(|slot| (slot.author, round + BENCH_ROUNDS)));
-        self.benched_until.retain(|author, until| *until > round && *author != anchor.slot.author);
-        let timely = anchor.parents.iter().chain([anchor.slot.author]);
+        let Slot { round, author: leader } = anchor.slot;
+        let skipped: Vec<Slot> = self.anchors_up_to(committee, round - 1).collect();
+        for slot in skipped {
+            self.benched_until.insert(slot.author, round + BENCH_ROUNDS);
+        }
+        self.benched_until.remove(&leader);
+        self.benched_until.retain(|_, until| *until > round);
+
+        let timely = anchor.parents.iter().chain([leader]);
         self.preferred = timely.filter(|author| !self.benched_until.contains_key(author)).collect();
         self.previous = anchor.slot;
     }

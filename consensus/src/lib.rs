@@ -47,6 +47,9 @@
 //! A vertex is stored only with its batches and its whole history, and stays for the epoch. Whatever an honest
 //! validator links to or announces, it can therefore serve, and every byte is checked against a certificate.
 
+#[macro_use]
+pub mod planted;
+
 mod ballots;
 mod catch_up;
 mod committer;
@@ -57,8 +60,6 @@ mod leaders;
 pub mod messages;
 mod pacer;
 mod parameters;
-#[cfg(feature = "planted-faults")]
-pub mod planted;
 mod storage;
 mod waiting;
 mod worker;

@@ -1,6 +1,20 @@
 //! Known bugs that a simulator switches on, to show that its checks catch them.
+//!
+//! Each is one `planted!(Fault)` in the real code, which is a literal `false` without the feature `planted-faults`.
 
-use std::cell::Cell;
+#[cfg(feature = "planted-faults")]
+macro_rules! planted {
+    ($fault:ident) => {
+        $crate::planted::Fault::$fault.is_planted()
+    };
+}
+
+#[cfg(not(feature = "planted-faults"))]
+macro_rules! planted {
+    ($fault:ident) => {
+        false
+    };
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Fault {
@@ -10,15 +24,20 @@ pub enum Fault {
     VoteBeforeSync,
 }
 
+#[cfg(feature = "planted-faults")]
 thread_local! {
-    static PLANTED: Cell<Option<Fault>> = const { Cell::new(None) };
+    static PLANTED: std::cell::Cell<Option<Fault>> = const { std::cell::Cell::new(None) };
 }
 
 /// Gives `fault` to every validator that runs on this thread; `None` cures them.
+#[cfg(feature = "planted-faults")]
 pub fn plant(fault: Option<Fault>) {
     PLANTED.set(fault);
 }
 
-pub(crate) fn is_planted(fault: Fault) -> bool {
-    PLANTED.get() == Some(fault)
+#[cfg(feature = "planted-faults")]
+impl Fault {
+    pub(crate) fn is_planted(self) -> bool {
+        PLANTED.get() == Some(self)
+    }
 }

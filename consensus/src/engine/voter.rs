@@ -97,7 +97,9 @@ impl<S: Storage> Consensus<S> {
             self.writes.put(Key::Batch(slot, reference.digest), batch);
         }
         self.writes.put(Key::Ballot(slot), &header);
-        self.writes.sync |= syncs_votes();
+        if !planted!(VoteBeforeSync) {
+            self.writes.sync = true;
+        }
         self.note_header(&header);
         self.ballots.cast(header);
         true
@@ -130,12 +132,4 @@ impl<S: Storage> Consensus<S> {
     fn broadcasts_votes(&self) -> bool {
         self.committee.size() <= self.parameters.vote_broadcast_limit
     }
-}
-
-fn syncs_votes() -> bool {
-    #[cfg(feature = "planted-faults")]
-    if crate::planted::is_planted(crate::planted::Fault::VoteBeforeSync) {
-        return false;
-    }
-    true
 }
