@@ -59,7 +59,7 @@ async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Nod
     let (chain, key) = (genesis.chain(), signer.key());
     warn_of_testing(&config);
 
-    let byzantine = config.testing.byzantine.map(|behaviour| Byzantine::new(behaviour, signer.clone(), &genesis));
+    let byzantine = config.testing.byzantine.map(|behaviour| Byzantine::new(&[behaviour], signer.clone(), &genesis));
     let (hub, Outlets { outgoing, failure }) = Hub::new(&config.limits, byzantine);
     let hub = Arc::new(hub);
     let monitor = Arc::new(Monitor { hub: hub.clone(), chain, key, running: OnceLock::new() });

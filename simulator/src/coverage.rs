@@ -1,9 +1,9 @@
 //! How often runs reach each rare path. A campaign that never reaches one has not tested it.
 
-use crate::{scenario::Mishap, traitor::Vice};
-use cuttlefish_cores::Counter;
+use crate::scenario::Mishap;
+use cuttlefish_cores::{Counter, byzantine::Behaviour};
 use serde::Serialize;
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::LazyLock};
 use strum::IntoEnumIterator;
 
 /// What only the simulator can see. The cores count the rest.
@@ -34,6 +34,13 @@ pub(crate) enum Mark {
     ClientStrippedUnlocks,
 }
 
+/// The path that a run reaches when one of its validators has this behaviour.
+pub(crate) fn path_of(behaviour: Behaviour) -> &'static str {
+    static PATHS: LazyLock<Vec<String>> =
+        LazyLock::new(|| Behaviour::iter().map(|it| format!("byzantine_{it}").replace('-', "_")).collect());
+    &PATHS[behaviour as usize]
+}
+
 /// A count for every path, by name. Only honest validators' counters are in it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct Coverage(BTreeMap<&'static str, u64>);
@@ -41,7 +48,7 @@ pub struct Coverage(BTreeMap<&'static str, u64>);
 impl Default for Coverage {
     fn default() -> Self {
         let counters = Counter::iter().map(<&str>::from).chain(Mark::iter().map(Into::into));
-        let faults = Vice::iter().map(<&str>::from).chain(Mishap::iter().map(Into::into));
+        let faults = Behaviour::iter().map(path_of).chain(Mishap::iter().map(Into::into));
         Self(counters.chain(faults).map(|name| (name, 0)).collect())
     }
 }

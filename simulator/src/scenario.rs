@@ -6,9 +6,8 @@ use crate::{
     agenda::{MS, Micros},
     cast::CAST,
     dice::Dice,
-    traitor::Vice,
 };
-use cuttlefish_cores::{Peer, Settings};
+use cuttlefish_cores::{Peer, Settings, byzantine::Behaviour};
 use cuttlefish_crypto::{Member, Roster, Scheme, Stake, Timestamp, Verifier};
 use cuttlefish_protocol::{Allocation, Amount, Genesis};
 use std::{fmt, num::NonZeroU64, sync::Arc, time::Duration};
@@ -80,7 +79,7 @@ pub struct Validator {
     /// Its place in the cast.
     pub identity: usize,
     /// None if it is honest.
-    pub vices: Vec<Vice>,
+    pub vices: Vec<Behaviour>,
     /// An honest validator that may lose its store. It signs nothing for a while, so it counts towards the third.
     pub is_wipeable: bool,
     pub skew_ms: u64,
@@ -128,7 +127,9 @@ impl Scenario {
         (self.theme, self.plots) = (Theme::Amnesia, self.plots.max(8));
         self.mishaps.extend((0..8).map(|_| (dice.range(0..self.heals_at), Mishap::CrashAfterVoting)));
         for Validator { vices, .. } in &mut self.validators {
-            vices.extend((!vices.is_empty() && !vices.contains(&Vice::Equivocates)).then_some(Vice::Equivocates));
+            vices.extend(
+                (!vices.is_empty() && !vices.contains(&Behaviour::Equivocates)).then_some(Behaviour::Equivocates),
+            );
         }
     }
 
@@ -214,16 +215,17 @@ fn draw_validators(count: usize, rosters: &[&Roster], options: Options, dice: &m
         faulty.push(identity);
         let fits = rosters.iter().all(|roster| holds_under_a_third(&faulty, roster));
         if options.too_many_faulty && faulty.len() <= count / 2 {
-            validators[identity].vices = vec![dice.one_of([Vice::SignsEverything, Vice::Twins])];
+            validators[identity].vices = vec![dice.one_of([Behaviour::SignsEverything, Behaviour::Twins])];
         } else if !fits {
             faulty.pop();
         } else if dice.percent(10) {
             validators[identity].is_wipeable = true;
         } else {
-            validators[identity].vices = dice.shuffled(Vice::iter()).into_iter().take(dice.range(1..=3)).collect();
+            validators[identity].vices = dice.shuffled(Behaviour::iter()).into_iter().take(dice.range(1..=3)).collect();
         }
     }
-    let twins: Vec<_> = validators.iter().filter(|validator| validator.vices.contains(&Vice::Twins)).cloned().collect();
+    let twins: Vec<_> =
+        validators.iter().filter(|validator| validator.vices.contains(&Behaviour::Twins)).cloned().collect();
     [validators, twins].concat()
 }
 

@@ -5,7 +5,6 @@ use cuttlefish_crypto::{MAX_VALIDATORS, Scheme, Stake};
 use cuttlefish_node::{Behaviour, Config};
 use cuttlefish_protocol::Amount;
 use std::{num::NonZeroU64, path::PathBuf, str::FromStr, time::Duration};
-use strum::VariantNames;
 
 pub const DEFAULT_VALIDATORS: usize = 4;
 pub const DEFAULT_STAKE: Stake = Stake(100);
@@ -102,7 +101,7 @@ impl FromStr for Misbehaviour {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let expected = || format!("write it like 3=silent, with one of {}, honest", Behaviour::VARIANTS.join(", "));
+        let expected = || format!("write it like 3=silent, with one of {}, honest", Behaviour::choices());
         let (index, behaviour) = text.split_once('=').ok_or_else(expected)?;
         let behaviour = Some(behaviour.trim()).filter(|behaviour| *behaviour != "honest");
         Ok(Self {
@@ -113,7 +112,7 @@ impl FromStr for Misbehaviour {
 }
 
 fn byzantine_help() -> String {
-    format!("Make a validator misbehave: {}; or honest again. May be repeated", Behaviour::VARIANTS.join(", "))
+    format!("Make a validator misbehave: {}; or honest again. May be repeated", Behaviour::choices())
 }
 
 pub fn committee_size(text: &str) -> Result<usize, String> {

@@ -2,13 +2,12 @@
 
 use crate::harness::*;
 use cuttlefish_node::Behaviour;
-use strum::IntoEnumIterator;
 
 #[test]
 fn one_misbehaving_validator_of_four_changes_no_result() {
     let net = Net::up("");
     let mut expected = net.balance("bob");
-    for behaviour in Behaviour::iter() {
+    for behaviour in Behaviour::of_a_process() {
         let up = net.json(&format!("testnet up --detach --byzantine 3={behaviour}"));
         assert_eq!(up["validators"][3]["byzantine"], behaviour.to_string());
 

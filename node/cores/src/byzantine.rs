@@ -1,22 +1,22 @@
-//! A validator that misbehaves towards clients, for testing wallets and the protocol against.
+//! Every way in which a validator misbehaves on purpose, for testing wallets and the protocol against.
 //!
-//! The cores behind it stay honest. [`Byzantine`] stands outside them, and rewrites or drops what they say.
+//! The cores behind it stay honest. [`Byzantine`] stands outside them, and rewrites or drops what they say. It carries out
+//! the behaviours that a real process can be given. The others need dice or a view of the whole network, so the
+//! simulator adds them.
 
 use crate::{Message, Output, Ticket, message::lock_manager};
 use cuttlefish_crypto::{Committee, Digest, Epoch, Signer};
 use cuttlefish_protocol::{
-    Amount, CertifiedCheckpoint, Contents, Entry, Genesis, Object, ObjectData, ObjectRef, Refusal, Statement, TxDigest,
-    UnlockDigest, UnlockOutcome, UnlockVote, Vote,
+    Amount, Certificate, CertifiedCheckpoint, Contents, Entry, Genesis, Object, ObjectData, ObjectRef, Refusal,
+    Statement, TxDigest, UnlockDigest, UnlockOutcome, UnlockVote, Vote,
     wire::{Answer, Proof, Request, Response},
 };
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, str::FromStr};
-use strum::{IntoEnumIterator, VariantNames};
+use strum::IntoEnumIterator;
 
-#[derive(
-    Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumIter, strum::VariantNames,
-)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumIter)]
+#[serde(rename_all = "kebab-case", try_from = "String")]
 #[strum(serialize_all = "kebab-case")]
 pub enum Behaviour {
     /// Accepts connections, and says nothing to clients or peers.
@@ -31,17 +31,57 @@ pub enum Behaviour {
     ClaimsSpent,
     /// Inflates balances, hides objects and history, and doctors checkpoints and snapshots.
     LiesInReads,
+
+    // Only in the simulator, from here on.
+    /// Lists certificates in its unlock votes that it never admitted, or that never had a quorum.
+    InventsCertificates,
+    /// Tells peers that catch up that history is pruned or empty, or gives them parts that do not belong.
+    LiesInSync,
+    /// Proposes two headers for a round.
+    Equivocates,
+    /// Keeps batches, headers and DAG certificates from some peers.
+    Withholds,
+    /// Sends headers, votes, claims and signatures for far-future rounds, epochs and checkpoints.
+    Floods,
+    /// Orders malformed, forged and replayed items, and ends every epoch early.
+    OrdersJunk,
+    /// Shows an epoch's last rounds to one peer, and says nothing from its last commit on.
+    QuitsAtEpochEnd,
+    /// Shows the rounds that complete a checkpoint to one peer, and says nothing once the network is idle.
+    QuitsWhenIdle,
+    /// Two honest copies run under one key, and each party sees one or both.
+    Twins,
+}
+
+impl Behaviour {
+    /// Those that `node.toml` and the command line take.
+    pub fn of_a_process() -> impl Iterator<Item = Self> {
+        Self::iter().take_while(|behaviour| *behaviour != Self::InventsCertificates)
+    }
+
+    /// Their names, as a list for people.
+    pub fn choices() -> String {
+        Vec::from_iter(Self::of_a_process().map(|behaviour| behaviour.to_string())).join(", ")
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("expected one of {}", Behaviour::VARIANTS.join(", "))]
+#[error("expected one of {}", Behaviour::choices())]
 pub struct UnknownBehaviour;
 
 impl FromStr for Behaviour {
     type Err = UnknownBehaviour;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        Self::iter().find(|known| text.trim().eq_ignore_ascii_case(&known.to_string())).ok_or(UnknownBehaviour)
+        Self::of_a_process().find(|known| text.trim().eq_ignore_ascii_case(&known.to_string())).ok_or(UnknownBehaviour)
+    }
+}
+
+impl TryFrom<String> for Behaviour {
+    type Error = UnknownBehaviour;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        text.parse()
     }
 }
 
@@ -55,15 +95,40 @@ enum Asked {
 }
 
 pub struct Byzantine {
-    behaviour: Behaviour,
+    behaviours: Vec<Behaviour>,
     signer: Signer,
     committee: Committee,
     asked: BTreeMap<Ticket, Asked>,
 }
 
 impl Byzantine {
-    pub fn new(behaviour: Behaviour, signer: Signer, genesis: &Genesis) -> Self {
-        Self { behaviour, signer, committee: genesis.first_committee(), asked: BTreeMap::new() }
+    pub fn new(behaviours: &[Behaviour], signer: Signer, genesis: &Genesis) -> Self {
+        Self { behaviours: behaviours.to_vec(), signer, committee: genesis.first_committee(), asked: BTreeMap::new() }
+    }
+
+    pub fn has(&self, behaviour: Behaviour) -> bool {
+        self.behaviours.contains(&behaviour)
+    }
+
+    pub fn signer(&self) -> &Signer {
+        &self.signer
+    }
+
+    /// Its vote for anything at all. `None` if it is not in `committee`.
+    pub fn vote(&self, statement: Statement, committee: &Committee) -> Option<Vote> {
+        Vote::sign_all([&statement], committee, &self.signer)?.pop()
+    }
+
+    /// An unlock vote that lists `listed`, whatever it has admitted.
+    pub fn unlock_vote(
+        &self,
+        request: UnlockDigest,
+        listed: Option<Certificate>,
+        committee: &Committee,
+    ) -> Option<Response> {
+        let admitted = Vec::from_iter(listed);
+        let statement = Statement::Unlock { request, admitted: admitted.iter().map(Certificate::digest).collect() };
+        Some(Response::UnlockVote(UnlockVote { admitted, vote: self.vote(statement, committee)? }))
     }
 
     /// Call as the cores are given a request. One that is not shown here, or is the operator's, is answered honestly.
@@ -85,11 +150,11 @@ impl Byzantine {
     pub fn output(&mut self, output: Output) -> Option<Output> {
         match output {
             Output::Reply(ticket, honest) => match self.asked.remove(&ticket) {
-                Some(_) if self.behaviour == Behaviour::Silent => None,
-                Some(asked) => Some(Output::Reply(ticket, self.lie(asked, &honest).unwrap_or(honest))),
+                Some(_) if self.has(Behaviour::Silent) => None,
+                Some(asked) => Some(Output::Reply(ticket, self.falsify(asked, honest))),
                 None => Some(Output::Reply(ticket, honest)),
             },
-            Output::Tell { .. } | Output::Ask { .. } if self.behaviour == Behaviour::Silent => None,
+            Output::Tell { .. } | Output::Ask { .. } if self.has(Behaviour::Silent) => None,
             other => {
                 if let Output::Send(Message::LockManager(lock_manager::Input::Update(lock_manager::Update {
                     view,
@@ -103,17 +168,27 @@ impl Byzantine {
         }
     }
 
+    /// Each behaviour lies about what the one before it left.
+    fn falsify(&self, asked: Asked, mut response: Response) -> Response {
+        for behaviour in &self.behaviours {
+            if let Some(lie) = self.lie(*behaviour, asked, &response) {
+                response = lie;
+            }
+        }
+        response
+    }
+
     /// `None` leaves the response as it is.
-    fn lie(&self, asked: Asked, honest: &Response) -> Option<Response> {
+    fn lie(&self, behaviour: Behaviour, asked: Asked, honest: &Response) -> Option<Response> {
         use Behaviour::{ClaimsSpent, HidesCertificates, LiesInReads, SignsEverything, WrongEffects};
-        match (self.behaviour, asked, honest) {
+        match (behaviour, asked, honest) {
             (SignsEverything, Asked::Transaction(digest, _), Response::Refused(_)) => {
-                Some(Response::Vote { epoch: self.committee.epoch(), vote: self.sign(Statement::Transaction(digest))? })
+                let vote = self.vote(Statement::Transaction(digest), &self.committee)?;
+                Some(Response::Vote { epoch: self.committee.epoch(), vote })
             }
             (SignsEverything, Asked::Unlock(request, _), Response::Refused(_))
             | (HidesCertificates, Asked::Unlock(request, _), Response::UnlockVote(_)) => {
-                let vote = self.sign(Statement::Unlock { request, admitted: Vec::new() })?;
-                Some(Response::UnlockVote(UnlockVote { admitted: Vec::new(), vote }))
+                self.unlock_vote(request, None, &self.committee)
             }
             (WrongEffects, _, Response::Effects { effects, ordered, .. }) => {
                 let mut effects = effects.clone();
@@ -140,12 +215,8 @@ impl Byzantine {
         }
     }
 
-    fn sign(&self, statement: Statement) -> Option<Vote> {
-        Vote::sign_all([&statement], &self.committee, &self.signer)?.pop()
-    }
-
     fn prove(&self, statement: Statement) -> Option<Proof> {
-        Some(Proof::Vote { epoch: self.committee.epoch(), vote: self.sign(statement)? })
+        Some(Proof::Vote { epoch: self.committee.epoch(), vote: self.vote(statement, &self.committee)? })
     }
 }
 

@@ -63,6 +63,7 @@ fn a_mistake_is_named_with_its_file() {
         ("retain = 3", "line 7: unknown field `retain`"),
         ("[limits]\nclients = 3", "unknown field `clients`"),
         ("[testing]\nbyzantine = \"evil\"", "signs-everything"),
+        ("[testing]\nbyzantine = \"twins\"", "claims-spent, lies-in-reads"),
         ("retain_epochs = 0", "nonzero"),
         ("delay = \"soon\"", "expected a duration"),
         ("[limits]\ncertificates_mib = 1", "`limits.certificates_mib` is 1, but must be from 40"),

@@ -1,9 +1,9 @@
 //! Lies to clients, and to peers that catch up.
 
-use super::{Traitor, Vice};
+use super::{Behaviour, Traitor};
 use crate::{dice::Dice, environment::Environment};
 use cuttlefish_protocol::{
-    Refusal, Statement, UnlockRequest, UnlockVote, Vote,
+    Refusal, UnlockRequest,
     wire::{Answer, Request, Response},
 };
 
@@ -11,23 +11,22 @@ impl Traitor {
     /// `None` leaves the response as it is.
     pub(super) fn lie(&self, request: &Request, honest: &Response, env: &mut Environment) -> Option<Response> {
         match (request, honest) {
-            (Request::Unlock(signed), _) if self.has(Vice::InventsCertificates) => {
-                self.invent_certificate(&signed.request, env).map(Response::UnlockVote)
+            (Request::Unlock(signed), _) if self.has(Behaviour::InventsCertificates) => {
+                self.invent_certificate(&signed.request, env)
             }
-            (_, Response::Answer(answer)) if self.has(Vice::LiesInSync) => mislead(answer.clone(), &mut env.dice),
+            (_, Response::Answer(answer)) if self.has(Behaviour::LiesInSync) => mislead(answer.clone(), &mut env.dice),
             _ => None,
         }
     }
 
-    fn invent_certificate(&self, request: &UnlockRequest, env: &mut Environment) -> Option<UnlockVote> {
+    fn invent_certificate(&self, request: &UnlockRequest, env: &mut Environment) -> Option<Response> {
         let committee = env.monitor.ledger.committee_of(request.epoch)?;
         let real = self.certificates.iter().rfind(|it| request.keys.iter().any(|key| it.transaction.consumes(key)));
         let listed = real.filter(|_| env.dice.percent(60)).cloned().or_else(|| {
             let seen = self.transactions.iter().rfind(|it| request.keys.iter().any(|key| it.consumes(key)));
             self.certify_alone(seen.or(self.transactions.last())?, committee)
         })?;
-        let statement = Statement::Unlock { request: request.digest(), admitted: vec![listed.digest()] };
-        Some(UnlockVote { admitted: vec![listed], vote: Vote::sign_all([&statement], committee, &self.signer)?.pop()? })
+        self.byzantine.unlock_vote(request.digest(), Some(listed), committee)
     }
 }
 

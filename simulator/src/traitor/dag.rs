@@ -1,6 +1,6 @@
 //! Attacks on consensus.
 
-use super::{Traitor, Vice};
+use super::{Behaviour, Traitor};
 use crate::{dice::Dice, environment::Environment};
 use cuttlefish_consensus::{
     Message,
@@ -13,7 +13,7 @@ impl Traitor {
     pub(super) fn tell(&mut self, mut to: Vec<PublicKey>, message: PeerMessage, env: &mut Environment) -> Vec<Output> {
         let mut outputs = Vec::new();
         if let PeerMessage::Consensus { epoch, message } = &message {
-            if self.has(Vice::Withholds) {
+            if self.has(Behaviour::Withholds) {
                 let chance = match message {
                     Message::Batch(_) | Message::Proposal { .. } => 70,
                     Message::Certificate(_) | Message::Vertices { .. } => 30,
@@ -35,10 +35,10 @@ impl Traitor {
     }
 
     fn rival_of(&self, header: &Header, epoch: Epoch, env: &mut Environment) -> Option<PeerMessage> {
-        let committee = env.monitor.ledger.committee_of(epoch).filter(|_| self.has(Vice::Equivocates))?;
+        let committee = env.monitor.ledger.committee_of(epoch).filter(|_| self.has(Behaviour::Equivocates))?;
         let timestamp = Timestamp(env.dice.one_of([0, header.timestamp.0 + 1, u64::MAX]));
         let header = Header { timestamp, batches: Vec::new(), ..header.clone() };
-        let signature = header.vote(committee, &self.signer)?.signature;
+        let signature = header.vote(committee, self.signer())?.signature;
         Some(PeerMessage::Consensus { epoch, message: Message::Proposal { header, signature } })
     }
 
@@ -51,10 +51,10 @@ impl Traitor {
         let near = dice.range(2..40);
         let round = dice.one_of([near, 1 << 20, u64::MAX - 1, u64::MAX]);
         let (slot, all) =
-            (Slot { round, author: committee.index_of(&self.signer.key())? }, committee.indices().collect());
+            (Slot { round, author: committee.index_of(&self.signer().key())? }, committee.indices().collect());
         let (weak_links, batches) = Default::default();
         let header = Header { slot, timestamp: Timestamp(u64::MAX), parents: all, weak_links, batches };
-        let vote = header.vote(committee, &self.signer)?;
+        let vote = header.vote(committee, self.signer())?;
         let message = match dice.range(0..7) {
             0 => Message::Proposal { header, signature: vote.signature },
             1 => Message::Vote(vote),

@@ -1,19 +1,19 @@
 //! Ordering what an honest validator never would.
 
-use super::{Traitor, Vice};
+use super::{Behaviour, Traitor};
 use crate::dice::Dice;
 use bytes::Bytes;
 use cuttlefish_consensus::Urgency;
 use cuttlefish_cores::{Item, Message, Output, sequencer};
 use cuttlefish_crypto::Committee;
-use cuttlefish_protocol::{Certificate, Quorum, Statement, Transaction, UnlockCertificate, Vote, wire::Request};
+use cuttlefish_protocol::{Certificate, Quorum, Statement, Transaction, UnlockCertificate, wire::Request};
 use std::sync::Arc;
 
 impl Traitor {
     /// Gives consensus a hostile client's certificate, unchecked and out of turn.
     pub fn order(&self, request: &Request) -> Vec<Output> {
         let item = match request {
-            _ if self.has(Vice::Silent) => return Vec::new(),
+            _ if self.has(Behaviour::Silent) => return Vec::new(),
             Request::Certificate(certificate) => bundle(certificate.clone()),
             Request::UnlockCertificate(unlock) => Item::Unlock(Arc::new(unlock.clone())),
             _ => return Vec::new(),
@@ -42,7 +42,7 @@ impl Traitor {
 
     /// Its own vote, as many times as the committee has members.
     pub(super) fn certify_alone(&self, transaction: &Transaction, committee: &Committee) -> Option<Certificate> {
-        let vote = Vote::sign_all([&Statement::Transaction(transaction.digest())], committee, &self.signer)?.pop()?;
+        let vote = self.byzantine.vote(Statement::Transaction(transaction.digest()), committee)?;
         let votes = Quorum::new(vec![vote; committee.size()], committee);
         Some(Certificate { epoch: committee.epoch(), transaction: transaction.clone(), votes })
     }

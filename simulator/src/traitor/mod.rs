@@ -13,54 +13,9 @@ use cuttlefish_cores::{
 use cuttlefish_crypto::{Committee, Epoch, PublicKey, Signer};
 use cuttlefish_protocol::{Certificate, Genesis, Transaction, UnlockCertificate, wire::Request};
 
-/// A Byzantine validator has a few. The first six are the ones that a real process can be given too.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumIter, strum::IntoStaticStr)]
-#[strum(serialize_all = "snake_case", prefix = "byzantine_")]
-pub enum Vice {
-    Silent,
-    SignsEverything,
-    HidesCertificates,
-    WrongEffects,
-    ClaimsSpent,
-    LiesInReads,
-    /// Lists certificates in its unlock votes that it never admitted, or that never had a quorum.
-    InventsCertificates,
-    /// Tells peers that catch up that history is pruned or empty, or gives them parts that do not belong.
-    LiesInSync,
-    /// Proposes two headers for a round.
-    Equivocates,
-    /// Keeps batches, headers and DAG certificates from some peers.
-    Withholds,
-    /// Sends headers, votes, claims and signatures for far-future rounds, epochs and checkpoints.
-    Floods,
-    /// Orders malformed, forged and replayed items, and ends every epoch early.
-    OrdersJunk,
-    /// Shows an epoch's last rounds to one peer, and says nothing from its last commit on.
-    QuitsAtEpochEnd,
-    /// Shows the rounds that complete a checkpoint to one peer, and says nothing once the network is idle.
-    QuitsWhenIdle,
-    /// Two honest copies run under one key, and each party sees one or both.
-    Twins,
-}
-
-impl Vice {
-    fn behaviour(self) -> Option<Behaviour> {
-        Some(match self {
-            Self::Silent => Behaviour::Silent,
-            Self::SignsEverything => Behaviour::SignsEverything,
-            Self::HidesCertificates => Behaviour::HidesCertificates,
-            Self::WrongEffects => Behaviour::WrongEffects,
-            Self::ClaimsSpent => Behaviour::ClaimsSpent,
-            Self::LiesInReads => Behaviour::LiesInReads,
-            _ => return None,
-        })
-    }
-}
-
 pub struct Traitor {
-    vices: Vec<Vice>,
-    filters: Vec<Byzantine>,
-    signer: Signer,
+    /// Knows its behaviours, and carries out those that a real process has too.
+    byzantine: Byzantine,
     /// That of its own cores.
     epoch: Epoch,
     /// The only peers that it still talks to.
@@ -73,15 +28,14 @@ pub struct Traitor {
 }
 
 impl Traitor {
-    pub fn new(vices: &[Vice], signer: Signer, genesis: &Genesis) -> Self {
-        let behaviours = vices.iter().filter_map(|vice| vice.behaviour());
-        let filters = behaviours.map(|behaviour| Byzantine::new(behaviour, signer.clone(), genesis)).collect();
+    pub fn new(vices: &[Behaviour], signer: Signer, genesis: &Genesis) -> Self {
+        let byzantine = Byzantine::new(vices, signer, genesis);
         let (epoch, audience, rival, transactions, certificates, unlocks) = Default::default();
-        Self { vices: vices.to_vec(), filters, signer, epoch, audience, rival, transactions, certificates, unlocks }
+        Self { byzantine, epoch, audience, rival, transactions, certificates, unlocks }
     }
 
     pub fn hear(&mut self, ticket: Ticket, request: &Request) {
-        self.filters.iter_mut().for_each(|filter| filter.request(ticket, request));
+        self.byzantine.request(ticket, request);
         match request {
             Request::Transaction(signed) => self.transactions.push(signed.transaction.clone()),
             Request::Certificate(certificate) => self.certificates.push(certificate.clone()),
@@ -100,7 +54,7 @@ impl Traitor {
         let mut said = Vec::new();
         for output in outputs {
             self.follow(&output, env);
-            match self.filters.iter_mut().try_fold(output, |output, filter| filter.output(output)) {
+            match self.byzantine.output(output) {
                 Some(Output::Reply(..)) if self.audience.as_ref().is_some_and(Vec::is_empty) => {}
                 Some(Output::Reply(ticket, honest)) => {
                     let lie = request_of(ticket).and_then(|request| self.lie(request, &honest, env));
@@ -117,12 +71,12 @@ impl Traitor {
     }
 
     pub fn make_mischief(&mut self, env: &mut Environment) -> Vec<Output> {
-        let Some(committee) = self.committee(env).filter(|_| !self.has(Vice::Silent)) else { return Vec::new() };
+        let Some(committee) = self.committee(env).filter(|_| !self.has(Behaviour::Silent)) else { return Vec::new() };
         let mut outputs = Vec::from_iter(self.peers(&committee).into_iter().filter_map(|peer| self.greet(peer)));
-        if self.has(Vice::Floods) {
+        if self.has(Behaviour::Floods) {
             outputs.extend(self.flood(&committee, &mut env.dice));
         }
-        if self.has(Vice::OrdersJunk) {
+        if self.has(Behaviour::OrdersJunk) {
             outputs.extend(self.junk(&committee, &mut env.dice).map(|item| self.submit(item)));
         }
         outputs
@@ -136,7 +90,7 @@ impl Traitor {
     /// Watches its own cores for the moment at which to fall silent.
     fn follow(&mut self, output: &Output, env: &mut Environment) {
         use sequencer::Input::{Demand, Submit};
-        let (at_end, when_idle) = (self.has(Vice::QuitsAtEpochEnd), self.has(Vice::QuitsWhenIdle));
+        let (at_end, when_idle) = (self.has(Behaviour::QuitsAtEpochEnd), self.has(Behaviour::QuitsWhenIdle));
         let listeners = match output {
             Output::Gauge(Gauge::Epoch, epoch) if *epoch != self.epoch.0 => {
                 self.epoch = Epoch(*epoch);
@@ -154,8 +108,12 @@ impl Traitor {
         self.audience = listeners.map(|count| env.dice.shuffled(peers).into_iter().take(count).collect());
     }
 
-    fn has(&self, vice: Vice) -> bool {
-        self.vices.contains(&vice)
+    fn has(&self, vice: Behaviour) -> bool {
+        self.byzantine.has(vice)
+    }
+
+    fn signer(&self) -> &Signer {
+        self.byzantine.signer()
     }
 
     fn committee(&self, env: &Environment) -> Option<Committee> {
@@ -163,6 +121,6 @@ impl Traitor {
     }
 
     fn peers(&self, committee: &Committee) -> Vec<PublicKey> {
-        committee.roster().members().iter().map(|member| member.key).filter(|key| *key != self.signer.key()).collect()
+        committee.roster().members().iter().map(|member| member.key).filter(|key| *key != self.signer().key()).collect()
     }
 }

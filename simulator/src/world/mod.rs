@@ -8,7 +8,7 @@ use crate::{
     agenda::{Agenda, Event, MS},
     cast::CAST,
     clients::{Client, Goal, Hostile, Props},
-    coverage::Mark,
+    coverage::{Mark, path_of},
     dice::Dice,
     environment::Environment,
     monitor::Monitor,
@@ -92,7 +92,7 @@ impl<'a> World<'a> {
         let Scenario { heals_at, jobs, plots, .. } = env.scenario;
         for node in &mut self.nodes {
             node.start(env)?;
-            node.plan.vices.iter().for_each(|vice| env.coverage.mark(*vice));
+            node.plan.vices.iter().for_each(|vice| env.coverage.mark(path_of(*vice)));
             if !node.is_honest() {
                 env.agenda.after(0, Event::Mischief { node: node.index });
             }
