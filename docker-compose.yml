@@ -11,7 +11,7 @@ x-confined: &confined
 
 x-cuttlefish: &cuttlefish
   <<: *confined
-  image: ${CUTTLEFISH_IMAGE:-cuttlefish:0.1.0}
+  image: ${CUTTLEFISH_IMAGE:-cuttlefish:0.2.0}
   init: true
   mem_limit: 512m
   # The name of a validator that is down must fail quickly, and not be looked up outside.

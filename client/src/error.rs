@@ -1,6 +1,6 @@
 use crate::{ErrorCode, Finalized, Validator};
 use cuttlefish_crypto::{Epoch, PublicKey};
-use cuttlefish_protocol::{Invalid, ObjectRef, Refusal, SignedTransaction, TxDigest};
+use cuttlefish_protocol::{Invalid, ObjectRef, Refusal, SignedTransaction, TxDigest, rules::UnknownRules};
 use std::fmt;
 
 /// Why an operation did not finish.
@@ -54,6 +54,9 @@ pub enum Error {
     Socket(String),
     #[error("the client has been closed")]
     Closed,
+    /// The chain has moved on to rules with this number, which only a later release can check.
+    #[error("{}", UnknownRules(*.0))]
+    UnknownRules(u32),
 }
 
 impl Error {
@@ -70,7 +73,9 @@ impl Error {
             | Self::EpochEnded { .. }
             | Self::Invalid(_) => ErrorCode::Refused,
             Self::Unknown | Self::NotAMember(_) => ErrorCode::NotFound,
-            Self::Unreachable { .. } | Self::BadAnswer | Self::Socket(_) | Self::Closed => ErrorCode::Failed,
+            Self::Unreachable { .. } | Self::BadAnswer | Self::Socket(_) | Self::Closed | Self::UnknownRules(_) => {
+                ErrorCode::Failed
+            }
         }
     }
 }

@@ -26,6 +26,8 @@ pub use cuttlefish_crypto as crypto;
 pub use cuttlefish_protocol as protocol;
 
 pub use builder::{TransactionBuilder, dry_run};
+#[doc(hidden)]
+pub use client::Readiness;
 pub use client::{Balance, Client, Survey, ValidatorLink};
 pub use code::ErrorCode;
 pub use committees::{Committees, Validator};

@@ -17,8 +17,16 @@ const MAX_ADDRESSES: usize = 16;
 
 pub(crate) async fn dial(shared: &Shared, address: &str, expected: PeerKey) -> Result<Wire, Closed> {
     let candidates = resolve(address).await?;
-    let attempt = async { greet(shared, connect_to_any(shared, candidates, expected).await?).await };
-    timeout(HANDSHAKE_TIMEOUT, attempt).await.unwrap_or(Err(Closed::TimedOut))
+    let offer = async |version| {
+        let attempt =
+            async { greet(shared, connect_to_any(shared, candidates.clone(), expected).await?, version).await };
+        timeout(HANDSHAKE_TIMEOUT, attempt).await.unwrap_or(Err(Closed::TimedOut))
+    };
+    // Every dial starts with the newest version, since the listener may have been upgraded since the last.
+    match offer(shared.options.wire_version).await {
+        Err(Closed::WrongVersion { theirs, .. }) if shared.options.speaks(theirs) => offer(theirs).await,
+        outcome => outcome,
+    }
 }
 
 async fn resolve(address: &str) -> Result<Vec<SocketAddr>, Closed> {
@@ -62,10 +70,13 @@ pub(crate) async fn connect_to_any(
     Err(failure)
 }
 
-async fn greet(shared: &Shared, connection: quinn::Connection) -> Result<Wire, Closed> {
+async fn greet(shared: &Shared, connection: quinn::Connection, version: u32) -> Result<Wire, Closed> {
     let (send, recv) = connection.open_bi().await.map_err(Closed::of_connection)?;
-    let mut wire = Wire { connection, send, recv };
+    let mut wire = Wire { connection, send, recv, version };
     wire.send_hello(&shared.options).await?;
-    wire.check_hello(&shared.options).await.inspect_err(|cause| cause.announce(&wire.connection))?;
+    if let Err(cause) = wire.check_hello(&shared.options, |theirs| theirs == version).await {
+        cause.announce(&wire.connection);
+        return Err(cause);
+    }
     Ok(wire)
 }

@@ -34,6 +34,9 @@
 //! 32-bit length and that many bytes. A length with the top bit set marks the last frame: the reason for closing.
 //! Integers are big-endian.
 //!
+//! The dialer offers its newest wire version. A listener that speaks that version repeats it. Any other answers with
+//! its own newest, and the dialer dials again with that one if it can.
+//!
 //! # Memory
 //!
 //! An outgoing frame is charged to a budget until the peer acknowledges it, and an incoming one until its [`Permit`]

@@ -97,10 +97,12 @@ impl Dialer<'_> {
             let cause = match dialed {
                 Ok(wire) => {
                     (ever_connected, last_cause) = (true, None);
+                    session.outbox.set_wire_version(Some(wire.version));
                     self.report(LinkEvent::Connected).await;
                     let deliver = |frame| drop(self.report.send((LinkEvent::Frame(frame), None)));
                     let connected = Instant::now();
                     let cause = session.run(wire, deliver, pending()).await;
+                    session.outbox.set_wire_version(None);
                     // A listener that accepts and hangs up at once is still backed off from.
                     if connected.elapsed() > MAX_BACKOFF {
                         backoff = FIRST_BACKOFF;

@@ -37,7 +37,7 @@ impl Listener {
         Self(backlog)
     }
 
-    /// The next connection on the right chain and wire version, or `None` once the endpoint closes. Cancel-safe.
+    /// The next connection on the right chain, with a wire version that we speak, or `None` once the endpoint closes. Cancel-safe.
     pub async fn accept(&mut self) -> Option<Connection> {
         self.0.recv().await
     }
@@ -49,6 +49,7 @@ pub struct Connection {
     peer_key: Option<PeerKey>,
     privileged: bool,
     remote_address: SocketAddr,
+    wire_version: u32,
     sender: FrameSender,
     /// Bounded by the frames' permits.
     received: mpsc::UnboundedReceiver<Result<Frame, Closed>>,
@@ -69,6 +70,11 @@ impl Connection {
     /// Where the dialer connected from.
     pub fn remote_address(&self) -> SocketAddr {
         self.remote_address
+    }
+
+    /// The wire version that both ends agreed on.
+    pub fn wire_version(&self) -> u32 {
+        self.wire_version
     }
 
     /// A handle for sending to the dialer.
@@ -137,10 +143,10 @@ async fn handshake(
 ) -> Result<(), Closed> {
     let connection = connecting.await.map_err(Closed::of_connection)?;
     let (send, recv) = connection.accept_bi().await.map_err(Closed::of_connection)?;
-    let mut wire = Wire { connection, send, recv };
-    if let Err(cause) = wire.check_hello(&shared.options).await {
+    let mut wire = Wire { connection, send, recv, version: shared.options.wire_version };
+    if let Err(cause) = wire.check_hello(&shared.options, |theirs| shared.options.speaks(theirs)).await {
         if matches!(cause, Closed::WrongVersion { .. } | Closed::WrongChain { .. }) {
-            // The dialer finds the same mismatch in our greeting, names it in its own terms, and closes.
+            // The dialer finds the same mismatch in our greeting, and closes. It may dial again with our version.
             wire.send_hello(&shared.options).await?;
             wire.connection.closed().await;
         }
@@ -159,6 +165,8 @@ async fn handshake(
 fn serve(shared: Arc<Shared>, mut wire: Wire, peer_key: Option<PeerKey>, slot: Slot) -> Connection {
     let Slot { id, privileged, receive, send, last_frame, mut evicted } = slot;
     let outbox = Served(Outbox::new(send, &shared.options));
+    let wire_version = wire.version;
+    outbox.0.set_wire_version(Some(wire_version));
     let sender = FrameSender(outbox.0.clone());
     let (deliver, received) = mpsc::unbounded_channel();
     let from = wire.connection.remote_address();
@@ -182,5 +190,5 @@ fn serve(shared: Arc<Shared>, mut wire: Wire, peer_key: Option<PeerKey>, slot: S
         drop((outbox, running));
         let _ = deliver.send(Err(cause));
     });
-    Connection { peer_key, privileged, remote_address, sender, received, closed: None }
+    Connection { peer_key, privileged, remote_address, wire_version, sender, received, closed: None }
 }

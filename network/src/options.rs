@@ -8,8 +8,9 @@ const LARGEST_FRAME_LIMIT: usize = 128 << 20;
 /// The settings of an [`Endpoint`](crate::Endpoint). Start from [`Options::new`].
 #[derive(Clone, Debug)]
 pub struct Options {
-    /// The format of the frames' contents. Both sides must agree.
+    /// The newest format of the frames' contents that the owner speaks. A connection takes the newest that both do.
     pub wire_version: u32,
+    pub oldest_wire_version: u32,
     /// The network that this endpoint belongs to. Both sides must agree.
     pub chain: [u8; 32],
     /// The largest frame to send or accept, at most 128 MiB.
@@ -29,10 +30,12 @@ pub struct Options {
 }
 
 impl Options {
-    /// Frames of up to 16 MiB + 128 KiB, 400 clients, 4 connections per peer, a 5 s stall timeout and no faults.
+    /// Every wire version from 1, frames of up to 16 MiB + 128 KiB, 400 clients, 4 connections per peer, a 5 s
+    /// stall timeout and no faults.
     pub fn new(wire_version: u32, chain: [u8; 32]) -> Self {
         Self {
             wire_version,
+            oldest_wire_version: 1,
             chain,
             max_frame_bytes: (16 << 20) + (128 << 10),
             delay: Duration::ZERO,
@@ -41,6 +44,10 @@ impl Options {
             connections_per_peer: 4,
             stall_timeout: Duration::from_secs(5),
         }
+    }
+
+    pub(crate) fn speaks(&self, wire_version: u32) -> bool {
+        (self.oldest_wire_version..=self.wire_version).contains(&wire_version)
     }
 
     pub(crate) fn check(&self) -> io::Result<()> {

@@ -20,6 +20,13 @@ pub struct FrameSender(pub(crate) Arc<Outbox>);
 impl FrameSender {
     /// Queues a frame. Frames arrive whole and in order, unless the connection ends first.
     pub fn send(&self, frame: Bytes) -> Result<(), SendError> {
+        self.send_since(0, frame)
+    }
+
+    /// Queues a frame that only wire version `since` and later ones have. A connection of an older version drops it.
+    ///
+    /// That is decided as the frame leaves, because a link learns its version anew with each connection.
+    pub fn send_since(&self, since: u32, frame: Bytes) -> Result<(), SendError> {
         let outbox = &self.0;
         if frame.len() > outbox.limit {
             return Err(SendError::TooLarge { size: frame.len(), limit: outbox.limit });
@@ -32,12 +39,17 @@ impl FrameSender {
         let due = (!outbox.delay.is_zero()).then(|| Instant::now() + outbox.delay);
         let was_empty = state.frames.is_empty();
         state.charged += permit.bytes() as u64;
-        state.frames.push_back(Queued { bytes: frame, permit, due });
+        state.frames.push_back(Queued { bytes: frame, permit, due, since });
         drop(state);
         if was_empty {
             outbox.changed.notify_one();
         }
         Ok(())
+    }
+
+    /// The wire version that both ends agreed on, or `None` while a link is not connected.
+    pub fn wire_version(&self) -> Option<u32> {
+        self.0.state.lock().wire_version
     }
 
     /// The bytes accepted and not yet acknowledged by the peer, with a small overhead for each frame.
@@ -66,6 +78,7 @@ pub(crate) struct Queued {
     pub(crate) bytes: Bytes,
     pub(crate) permit: Permit,
     due: Option<Instant>,
+    since: u32,
 }
 
 /// What the writer should do next.
@@ -89,6 +102,7 @@ struct State {
     frames: VecDeque<Queued>,
     close_reason: Option<String>,
     charged: u64,
+    wire_version: Option<u32>,
 }
 
 impl Outbox {
@@ -119,6 +133,9 @@ impl Outbox {
         while size < batch_bytes
             && let Some(frame) = state.frames.pop_front_if(|frame| frame.due.is_none_or(|due| due <= Instant::now()))
         {
+            if state.wire_version.is_some_and(|version| version < frame.since) {
+                continue;
+            }
             size += frame.permit.bytes();
             batch.push(frame);
         }
@@ -131,6 +148,10 @@ impl Outbox {
         // No budget pays for the room that a past burst left behind.
         state.frames.shrink_to(64);
         state.close_reason.clone().map(Next::Close)
+    }
+
+    pub(crate) fn set_wire_version(&self, version: Option<u32>) {
+        self.state.lock().wire_version = version;
     }
 
     pub(crate) fn close(&self, reason: &str) {

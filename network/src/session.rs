@@ -28,7 +28,7 @@ impl Session<'_> {
         mut deliver: impl FnMut(Frame),
         evicted: impl Future<Output = Closed>,
     ) -> Closed {
-        let Wire { connection, send, recv } = &mut wire;
+        let Wire { connection, send, recv, .. } = &mut wire;
         let options = &self.shared.options;
         let wide_windows = self.is_client.then_some(&self.shared.wide_windows);
         let mut reader = Reader::new(connection, recv, self.receive_budget, options, wide_windows);

@@ -11,7 +11,7 @@ use crate::{
 };
 use cuttlefish_cores::byzantine::Byzantine;
 use parking_lot::Mutex;
-use std::time::Instant;
+use std::{sync::atomic::AtomicU32, time::Instant};
 use tokio::sync::{mpsc, oneshot};
 
 /// No thread holds two of these locks at once.
@@ -23,6 +23,8 @@ pub(crate) struct Hub {
     pub admission: Mutex<Admission>,
     pub load: Mutex<Load>,
     pub byzantine: Option<Mutex<Byzantine>>,
+    /// The oldest wire version by which the sequencer's messages may leave. Only its thread uses this.
+    pub consensus_wire: AtomicU32,
     /// Bounded by what causes it: admitted requests and leased frames. The thread that empties it never blocks.
     outgoing: mpsc::UnboundedSender<Vec<Outgoing>>,
 }
@@ -45,6 +47,7 @@ impl Hub {
             admission: Mutex::new(Admission::new(limits)),
             load: Mutex::new(Load::new(Instant::now())),
             byzantine: byzantine.map(Mutex::new),
+            consensus_wire: AtomicU32::new(1),
             outgoing: sender,
         };
         (hub, Outlets { outgoing, failure })

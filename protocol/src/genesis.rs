@@ -62,7 +62,7 @@ pub enum GenesisError {
 }
 
 impl Genesis {
-    /// Also names the ledger's rules. A release that changes any takes a new number, and runs this one as it was.
+    /// The format of the file. The ledger's rules have a number of their own: see [`Self::first_rules`].
     pub const FORMAT: u32 = 1;
 
     /// Reads and checks a `genesis.toml`.

@@ -18,6 +18,8 @@ pub mod planted;
 pub mod policy;
 mod receipt;
 mod refusal;
+#[doc(hidden)]
+pub mod rules;
 mod signature_table;
 mod state;
 mod transaction;

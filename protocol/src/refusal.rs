@@ -124,6 +124,9 @@ pub enum Refusal {
     Unknown,
     #[error("only the validator's operator may ask that")]
     NotOperator,
+    /// Never sent: the asker's own transport answers so, instead of sending a request that the link cannot carry.
+    #[error("the validator runs an older release, which speaks wire format {wire} and does not know this request")]
+    Unsupported { wire: u32 },
 }
 
 impl From<Invalid> for Refusal {

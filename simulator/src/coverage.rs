@@ -13,6 +13,7 @@ pub(crate) enum Mark {
     CouldBeFinal,
     EpochsEnded,
     CommitteeChanges,
+    RulesChanges,
     CrashesAtAWrite,
     BatchesLostInCrashes,
     WipedValidatorsSigningAgain,

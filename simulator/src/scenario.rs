@@ -9,7 +9,7 @@ use crate::{
 };
 use cuttlefish_cores::{Peer, Settings, byzantine::Behaviour};
 use cuttlefish_crypto::{Member, Roster, Scheme, Stake, Timestamp, Verifier};
-use cuttlefish_protocol::{Allocation, Amount, Genesis};
+use cuttlefish_protocol::{Allocation, Amount, Genesis, rules::Rules};
 use std::{fmt, num::NonZeroU64, sync::Arc, time::Duration};
 use strum::IntoEnumIterator;
 
@@ -93,6 +93,8 @@ pub struct Scenario {
     pub validators: Vec<Validator>,
     /// The committee that governance will choose.
     pub successor: Option<Roster>,
+    /// Whether governance moves the chain from the first rules to the newest.
+    pub upgrades: bool,
     /// Validators' signatures are real, and every message is encoded and decoded.
     pub is_realistic: bool,
     pub verifier: Verifier,
@@ -140,6 +142,8 @@ impl Scenario {
         let roster = draw_roster(0..size, most_stake, dice);
         let successor = (dice.percent(10) && !options.too_many_faulty)
             .then(|| draw_roster(dice.range(0..=1)..size + 1, most_stake, dice));
+        let first_rules = if dice.percent(25) { Rules::FIRST } else { Rules::NEWEST };
+        let upgrades = first_rules != Rules::NEWEST && dice.percent(70) && !options.too_many_faulty;
         let is_realistic = dice.percent(2);
         let heals_at = dice.range(1000..3000) * MS;
 
@@ -149,14 +153,15 @@ impl Scenario {
         if validators.iter().any(|validator| validator.is_wipeable) {
             mishaps.push((dice.range(0..heals_at), Mishap::Wipe));
         }
-        if successor.is_some() {
+        if successor.is_some() || upgrades {
             mishaps.push((dice.range(heals_at / 3..heals_at), Mishap::EarlyEpochEnd));
         }
         Self {
             theme: Theme::Mixed,
-            genesis: Arc::new(draw_genesis(roster, dice)),
+            genesis: Arc::new(draw_genesis(roster, dice).starting_on_rules(first_rules.number)),
             validators,
             successor,
+            upgrades,
             is_realistic,
             verifier: if is_realistic { Verifier::new() } else { Verifier::ideal() },
             weather: Weather {
@@ -281,6 +286,7 @@ impl fmt::Display for Scenario {
             self.successor.as_ref().map(stakes)
         )?;
         writeln!(f, "{kind} {signatures} signatures, epochs of {epoch_ms} ms, heals at {} ms", self.heals_at / MS)?;
+        writeln!(f, "rules {}{}", self.genesis.first_rules(), if self.upgrades { ", then the newest" } else { "" })?;
         write!(f, "{:?}", self.weather)?;
         for (node, Validator { identity, vices, skew_ms, settings, .. }) in self.validators.iter().enumerate() {
             let (retain, depth) = (settings.retain_epochs, settings.consensus.gc_depth);

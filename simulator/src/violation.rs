@@ -59,7 +59,7 @@ impl Violation {
             Fault::CheckpointMismatch { .. } => Invariant::Agreement,
             Fault::CheckpointUnfit { .. } => Invariant::Replay,
             Fault::UndoneParent { .. } | Fault::ParkedAtEpochEnd { .. } => Invariant::CleanUndo,
-            Fault::Lost(_) => Invariant::NoPanic,
+            Fault::Lost(_) | Fault::UnknownRules(_) => Invariant::NoPanic,
         };
         invariant.broken(format_args!("validator {node} stopped: {fault}"))
     }

@@ -16,6 +16,7 @@ mod reads;
 mod reports;
 mod swap;
 mod unlock;
+mod upgrade;
 
 pub use acting::Acting;
 pub use book::Book;
@@ -60,6 +61,7 @@ pub enum Command {
     Currency(currency::Command),
     Publish(contract::Publish),
     Call(contract::Call),
+    Upgrade(upgrade::Upgrade),
 }
 
 impl Command {
@@ -88,6 +90,7 @@ impl Command {
             Self::Currency(command) => command.run(context).await,
             Self::Publish(command) => command.run(context).await,
             Self::Call(command) => command.run(context).await,
+            Self::Upgrade(command) => command.run(context).await,
         };
         outcome.map_err(|error| explain::with_next_step(error, context))
     }

@@ -5,7 +5,7 @@ use cuttlefish_client::TransactionBuilder;
 use cuttlefish_crypto::{ChainId, Epoch};
 use cuttlefish_protocol::{
     Abort, Amount, Certificate, Invalid, Quorum, Refusal, SignedTransaction, Status,
-    wire::{Frame, MAX_FRAME_BYTES, Order, Query, Request, Response},
+    wire::{Frame, MAX_FRAME_BYTES, Order, Query, Request, Response, WIRE_FORMAT},
 };
 
 #[test]
@@ -94,8 +94,8 @@ fn bad_frames_end_the_connection_with_the_cause_and_nothing_else() {
         assert_mentions(&raw.next().unwrap_err().to_string(), &[cause]);
     }
 
-    let mut newer = Raw::open_with(&net, 0, |options| options.wire_version = 99);
-    assert_mentions(&newer.next().unwrap_err().to_string(), &["wire format 1", "99"]);
+    let mut newer = Raw::open_with(&net, 0, |options| (options.oldest_wire_version, options.wire_version) = (99, 99));
+    assert_mentions(&newer.next().unwrap_err().to_string(), &[&format!("wire format {WIRE_FORMAT}"), "99"]);
     let mut stray = Raw::open_with(&net, 0, |options| options.chain = [7; 32]);
     assert_mentions(&stray.next().unwrap_err().to_string(), &["chain 0707"]);
 

@@ -2,7 +2,10 @@
 
 use super::{Mismatch, replay::Replay};
 use crate::Validator;
-use cuttlefish_protocol::{Checkpoint, Entry, ObjectRef};
+use cuttlefish_protocol::{
+    Checkpoint, Entry, ObjectRef,
+    rules::{Rules, UnknownRules},
+};
 use tokio::sync::mpsc;
 
 /// One validator's verified checkpoints, in sequence.
@@ -22,12 +25,26 @@ pub(super) struct History {
     pub transactions: u64,
     pub replayed: u64,
     pub mismatches: Vec<Mismatch>,
+    /// Of the epoch that the replay is in.
+    pub rules: Option<Result<Rules, UnknownRules>>,
+    first_rules: u32,
     previous: Option<Checkpoint>,
 }
 
 impl History {
-    pub fn new(replay: Option<Replay>) -> Self {
-        Self { replay, ..Self::default() }
+    pub fn new(replay: Option<Replay>, first_rules: u32) -> Self {
+        let mut history = Self { replay, first_rules, ..Self::default() };
+        history.follow_rules();
+        history
+    }
+
+    /// Rules that this program does not know end the replay: it could not tell right from wrong under them.
+    fn follow_rules(&mut self) {
+        let Some(rules) = self.replay.as_ref().and_then(|replay| replay.coming_rules(self.first_rules)) else { return };
+        self.rules = Some(rules);
+        if rules.is_err() {
+            self.replay = None;
+        }
     }
 
     pub async fn compare(&mut self, sources: &mut [Source], progress: &(impl Fn(&str) + Sync)) {
@@ -84,7 +101,10 @@ impl History {
         self.transactions += count;
         if let Some(replay) = self.replay.as_mut().filter(|replay| replay.sequence + 1 == sequence) {
             match replay.apply(checkpoint, entries) {
-                Ok(()) => self.replayed += count,
+                Ok(()) => {
+                    self.replayed += count;
+                    self.follow_rules();
+                }
                 Err(message) => {
                     self.replay = None;
                     self.fault(message);

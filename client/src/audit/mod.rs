@@ -61,7 +61,8 @@ pub async fn audit(client: &Client, progress: impl Fn(&str) + Sync) -> Result<Au
     progress("reading each validator's state");
     join_all(examinations.iter_mut().map(Examination::check_state)).await;
     progress("verifying and replaying the checkpoints");
-    let history = check_chains(&mut examinations, History::new(replay), &progress).await;
+    let history =
+        check_chains(&mut examinations, History::new(replay, client.genesis().first_rules()), &progress).await;
     conclude(examinations, not_running, history, replayed_from)
 }
 
@@ -101,6 +102,7 @@ fn conclude(
     history: History,
     replayed_from: Option<u64>,
 ) -> Result<AuditReport, Error> {
+    let rules = history.rules.transpose().map_err(|unknown| Error::UnknownRules(unknown.0))?;
     let newest = examinations.iter().filter(|one| one.supply.is_some()).max_by_key(|one| one.audited.state_at);
     let supply = newest.and_then(|examination| examination.supply);
     let (mut validators, mut mismatches) = (Vec::new(), Vec::new());
@@ -121,6 +123,7 @@ fn conclude(
         verified_from: history.first,
         replayed_from,
         replayed: history.replayed,
+        rules: rules.map(|rules| rules.number),
         supply,
         validators,
         not_running,

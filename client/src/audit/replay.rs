@@ -2,6 +2,7 @@
 
 use cuttlefish_protocol::{
     Amount, Checkpoint, Contents, Entry, EventKey, Genesis, Object, ObjectId, ObjectRef, StateAccumulator,
+    rules::{Rules, UnknownRules},
     wire::SnapshotChunk,
 };
 use std::collections::{HashMap, HashSet};
@@ -9,6 +10,8 @@ use std::collections::{HashMap, HashSet};
 pub(super) struct Replay {
     /// The checkpoint whose state this is.
     pub sequence: u64,
+    /// The next checkpoint is the first of its epoch.
+    at_epoch_start: bool,
     objects: HashMap<ObjectId, Object>,
     events: HashSet<EventKey>,
     sum: StateAccumulator,
@@ -23,7 +26,12 @@ impl Replay {
 
     pub fn from_state(sequence: u64, state: SnapshotChunk, sum: StateAccumulator) -> Self {
         let objects = state.objects.into_iter().map(|object| (object.id, object)).collect();
-        Self { sequence, objects, events: state.events.into_iter().collect(), sum }
+        Self { sequence, at_epoch_start: true, objects, events: state.events.into_iter().collect(), sum }
+    }
+
+    /// The rules of the epoch that the next checkpoint begins; `None` if it begins none.
+    pub fn coming_rules(&self, at_genesis: u32) -> Option<Result<Rules, UnknownRules>> {
+        self.at_epoch_start.then(|| Rules::in_force(at_genesis, |signal| self.events.contains(signal)))
     }
 
     /// Runs the next checkpoint. After an error the state means nothing.
@@ -41,6 +49,7 @@ impl Replay {
             return Err(format!("checkpoint {sequence} names another committee than the committee object does"));
         }
         self.sequence = sequence;
+        self.at_epoch_start = checkpoint.next_committee.is_some();
         Ok(())
     }
 

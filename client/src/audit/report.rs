@@ -19,6 +19,8 @@ pub struct AuditReport {
     pub replayed_from: Option<u64>,
     /// How many transactions were run again.
     pub replayed: u64,
+    /// The number of the rules in force where the replay ended.
+    pub rules: Option<u32>,
     /// In the newest state that was read.
     pub supply: Option<Supply>,
     pub validators: Vec<Audited>,

@@ -50,7 +50,7 @@ async fn mismatches(chains: Vec<Link>, wrong_state: Option<Vec<ObjectRef>>) -> V
         Source { validator, checkpoints, wrong_state: wrong_state.clone().map(|stored| (0, stored)), count: 0 }
     };
     let mut sources: Vec<_> = Validator::all(&genesis.first_committee()).zip(chains).map(source).collect();
-    let mut history = History::new(Some(Replay::from_genesis(&genesis)));
+    let mut history = History::new(Some(Replay::from_genesis(&genesis)), genesis.first_rules());
     history.compare(&mut sources, &|_| {}).await;
     history.mismatches.iter().map(ToString::to_string).collect()
 }

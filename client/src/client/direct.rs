@@ -48,12 +48,13 @@ impl ValidatorLink {
 
     async fn exchange(&mut self, request: Request) -> Result<Response, Error> {
         self.last_id += 1;
+        let since = request.since();
         let frames = Frame::encode_requests(&[(self.last_id, request)]);
         loop {
-            frames.iter().try_for_each(|frame| self.sender.send(frame.clone())).map_err(|error| {
+            frames.iter().try_for_each(|frame| self.sender.send_since(since, frame.clone())).map_err(|error| {
                 Error::Unreachable { address: self.address.clone(), cause: format!("cannot be sent to: {error}") }
             })?;
-            match self.receive().await? {
+            match self.receive(since).await? {
                 Some(Response::Refused(Refusal::Busy { retry_after_ms })) => {
                     sleep(Duration::from_millis(retry_after_ms.into()).min(MAX_BUSY_PAUSE)).await;
                 }
@@ -64,8 +65,11 @@ impl ValidatorLink {
     }
 
     /// `None` if the request has to be sent again.
-    async fn receive(&mut self) -> Result<Option<Response>, Error> {
+    async fn receive(&mut self, since: u32) -> Result<Option<Response>, Error> {
         loop {
+            if let Some(wire) = self.sender.wire_version().filter(|wire| *wire < since) {
+                return Ok(Some(Refusal::Unsupported { wire }.into()));
+            }
             match self.link.recv().await.ok_or(Error::Closed)? {
                 LinkEvent::Connected if self.lost.take().is_some() => return Ok(None),
                 LinkEvent::Connected => {}

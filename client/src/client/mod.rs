@@ -1,10 +1,13 @@
 mod direct;
 mod history;
+mod peer;
 mod reads;
+mod rules;
 mod service;
 
 pub use direct::ValidatorLink;
 pub use reads::{Balance, Survey};
+pub use rules::Readiness;
 
 use crate::{
     Committees, Error, Finalized, NetworkConfig, Unlocked, Validator,

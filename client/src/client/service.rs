@@ -1,12 +1,12 @@
 //! The task that connects a [`Driver`] to sockets, a clock and callers.
 
+use super::peer::{Event, Parcel, Peer};
 use crate::{
     Committees, Error, NetworkConfig,
     driver::{Driver, Operation, OperationId, Output},
 };
 use cuttlefish_crypto::{PublicKey, Timestamp};
-use cuttlefish_network::{Endpoint, FrameSender, Link, LinkEvent, Permit};
-use cuttlefish_protocol::wire::{Frame, RequestId, Response};
+use cuttlefish_network::Endpoint;
 use std::{
     collections::{BTreeMap, HashMap},
     sync::Arc,
@@ -14,7 +14,6 @@ use std::{
 };
 use tokio::{
     sync::{mpsc, oneshot, watch},
-    task::JoinHandle,
     time::{Instant, sleep, sleep_until},
 };
 
@@ -34,23 +33,6 @@ pub(super) type Reply = oneshot::Sender<Result<Output, Error>>;
 pub(super) enum Call {
     Start { operation: Operation, deadline: Instant, reply: Reply },
     Close,
-}
-
-enum Event {
-    Link(bool),
-    Responses(Vec<(RequestId, Response)>, Permit),
-}
-
-struct Peer {
-    address: String,
-    sender: FrameSender,
-    reader: JoinHandle<()>,
-}
-
-impl Drop for Peer {
-    fn drop(&mut self) {
-        self.reader.abort();
-    }
 }
 
 pub(super) struct Service {
@@ -129,7 +111,12 @@ impl Service {
     fn handle_event(&mut self, key: &PublicKey, event: Event) {
         let now = self.time_of(Instant::now());
         match event {
-            Event::Link(up) => self.driver.handle_link(key, up, now),
+            Event::Link(up) => {
+                if !up && let Some(peer) = self.peers.get_mut(key) {
+                    peer.handle_disconnect();
+                }
+                self.driver.handle_link(key, up, now);
+            }
             Event::Responses(responses, _permit) => {
                 responses.into_iter().for_each(|(id, response)| self.driver.handle_response(key, id, response, now));
             }
@@ -142,23 +129,42 @@ impl Service {
             self.config.remember(self.driver.committees());
             self.relink();
         }
-        // Most requests go to every validator, and are encoded once.
-        let (mut encoded, mut frames) = (Vec::new(), Vec::new());
-        while let Some((key, requests)) = self.driver.poll_requests() {
-            let Some(peer) = self.peers.get(&key) else { continue };
-            if requests != encoded {
-                (frames, encoded) = (Frame::encode_requests(&requests), requests);
-            }
-            // The driver sends again whatever a full link drops.
-            if let Err(error) = frames.iter().try_for_each(|frame| peer.sender.send(frame.clone())) {
-                tracing::debug!(address = peer.address, %error, "dropped requests");
-            }
+        self.send_requests();
+        // A task may answer such a refusal by asking again in an older form.
+        while self.refuse_unsupported() {
+            self.send_requests();
         }
         while let Some((id, result)) = self.driver.poll_finished() {
             if let Some(reply) = self.replies.remove(&id) {
                 let _ = reply.send(result);
             }
         }
+    }
+
+    fn send_requests(&mut self) {
+        // Most requests go to every validator, and are encoded once.
+        let (mut encoded, mut parcel) = (Vec::new(), Parcel::default());
+        while let Some((key, requests)) = self.driver.poll_requests() {
+            let Some(peer) = self.peers.get_mut(&key) else { continue };
+            if requests != encoded {
+                parcel = Parcel::of(&requests);
+                encoded = requests;
+            }
+            peer.send(&parcel);
+        }
+    }
+
+    /// Answers for the validators whose links are too old for a request. Says whether there was any such request.
+    fn refuse_unsupported(&mut self) -> bool {
+        let now = self.time_of(Instant::now());
+        let mut any = false;
+        for (key, peer) in &mut self.peers {
+            for (id, response) in peer.take_unsupported() {
+                self.driver.handle_response(key, id, response, now);
+                any = true;
+            }
+        }
+        any
     }
 
     fn relink(&mut self) {
@@ -171,32 +177,7 @@ impl Service {
         let wanted: BTreeMap<_, _> = self.driver.validators().filter_map(|key| Some((key, address(&key)?))).collect();
         self.peers.retain(|key, peer| wanted.get(key) == Some(&peer.address));
         for (key, address) in wanted {
-            self.peers.entry(key).or_insert_with(|| {
-                let (sender, link) = self.endpoint.link(address.clone(), key.0);
-                Peer { reader: tokio::spawn(read(key, address.clone(), link, self.events.clone())), address, sender }
-            });
-        }
-    }
-}
-
-async fn read(key: PublicKey, address: String, mut link: Link, events: mpsc::Sender<(PublicKey, Event)>) {
-    while let Some(event) = link.recv().await {
-        let event = match event {
-            LinkEvent::Connected => Event::Link(true),
-            LinkEvent::Disconnected(cause) => {
-                tracing::debug!("the validator at {address} {cause}");
-                Event::Link(false)
-            }
-            LinkEvent::Frame(frame) => match Frame::decode(&frame.bytes) {
-                Ok(Frame::Responses(responses)) => Event::Responses(responses, frame.permit),
-                _ => {
-                    tracing::debug!("the validator at {address} sent a frame that holds no responses");
-                    continue;
-                }
-            },
-        };
-        if events.send((key, event)).await.is_err() {
-            return;
+            self.peers.entry(key).or_insert_with(|| Peer::dial(&self.endpoint, key, address, self.events.clone()));
         }
     }
 }

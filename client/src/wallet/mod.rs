@@ -16,6 +16,7 @@ mod fate;
 mod files;
 mod folder;
 mod gather;
+mod governance;
 mod intent;
 mod journal;
 mod keyring;

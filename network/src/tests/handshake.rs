@@ -32,8 +32,32 @@ async fn refusal(options: Options, expected: PeerKey) -> Closed {
 }
 
 #[tokio::test]
-async fn another_wire_version_is_refused_by_name() {
-    let cause = refusal(Options { wire_version: 2, ..options() }, key(SERVER)).await;
+async fn a_link_takes_the_newest_wire_version_that_both_ends_speak() {
+    for (dialer, listener, agreed) in [(1, 1, 1), (1, 3, 1), (3, 2, 2), (3, 3, 3)] {
+        let mut server = Server::start(Options { wire_version: listener, ..options() });
+
+        let (sender, _link, accepted) = server.connect(&client(Options { wire_version: dialer, ..options() })).await;
+
+        assert_eq!((sender.wire_version(), accepted.wire_version()), (Some(agreed), agreed));
+    }
+}
+
+#[tokio::test]
+async fn a_frame_of_a_newer_version_does_not_go_down_an_older_link() {
+    let mut server = Server::start(options());
+    let (sender, _link) = client(Options { wire_version: 2, ..options() }).link(server.address(), key(SERVER));
+
+    // Queued before the link knows whom it talks to.
+    assert_eq!(sender.wire_version(), None);
+    sender.send_since(2, "new".into()).unwrap();
+    sender.send_since(1, "old".into()).unwrap();
+
+    assert_eq!(receive(&mut server.accept().await).await, "old");
+}
+
+#[tokio::test]
+async fn a_peer_with_no_wire_version_in_common_is_refused_by_name() {
+    let cause = refusal(Options { wire_version: 2, oldest_wire_version: 2, ..options() }, key(SERVER)).await;
     assert_eq!(cause.to_string(), "speaks wire format 1; this build speaks 2");
 }
 

@@ -3,11 +3,18 @@
 use crate::{
     Peer,
     holds::FreshLocks,
-    store::{Store, schema::SIGNS_FROM},
+    store::{
+        Lookup, Store,
+        schema::{EVENTS, SIGNS_FROM},
+    },
 };
 use cuttlefish_consensus::Parameters;
 use cuttlefish_crypto::{ChainId, Committee, Epoch, Roster, Signer};
-use cuttlefish_protocol::{Genesis, limits::MAX_ITEM_BYTES};
+use cuttlefish_protocol::{
+    Genesis,
+    limits::MAX_ITEM_BYTES,
+    rules::{Rules, UnknownRules},
+};
 use std::{num::NonZeroU64, sync::Arc, time::Duration};
 
 /// What is final on the fast path is in no hurry to settle, and each round takes time from the next payments.
@@ -65,5 +72,15 @@ impl Context {
     pub fn signs_in(&self, epoch: Epoch, roster: &Roster) -> bool {
         roster.members().iter().any(|member| member.key == self.signer.key())
             && SIGNS_FROM.get(&*self.store, &()).is_some_and(|first| first <= epoch)
+    }
+
+    /// `settled` is the state at any point of `epoch` or of the next.
+    pub fn rules_in(&self, epoch: Epoch, settled: &(impl Lookup + ?Sized)) -> Result<Rules, UnknownRules> {
+        Rules::in_force(self.genesis.first_rules(), |signal| match EVENTS.get(settled, signal) {
+            Some(Some((emitted_in, _))) => emitted_in < epoch,
+            // It came with the snapshot of an earlier epoch's end.
+            Some(None) => true,
+            None => false,
+        })
     }
 }

@@ -13,6 +13,13 @@ pub enum PeerMessage {
 }
 
 impl PeerMessage {
+    /// The wire version that brought it.
+    pub fn since(&self) -> u32 {
+        match self {
+            Self::Consensus { .. } | Self::CheckpointSignature { .. } => 1,
+        }
+    }
+
     pub fn encode(&self) -> Bytes {
         encode(self).into()
     }

@@ -5,13 +5,16 @@ pub use crate::message::sequencer::Input;
 use crate::{
     Core, Counter, Fault, Gauge, Message, Output, PeerMessage, Step,
     context::Context,
-    message::{executor, queries},
+    message::{executor, queries, sequencer::Term},
     outbox::Outbox,
     store::{EpochStorage, Key, Table, Write, WriteBatch},
 };
 use cuttlefish_consensus::{self as consensus, Consensus, Recipient, Stats, VertexSummary};
 use cuttlefish_crypto::{Committee, Epoch, PublicKey, Scheme, Timestamp, encoding::encoded_len};
-use cuttlefish_protocol::wire::{Answer, Response, Vertex};
+use cuttlefish_protocol::{
+    rules::Rules,
+    wire::{Answer, Response, Vertex},
+};
 use std::collections::{BTreeMap, BTreeSet};
 
 const DAG_ROUNDS_SHOWN: u64 = 24;
@@ -22,39 +25,47 @@ const BLS_BACKGROUND_SLOWDOWN: u32 = 3;
 
 struct Running {
     committee: Committee,
+    rules: Rules,
     consensus: Consensus<EpochStorage>,
     storage: EpochStorage,
     commits_announced: u64,
     reported: Stats,
 }
 
+/// One peer's messages for the next epoch, each with the version of its link.
+#[derive(Default)]
+struct Early {
+    messages: Vec<(u32, consensus::Message)>,
+    bytes: usize,
+}
+
 pub struct Sequencer {
     context: Context,
     running: Option<Running>,
     unreachable: BTreeSet<PublicKey>,
-    /// Each peer's messages for the next epoch, and their size.
-    early: BTreeMap<PublicKey, (Vec<consensus::Message>, usize)>,
+    early: BTreeMap<PublicKey, Early>,
     delete_before: Option<Epoch>,
     outbox: Outbox,
 }
 
 impl Sequencer {
     /// Runs from the start, since the lock manager may submit its stored queue before the executor has spoken.
-    pub(crate) fn open(context: Context, committee: Option<Committee>, now: Timestamp) -> Self {
+    pub(crate) fn open(context: Context, term: Option<Term>, now: Timestamp) -> Self {
         let (unreachable, early, outbox) = Default::default();
         let mut sequencer = Self { context, running: None, unreachable, early, delete_before: None, outbox };
-        sequencer.run(committee, now);
+        sequencer.run(term, now);
         sequencer
     }
 
-    fn run(&mut self, committee: Option<Committee>, now: Timestamp) {
-        let committee = committee.filter(|_| !self.context.settings.hold_consensus);
-        if committee.as_ref().is_some_and(|committee| self.of_epoch(committee.epoch()).is_some()) {
+    fn run(&mut self, term: Option<Term>, now: Timestamp) {
+        let term = term.filter(|_| !self.context.settings.hold_consensus);
+        if term.as_ref().is_some_and(|term| self.of_epoch(term.committee.epoch()).is_some()) {
             return;
         }
         let (early, early_epoch) =
             (std::mem::take(&mut self.early), self.running.take().map(|old| old.committee.epoch().next()));
-        let Some(committee) = committee else { return };
+        let Some(Term { committee, rules }) = term else { return };
+        self.outbox.push(Output::ConsensusWire(rules.consensus_wire));
 
         let mut parameters = self.context.settings.consensus.clone();
         if committee.scheme() == Scheme::Bls {
@@ -66,24 +77,33 @@ impl Sequencer {
         for peer in self.unreachable.iter().filter_map(|peer| committee.index_of(peer)) {
             consensus.handle_peer(peer, false, now);
         }
-        for (peer, (messages, _)) in early.into_iter().filter(|_| early_epoch == Some(committee.epoch())) {
-            let Some(peer) = committee.index_of(&peer) else { continue };
-            messages.into_iter().for_each(|message| consensus.handle_message(peer, message, now));
-        }
+        let epoch = committee.epoch();
         self.running =
-            Some(Running { reported: consensus.stats(), committee, consensus, storage, commits_announced: 0 });
+            Some(Running { reported: consensus.stats(), committee, rules, consensus, storage, commits_announced: 0 });
+        if early_epoch == Some(epoch) {
+            for (peer, Early { messages, .. }) in early {
+                for (wire, message) in messages {
+                    self.receive(peer, wire, epoch, message, now);
+                }
+            }
+        }
     }
 
-    fn receive(&mut self, from: PublicKey, epoch: Epoch, message: consensus::Message, now: Timestamp) {
+    fn receive(&mut self, from: PublicKey, wire: u32, epoch: Epoch, message: consensus::Message, now: Timestamp) {
         let Some(running) = &mut self.running else { return };
         let Some(peer) = running.committee.index_of(&from) else { return };
+        if wire < running.rules.consensus_wire {
+            return;
+        }
         if epoch == running.committee.epoch() {
             running.consensus.handle_message(peer, message, now);
         } else if epoch == running.committee.epoch().next() {
-            let (messages, bytes) = self.early.entry(from).or_default();
+            let Early { messages, bytes } = self.early.entry(from).or_default();
             // The floor counts what a message takes in memory.
             *bytes = bytes.saturating_add(encoded_len(&message).max(512));
-            messages.extend((*bytes <= EARLY_BYTES_PER_PEER).then_some(message));
+            if *bytes <= EARLY_BYTES_PER_PEER {
+                messages.push((wire, message));
+            }
         }
     }
 
@@ -97,14 +117,14 @@ impl Core for Sequencer {
 
     fn handle(&mut self, input: Input, now: Timestamp) {
         match input {
-            Input::Run { committee, keep_from } => {
-                self.run(committee, now);
+            Input::Run { term, keep_from } => {
+                self.run(term, now);
                 self.delete_before = Some(keep_from);
             }
             // The lock manager still holds an item that is turned away, and submits it again.
             Input::Submit { epoch, item, urgency } => _ = self.of_epoch(epoch).map(|it| it.submit(item, urgency, now)),
             Input::Demand { epoch, wanted } => _ = self.of_epoch(epoch).map(|it| it.set_demand(wanted, now)),
-            Input::Peer { from, epoch, message } => self.receive(from, epoch, *message, now),
+            Input::Peer { from, wire, epoch, message } => self.receive(from, wire, epoch, *message, now),
             Input::Link { peer, up } => {
                 _ = if up { self.unreachable.remove(&peer) } else { self.unreachable.insert(peer) };
                 if let Some(running) = &mut self.running

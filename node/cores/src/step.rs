@@ -1,6 +1,6 @@
 use crate::{Output, store::WriteBatch};
 use cuttlefish_crypto::{Epoch, Timestamp};
-use cuttlefish_protocol::{CheckpointDigest, TxDigest};
+use cuttlefish_protocol::{CheckpointDigest, TxDigest, rules::UnknownRules};
 
 /// One step of a core is: any number of [`Core::handle`] calls, [`Step::take_writes`], applying that
 /// batch to the store, and [`Step::written`]. Nothing leaves a core but through the last call.
@@ -26,7 +26,8 @@ pub trait Core: Step {
     fn handle(&mut self, input: Self::Input, now: Timestamp);
 }
 
-/// Something that cannot happen while less than a third of the stake is faulty and the store is intact.
+/// Why a validator must stop. Only `UnknownRules` can happen while less than a third of the stake is faulty and the
+/// store is intact.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Fault {
     #[error("checkpoint {sequence} is {ours} here, but a quorum certified {certified}")]
@@ -39,4 +40,6 @@ pub enum Fault {
     ParkedAtEpochEnd { epoch: Epoch, count: usize },
     #[error("the store has lost {0}")]
     Lost(String),
+    #[error(transparent)]
+    UnknownRules(UnknownRules),
 }

@@ -62,6 +62,8 @@ pub enum Counter {
 pub enum Gauge {
     /// The epoch of the settled state.
     Epoch,
+    /// The number of that epoch's rules.
+    Rules,
     /// 1 while this validator takes part in its epoch, 0 while it starts one or follows checkpoints.
     Signing,
     /// The consensus round.

@@ -44,7 +44,7 @@ impl Cores {
         Ok(Self {
             ingress: Ingress::open(&context, view.committee.clone()),
             lock_manager: LockManager::open(context.clone(), view.clone(), now),
-            sequencer: Sequencer::open(context.clone(), executor.consensus_committee(), now),
+            sequencer: Sequencer::open(context.clone(), executor.consensus_term(), now),
             checkpointer: Checkpointer::open(context.clone()),
             sync: Sync::open(context.clone(), now),
             queries: Queries::open(context, view),

@@ -7,7 +7,9 @@ use crate::{
     },
 };
 use cuttlefish_crypto::{Committee, Signers};
-use cuttlefish_protocol::{EntryId, EventKey, Input, Object, ObjectRef, Refusal, Transaction, limits::MAX_INPUT_BYTES};
+use cuttlefish_protocol::{
+    EntryId, EventKey, Input, Object, ObjectRef, Refusal, Transaction, limits::MAX_INPUT_BYTES, rules::Rules,
+};
 use std::{fmt, sync::Arc};
 
 /// How a ref stands against the settled state.
@@ -52,6 +54,7 @@ impl Allowance {
 /// since two reads of the live store could fall on either side of a settlement.
 pub struct View {
     pub(crate) committee: Committee,
+    pub(crate) rules: Rules,
     pub(crate) stage: Stage,
     pub(crate) ended: Signers,
     pub(crate) built: u64,

@@ -1,11 +1,9 @@
 //! Takes a step's outputs where they belong.
 
 use crate::{admission::cost, hub::Hub, transport::Outgoing};
-use cuttlefish_cores::Output;
-use cuttlefish_protocol::{
-    document::printable,
-    wire::{Frame, Request},
-};
+use cuttlefish_cores::{Output, PeerMessage};
+use cuttlefish_protocol::{document::printable, wire::Frame};
+use std::sync::atomic::Ordering::Relaxed;
 
 /// `request_bytes` is what the clients' requests behind these outputs were charged.
 pub(super) fn route(hub: &Hub, outputs: Vec<Output>, request_bytes: usize) {
@@ -21,12 +19,14 @@ pub(super) fn route(hub: &Hub, outputs: Vec<Output>, request_bytes: usize) {
                 outgoing.push(Outgoing::Reply { ticket, extra_cost: cost::of_response(&response), response });
             }
             Output::Tell { to, message } => {
-                outgoing.push(Outgoing::Frame { to, bytes: Frame::encode_peer(&message.encode()) });
+                let since = match message {
+                    PeerMessage::Consensus { .. } => message.since().max(hub.consensus_wire.load(Relaxed)),
+                    _ => message.since(),
+                };
+                outgoing.push(Outgoing::Frame { to, since, bytes: Frame::encode_peer(&message.encode()) });
             }
-            Output::Ask { peer, id, query } => {
-                let frames = Frame::encode_requests(&[(id, Request::Query(query))]);
-                outgoing.extend(frames.into_iter().map(|bytes| Outgoing::Frame { to: vec![peer], bytes }));
-            }
+            Output::Ask { peer, id, query } => outgoing.push(Outgoing::Ask { peer, id, query }),
+            Output::ConsensusWire(version) => hub.consensus_wire.store(version, Relaxed),
             Output::Peers(peers) => outgoing.push(Outgoing::Peers(peers)),
             Output::CutOff(peers) => outgoing.push(Outgoing::CutOff(peers)),
             Output::Count(counter, amount) => hub.metrics.cores.count(counter, amount),

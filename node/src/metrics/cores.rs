@@ -11,6 +11,7 @@ pub(crate) struct CoreMetrics {
     gauges: Vec<IntGauge>,
     checkpoint_lag: IntGauge,
     mismatch: IntGauge,
+    unknown_rules: IntGauge,
     other_fault: IntGauge,
 }
 
@@ -31,6 +32,7 @@ impl CoreMetrics {
             gauges: Gauge::iter().map(gauge).collect(),
             checkpoint_lag: add.gauge("checkpoint_lag", "Checkpoints built here and not certified yet."),
             mismatch: faults.with_label_values(&["checkpoint_mismatch"]),
+            unknown_rules: faults.with_label_values(&["unknown_rules"]),
             other_fault: faults.with_label_values(&["broken_invariant"]),
         }
     }
@@ -46,6 +48,7 @@ impl CoreMetrics {
     pub fn fault(&self, fault: &Fault) {
         match fault {
             Fault::CheckpointMismatch { .. } | Fault::CheckpointUnfit { .. } => self.mismatch.set(1),
+            Fault::UnknownRules(_) => self.unknown_rules.set(1),
             _ => self.other_fault.set(1),
         }
     }

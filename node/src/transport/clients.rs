@@ -24,6 +24,8 @@ const BUSY: Refusal = Refusal::Busy { retry_after_ms: 100 };
 pub(super) struct Caller {
     pub privileged: bool,
     pub operator: bool,
+    /// The version of its link.
+    pub wire: u32,
 }
 
 pub(super) struct Clients {
@@ -51,7 +53,7 @@ impl Clients {
     }
 
     pub fn offer(&self, client: ClientId, requests: Vec<(RequestId, Request)>, frame_bytes: usize) {
-        let Some((_, Caller { privileged, operator })) = self.connections.get(&client) else { return };
+        let Some((_, Caller { privileged, operator, .. })) = self.connections.get(&client) else { return };
         let arrived = Instant::now();
         let price = |(id, request): (RequestId, Request)| {
             let origin = Origin { client, id, kind: (&request).into(), arrived };
@@ -102,6 +104,8 @@ impl Clients {
             match (origin, response) {
                 (Some(origin), Some(response)) => {
                     self.hub.metrics.requests.answered(origin.kind, &response, now - origin.arrived);
+                    let link = self.connections.get(&origin.client);
+                    let response = link.and_then(|(_, caller)| response.stand_in(caller.wire)).unwrap_or(response);
                     by_client.entry(origin.client).or_default().push((origin.id, response));
                 }
                 (None, Some(response)) => self.end_probe(ticket, &response),

@@ -11,7 +11,7 @@ use cuttlefish_crypto::PublicKey;
 use cuttlefish_network::{Connection, Endpoint, Listener};
 use cuttlefish_protocol::{
     Invalid,
-    wire::{Frame, Response, ValidatorStatus},
+    wire::{Frame, Query, RequestId, Response, ValidatorStatus},
 };
 use peers::Peers;
 use std::{cell::RefCell, rc::Rc, sync::Arc};
@@ -27,7 +27,14 @@ pub(crate) enum Outgoing {
     NoReply(Ticket),
     Frame {
         to: Vec<PublicKey>,
+        /// The wire version that it needs.
+        since: u32,
         bytes: Bytes,
+    },
+    Ask {
+        peer: PublicKey,
+        id: RequestId,
+        query: Query,
     },
     Peers(Vec<Peer>),
     CutOff(Vec<PublicKey>),
@@ -57,7 +64,8 @@ impl Transport {
                         replies.push((ticket, Some(response), extra_cost))
                     }
                     Outgoing::NoReply(ticket) => replies.push((ticket, None, 0)),
-                    Outgoing::Frame { to, bytes } => self.peers.send(&to, &bytes),
+                    Outgoing::Frame { to, since, bytes } => self.peers.send(&to, since, &bytes),
+                    Outgoing::Ask { peer, id, query } => self.peers.ask(peer, id, query),
                     Outgoing::Peers(peers) => self.peers.follow(peers),
                     Outgoing::CutOff(keys) => self.peers.cut_off(keys),
                     Outgoing::Probe(asker) => self.clients.borrow_mut().probe(asker),
@@ -75,12 +83,14 @@ impl Transport {
 
     async fn serve(self: Rc<Self>, mut connection: Connection) {
         let key = connection.peer_key().map(PublicKey);
-        let caller = Caller { privileged: connection.is_privileged(), operator: key == Some(self.peers.own_key()) };
+        let wire = connection.wire_version();
+        let caller =
+            Caller { privileged: connection.is_privileged(), operator: key == Some(self.peers.own_key()), wire };
         let client = self.clients.borrow_mut().join(connection.sender(), caller);
         let from = connection.remote_address();
         loop {
             let outcome = match connection.recv().await {
-                Ok(frame) => self.receive(client, key, frame).await,
+                Ok(frame) => self.receive(client, key, wire, frame).await,
                 Err(cause) => break tracing::debug!(%from, %cause, "a connection ended"),
             };
             if let Err(cause) = outcome {
@@ -96,6 +106,7 @@ impl Transport {
         &self,
         client: ClientId,
         key: Option<PublicKey>,
+        wire: u32,
         frame: cuttlefish_network::Frame,
     ) -> Result<(), Invalid> {
         if key.is_some_and(|key| self.peers.is_cut_off(&key)) {
@@ -112,7 +123,7 @@ impl Transport {
             (Frame::Peer(bytes), Some(key)) => {
                 // Not an offence: one of us may be an epoch behind, and the link still serves to catch up.
                 if self.peers.contains(&key) {
-                    let message = Message::from_peer(key, PeerMessage::decode(&bytes)?);
+                    let message = Message::from_peer_by(wire, key, PeerMessage::decode(&bytes)?);
                     self.peers.deliver(key, vec![message], frame.permit).await;
                 }
             }

@@ -5,7 +5,10 @@ use bytes::Bytes;
 use cuttlefish_cores::{Message, Peer};
 use cuttlefish_crypto::PublicKey;
 use cuttlefish_network::{Endpoint, FrameSender, Link, LinkEvent, Permit};
-use cuttlefish_protocol::wire::Frame;
+use cuttlefish_protocol::{
+    Refusal,
+    wire::{Frame, Query, Request, RequestId},
+};
 use std::{
     cell::RefCell,
     collections::{BTreeMap, BTreeSet},
@@ -87,15 +90,27 @@ impl Peers {
     }
 
     /// A frame with no room is dropped: the cores send again whatever matters.
-    pub fn send(&self, to: &[PublicKey], frame: &Bytes) {
+    pub fn send(&self, to: &[PublicKey], since: u32, frame: &Bytes) {
         let (neighbours, metrics) = (self.neighbours.borrow(), &self.hub.metrics.network);
         for neighbour in to.iter().filter(|key| !self.is_cut_off(key)).filter_map(|key| neighbours.get(key)) {
-            match neighbour.sender.send(frame.clone()) {
+            match neighbour.sender.send_since(since, frame.clone()) {
                 Ok(()) => metrics.sent_bytes.inc_by(frame.len() as u64),
                 Err(_) => metrics.dropped_frames.inc(),
             }
         }
         metrics.link_queue_bytes.set(neighbours.values().map(|peer| peer.sender.queued_bytes() as i64).sum());
+    }
+
+    /// A peer whose link is too old for the query is answered for, so that the asker need not wait for it.
+    pub fn ask(&self, peer: PublicKey, id: RequestId, query: Query) {
+        let since = query.since();
+        let wire = self.neighbours.borrow().get(&peer).and_then(|neighbour| neighbour.sender.wire_version());
+        if let Some(wire) = wire.filter(|wire| *wire < since) {
+            return self.hub.mailboxes.deliver([Message::answer(peer, id, Refusal::Unsupported { wire }.into())]);
+        }
+        for frame in Frame::encode_requests(&[(id, Request::Query(query))]) {
+            self.send(&[peer], since, &frame);
+        }
     }
 
     /// Waits until the peer has room in the mailboxes. Meanwhile its connection fills, and then it is slowed down.

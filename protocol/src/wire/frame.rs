@@ -4,7 +4,6 @@ use bytes::Bytes;
 use cuttlefish_crypto::encoding::at_most;
 use serde::{Deserialize, Serialize};
 
-pub const WIRE_FORMAT: u32 = 1;
 pub const MAX_FRAME_BYTES: usize = MAX_ITEM_BYTES + (128 << 10);
 pub const MAX_FRAME_MESSAGES: usize = 256;
 /// A larger frame holds one message, which bounds what decoding it can allocate.

@@ -4,12 +4,14 @@
 
 mod frame;
 mod query;
+mod versions;
 
-pub use frame::{Frame, MAX_BATCH_FRAME_BYTES, MAX_FRAME_BYTES, MAX_FRAME_MESSAGES, RequestId, WIRE_FORMAT};
+pub use frame::{Frame, MAX_BATCH_FRAME_BYTES, MAX_FRAME_BYTES, MAX_FRAME_MESSAGES, RequestId};
 pub use query::{
-    Answer, Hold, ObjectReport, Phase, Query, Record, SnapshotChunk, SnapshotCursor, SnapshotPoint, ValidatorStatus,
-    Vertex,
+    Answer, Hold, ObjectReport, Phase, Query, Record, RulesReport, SnapshotChunk, SnapshotCursor, SnapshotPoint,
+    ValidatorStatus, Vertex,
 };
+pub use versions::WIRE_FORMAT;
 
 use crate::{
     Certificate, Effects, Inclusion, Receipt, Refusal, SignedTransaction, SignedUnlock, TxDigest, UnlockCertificate,

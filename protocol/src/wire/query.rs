@@ -49,6 +49,8 @@ pub enum Query {
     },
     /// The last few rounds of the consensus DAG.
     Dag,
+    /// The rules that the validator runs, and those that it could.
+    Rules,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -71,6 +73,7 @@ pub enum Answer {
     Snapshot(u64),
     Chunk(SnapshotChunk),
     Dag(Vec<Vertex>),
+    Rules(RulesReport),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -101,6 +104,15 @@ pub struct ValidatorStatus {
     pub transactions: u64,
     /// Certificates and unlocks that it holds and that have not settled.
     pub unsettled: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RulesReport {
+    pub epoch: Epoch,
+    /// The number of that epoch's rules.
+    pub current: u32,
+    /// The newest rules that the validator's program knows.
+    pub newest: u32,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

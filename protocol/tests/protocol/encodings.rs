@@ -139,7 +139,14 @@ fn variants() {
     let ledger =
         [of::<Command>, of::<Contents>, of::<Abort>, of::<Trap>, of::<ModuleFault>, of::<Measure>, of::<Output>];
     let wire = [of::<Request>, of::<Response>, of::<Query>, of::<Answer>, of::<Refusal>];
-    insta::assert_snapshot!(ledger.into_iter().chain(wire).map(|list| list()).collect::<String>());
+    let lists: Vec<_> = ledger.into_iter().chain(wire).map(|list| list()).collect();
+
+    let released = include_str!("snapshots/protocol__encodings__variants.snap").lines().skip(4);
+    assert_eq!(released.clone().count(), lists.len());
+    for (released, today) in released.zip(&lists) {
+        let (released, today): (Vec<_>, Vec<_>) = (released.split(' ').collect(), today.split_whitespace().collect());
+        assert!(today.starts_with(&released), "{today:?} no longer begins with {released:?}");
+    }
 }
 
 #[test]

@@ -9,5 +9,6 @@ mod limits;
 mod policy_properties;
 mod policy_text;
 mod regulated;
+mod rules;
 mod unlocks;
 mod witnesses;

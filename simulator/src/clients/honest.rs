@@ -19,7 +19,7 @@ use cuttlefish_client::{
     driver::{Driver, Operation, OperationId, Output},
     dry_run,
 };
-use cuttlefish_crypto::{PublicKey, Roster};
+use cuttlefish_crypto::PublicKey;
 use cuttlefish_protocol::{
     Object, ObjectId, Refusal, SignedTransaction,
     wire::{RequestId, Response},
@@ -31,7 +31,8 @@ const TIMEOUT: Duration = Duration::from_secs(4);
 #[derive(Debug, Clone)]
 pub enum Goal {
     SetUp,
-    ChangeCommittee(Roster),
+    /// Chooses the scenario's next committee and rules.
+    Govern,
     /// Ends when the transaction is final or dead. If it meets a lock, it becomes the replacement of an unlock.
     Transact(Vec<ObjectId>),
     /// Ends only with a receipt.
@@ -132,7 +133,7 @@ impl Client {
 
     fn start_over(&mut self, goal: Goal, last_error: Option<Error>, env: &mut Environment) {
         let ids = match &goal {
-            Goal::SetUp | Goal::ChangeCommittee(_) => &[][..],
+            Goal::SetUp | Goal::Govern => &[][..],
             Goal::Transact(ids) | Goal::Unlock(ids, _) => ids,
             Goal::Sweep | Goal::SpendAll => &self.props.coins,
         };
@@ -144,9 +145,7 @@ impl Client {
         let operation = match (job.to_read.pop(), &job.goal) {
             (Some(id), _) => Operation::Object(id),
             (None, Goal::SetUp) => Operation::Execute(sign(self.props.set_up.clone(), &[CAST.carol.address], env)),
-            (None, Goal::ChangeCommittee(roster)) => {
-                Operation::Execute(self.props.committee_change(roster.clone(), env))
-            }
+            (None, Goal::Govern) => Operation::Execute(self.props.governance(env)),
             (None, Goal::Transact(_) | Goal::SpendAll) => {
                 Operation::Execute(self.props.signed_transaction(&job.objects, env))
             }

@@ -3,10 +3,11 @@
 use super::contracts::Contracts;
 use crate::{cast::CAST, dice::Dice, environment::Environment};
 use cuttlefish_client::{TransactionBuilder, dry_run};
-use cuttlefish_crypto::{ChainId, Epoch, Roster};
+use cuttlefish_crypto::{ChainId, Epoch};
 use cuttlefish_protocol::{
     Address, Amount, Genesis, Invalid, Object, ObjectId, SignedTransaction, SignedUnlock, Transaction, UnlockRequest,
     UnlockRequestData,
+    rules::{Rules, signal},
 };
 
 /// Covers any fee here. A random part on top makes each transaction distinct.
@@ -117,10 +118,18 @@ impl Props {
         well_formed(builder.budget(Amount(BUDGET + dice.range(0..100_000))).build())
     }
 
-    pub fn committee_change(&self, roster: Roster, env: &mut Environment) -> SignedTransaction {
+    pub fn governance(&self, env: &mut Environment) -> SignedTransaction {
         let mut builder = TransactionBuilder::new(self.chain, &self.governance_gas);
         let committee = builder.input(&self.committee);
-        let transaction = well_formed(builder.set_committee(committee, roster).budget(Amount(BUDGET)).build());
+        if let Some(roster) = env.scenario.successor.clone() {
+            builder.set_committee(committee, roster);
+        }
+        if env.scenario.upgrades {
+            for event in Rules::ALL[1..].iter().map(|rules| signal(rules.number)) {
+                builder.emit(committee, event.topic, event.payload);
+            }
+        }
+        let transaction = well_formed(builder.budget(Amount(BUDGET)).build());
         sign(transaction, &owners(builder.objects()), env)
     }
 

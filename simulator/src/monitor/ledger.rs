@@ -10,13 +10,15 @@ use cuttlefish_cores::store::{Settled, Slot, Store, Stored, Table};
 use cuttlefish_crypto::{Committee, Epoch};
 use cuttlefish_protocol::{
     Amount, Checkpoint, CheckpointDigest, Contents, Effects, Entry, EntryId, EventKey, Genesis, Object, ObjectId,
-    ObjectRef, StateAccumulator, Version, execution::Action,
+    ObjectRef, StateAccumulator, Version, execution::Action, rules::Rules,
 };
 use std::collections::{BTreeMap, BTreeSet};
 
 pub struct Ledger {
     /// By epoch.
     committees: Vec<Committee>,
+    /// The number of each epoch's rules.
+    rules: Vec<u32>,
     checkpoints: Vec<Checkpoint>,
     /// Entries as they are stored, by checkpoint and position.
     encoded: BTreeMap<Vec<u8>, Vec<u8>>,
@@ -43,6 +45,7 @@ impl Ledger {
         let (committees, supply) = (vec![genesis.first_committee()], genesis.supply());
         Self {
             committees,
+            rules: vec![genesis.first_rules()],
             checkpoints,
             encoded,
             entries,
@@ -59,6 +62,10 @@ impl Ledger {
 
     pub fn committees(&self) -> &[Committee] {
         &self.committees
+    }
+
+    pub fn rules(&self) -> &[u32] {
+        &self.rules
     }
 
     /// Of the newest epoch that an honest validator has entered.
@@ -153,6 +160,8 @@ impl Ledger {
             let is_chosen = matches!(chosen, Some(Contents::Committee(chosen)) if chosen == roster);
             require!(is_chosen, Replay, "checkpoint {sequence} names a committee that governance did not choose");
             self.committees.push(self.committee().succeeded_by(roster.clone()));
+            let rules = Rules::in_force(self.rules[0], |signal| self.events.contains(signal));
+            self.rules.push(rules.map_or_else(|unknown| unknown.0, |rules| rules.number));
         }
         self.checkpoints.push(checkpoint);
         Ok(true)

@@ -22,7 +22,7 @@ use cuttlefish_cores::{
 use cuttlefish_crypto::{PublicKey, Signer, Timestamp};
 use cuttlefish_protocol::{
     Object, ObjectId,
-    wire::{Answer, Order, Query, Request, RequestId, Response, ValidatorStatus},
+    wire::{Answer, Order, Query, Request, RequestId, Response, RulesReport, ValidatorStatus},
 };
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -151,6 +151,13 @@ impl Node {
     pub fn status(&mut self) -> Option<ValidatorStatus> {
         match self.peek(queries::Input::Status { ticket: Ticket(0), round: 0 })? {
             Answer::Status(status) => Some(status),
+            _ => None,
+        }
+    }
+
+    pub fn rules(&mut self) -> Option<RulesReport> {
+        match self.peek(queries::Input::Query(Ticket(0), Query::Rules))? {
+            Answer::Rules(report) => Some(report),
             _ => None,
         }
     }

@@ -157,7 +157,11 @@ impl Node {
                 env.agenda.after(env.scenario.weather.delay, Event::ProbeLinks);
             }
             Output::Notice(line) => env.note(format_args!("{me}: {line}")),
-            Output::Ask { .. } | Output::CutOff(_) | Output::Count(..) | Output::Gauge(..) => {}
+            Output::Ask { .. }
+            | Output::ConsensusWire(_)
+            | Output::CutOff(_)
+            | Output::Count(..)
+            | Output::Gauge(..) => {}
         }
     }
 

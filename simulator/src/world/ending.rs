@@ -11,7 +11,7 @@ use crate::{
 use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{
     ObjectId,
-    wire::{Order, Phase},
+    wire::{Order, Phase, RulesReport},
 };
 
 const REVIEW_INTERVAL: Micros = 100 * MS;
@@ -34,6 +34,7 @@ impl World<'_> {
     pub(super) fn review(&mut self) -> Verdict {
         let Some(awaited) = self.awaited else { return Ok(()) };
         self.env.agenda.after(REVIEW_INTERVAL, Event::Review);
+        self.check_rules()?;
         // An operator who has closed one validator's epoch has to see it through.
         if let Some(epoch) = self.closing.filter(|epoch| *epoch == self.env.monitor.ledger.committee().epoch()) {
             for node in &mut self.nodes {
@@ -58,6 +59,15 @@ impl World<'_> {
             Awaited::EpochEnd(_) if self.wiped_validator_still_waits()? => Some(self.end_epoch()),
             Awaited::EpochEnd(_) => self.audit().map(|()| None)?,
         };
+        Ok(())
+    }
+
+    fn check_rules(&mut self) -> Verdict {
+        for node in self.nodes.iter_mut().filter(|node| node.is_honest()) {
+            let Some(RulesReport { epoch, current, .. }) = node.rules() else { continue };
+            let chosen = self.env.monitor.ledger.rules().get(epoch.0 as usize);
+            require!(chosen == Some(&current), Agreement, "{} runs epoch {epoch} by rules {current}", node.party());
+        }
         Ok(())
     }
 

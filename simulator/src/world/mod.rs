@@ -79,6 +79,8 @@ impl<'a> World<'a> {
         let committees = monitor.ledger.committees();
         let changes = committees.windows(2).filter(|pair| pair[0].roster() != pair[1].roster());
         coverage.add(Mark::CommitteeChanges, changes.count() as u64);
+        let upgrades = monitor.ledger.rules().windows(2).filter(|pair| pair[0] != pair[1]);
+        coverage.add(Mark::RulesChanges, upgrades.count() as u64);
         coverage.add(Mark::EpochsEnded, committees.len() as u64 - 1);
         coverage.add(Mark::CouldBeFinal, monitor.finality.could_be_final() as u64);
         Run { seed, violation, coverage, events: self.events, simulated_ms }
@@ -103,8 +105,8 @@ impl<'a> World<'a> {
         env.agenda.after(heals_at, Event::Review);
 
         self.clients[0].begin(Goal::SetUp, env)?;
-        if let Some(roster) = env.scenario.successor.clone() {
-            self.clients[1].begin(Goal::ChangeCommittee(roster), env)?;
+        if env.scenario.successor.is_some() || env.scenario.upgrades {
+            self.clients[1].begin(Goal::Govern, env)?;
         }
         self.divide_twins();
         Ok(())

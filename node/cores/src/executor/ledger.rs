@@ -11,6 +11,7 @@ use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
     Effects, Entry, EntryId, Fact, Object, ObjectId, ObjectRef, TxDigest, Version,
     execution::{Action, Execution, UnfitInput},
+    rules::Rules,
 };
 use std::{cmp::Reverse, collections::HashMap, sync::Arc};
 
@@ -21,6 +22,8 @@ pub(super) struct Ledger {
     pub staged: Staged,
     /// Change it through `progress_mut`.
     pub progress: Progress,
+    /// Of the epoch in `progress`.
+    pub rules: Rules,
     /// Of the checkpoint that is being filled.
     pub facts: Vec<Fact>,
     changed: bool,
@@ -30,10 +33,18 @@ pub(super) struct Ledger {
 }
 
 impl Ledger {
-    pub fn open(store: Arc<dyn Store>) -> Self {
+    pub fn open(store: Arc<dyn Store>, rules: Rules) -> Self {
         let progress = Progress::read(&*store);
         let facts = schema::entries_of(&*store, progress.last.sequence + 1).flat_map(|entry| entry.facts()).collect();
-        Self { staged: Staged::new(store), progress, facts, changed: false, cache: HashMap::new(), cache_bytes: 0 }
+        Self {
+            staged: Staged::new(store),
+            progress,
+            rules,
+            facts,
+            changed: false,
+            cache: HashMap::new(),
+            cache_bytes: 0,
+        }
     }
 
     pub fn progress_mut(&mut self) -> &mut Progress {

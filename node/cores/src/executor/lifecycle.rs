@@ -3,7 +3,11 @@
 use super::{Executor, parking::Parking};
 use crate::{
     Fault, Gauge, Message,
-    message::{ingress, sequencer, sync},
+    message::{
+        ingress,
+        sequencer::{self, Term},
+        sync,
+    },
     outbox::Outbox,
     stage::{Stage, stage_of},
     store::{
@@ -51,7 +55,16 @@ impl Executor {
     }
 
     pub(super) fn refresh_stage(&mut self) {
-        let stage = stage_of(&self.context, &self.ledger.progress);
+        let mut stage = stage_of(&self.context, &self.ledger.progress);
+        match (self.context.rules_in(self.committee.epoch(), &self.ledger.staged), stage) {
+            (Ok(rules), _) => self.ledger.rules = rules,
+            // Nothing runs in these stages, and the epoch before may need this validator to certify its end.
+            (Err(_), Stage::Starting | Stage::Installing) => {}
+            (Err(unknown), Stage::Signing | Stage::Following) => {
+                stage = Stage::Following;
+                self.fail(Fault::UnknownRules(unknown));
+            }
+        }
         if stage == self.stage {
             return;
         }
@@ -75,35 +88,38 @@ impl Executor {
 
     pub(super) fn announce_stage(&self, outbox: &mut Outbox) {
         let epoch = self.committee.epoch();
+        let rules = self.ledger.rules.number;
         let line = match self.stage {
             Stage::Signing => "signing",
             Stage::Starting => "waiting for the last checkpoint of the one before",
             Stage::Following => "following checkpoints, and signing nothing",
             Stage::Installing => "installing a snapshot",
         };
-        let running = self.consensus_committee();
-        let keep_from = running.as_ref().map_or(epoch, Committee::epoch);
-        outbox.send(Message::Sequencer(sequencer::Input::Run { committee: running, keep_from }));
+        let term = self.consensus_term();
+        let keep_from = term.as_ref().map_or(epoch, |term| term.committee.epoch());
+        outbox.send(Message::Sequencer(sequencer::Input::Run { term, keep_from }));
         outbox.send(Message::Ingress(ingress::Input::Committee(self.committee.clone())));
         outbox.send(Message::Sync(sync::Input::Advanced));
         outbox.gauge(Gauge::Epoch, epoch.0);
+        outbox.gauge(Gauge::Rules, rules.into());
         outbox.gauge(Gauge::Signing, (self.stage == Stage::Signing).into());
-        outbox.notice(format!("epoch {epoch}, with {} validators: {line}", self.committee.size()));
+        outbox.notice(format!("epoch {epoch}, with {} validators and rules {rules}: {line}", self.committee.size()));
     }
 
-    /// The committee whose consensus this validator takes part in.
-    pub(crate) fn consensus_committee(&self) -> Option<Committee> {
+    /// The epoch whose consensus this validator takes part in.
+    pub(crate) fn consensus_term(&self) -> Option<Term> {
         match self.stage {
-            Stage::Signing => Some(self.committee.clone()),
+            Stage::Signing => Some(Term { committee: self.committee.clone(), rules: self.ledger.rules }),
             // Others may still need our part of the old DAG to reach its end.
-            Stage::Starting => self.previous_committee(),
+            Stage::Starting => self.previous_term(),
             Stage::Following | Stage::Installing => None,
         }
     }
 
-    fn previous_committee(&self) -> Option<Committee> {
+    fn previous_term(&self) -> Option<Term> {
         let epoch = self.committee.epoch().previous()?;
-        committee_of(&*self.context.store, &self.context.first, epoch)
-            .filter(|old| self.context.signs_in(epoch, old.roster()))
+        let committee = committee_of(&*self.context.store, &self.context.first, epoch)
+            .filter(|old| self.context.signs_in(epoch, old.roster()))?;
+        Some(Term { committee, rules: self.context.rules_in(epoch, &*self.context.store).ok()? })
     }
 }

@@ -25,7 +25,7 @@ use crate::{
     store::WriteBatch,
 };
 use cuttlefish_crypto::{Committee, Timestamp};
-use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, ObjectDigest};
+use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, ObjectDigest, rules::Rules};
 use ledger::Ledger;
 use parking::Parking;
 use std::{collections::VecDeque, sync::Arc};
@@ -64,11 +64,12 @@ struct News {
 
 impl Executor {
     pub(crate) fn open(context: Context) -> Self {
-        let ledger = Ledger::open(context.store.clone());
+        // `refresh_stage` finds the epoch's rules.
+        let ledger = Ledger::open(context.store.clone(), Rules::FIRST);
         let progress = &ledger.progress;
         let committee =
             Committee::new(context.chain, progress.epoch, context.genesis.signatures, progress.roster.clone());
-        Self {
+        let mut executor = Self {
             stage: stage_of(&context, progress),
             parking: Parking::open(&*context.store),
             unsettled: Unsettled::default(),
@@ -85,7 +86,9 @@ impl Executor {
             context,
             committee,
             ledger,
-        }
+        };
+        executor.refresh_stage();
+        executor
     }
 
     /// Only between steps, when the store has all that was staged.
@@ -93,6 +96,7 @@ impl Executor {
         let progress = &self.ledger.progress;
         Arc::new(View {
             committee: self.committee.clone(),
+            rules: self.ledger.rules,
             stage: self.stage,
             ended: progress.ended,
             built: progress.last.sequence,

@@ -11,7 +11,7 @@ pub(crate) mod sync;
 
 use crate::{Counter, Gauge, Peer, PeerMessage};
 use cuttlefish_crypto::PublicKey;
-use cuttlefish_protocol::wire::{Query, Request, RequestId, Response};
+use cuttlefish_protocol::wire::{Query, Request, RequestId, Response, WIRE_FORMAT};
 
 /// Stands for one client request. Each gets exactly one [`Output::Reply`], sooner or later.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -49,9 +49,14 @@ impl Message {
 
     /// A message from a peer whose key the transport has authenticated.
     pub fn from_peer(from: PublicKey, message: PeerMessage) -> Self {
+        Self::from_peer_by(WIRE_FORMAT, from, message)
+    }
+
+    /// The same, by a link of version `wire`.
+    pub fn from_peer_by(wire: u32, from: PublicKey, message: PeerMessage) -> Self {
         match message {
             PeerMessage::Consensus { epoch, message } => {
-                Self::Sequencer(sequencer::Input::Peer { from, epoch, message: Box::new(message) })
+                Self::Sequencer(sequencer::Input::Peer { from, wire, epoch, message: Box::new(message) })
             }
             PeerMessage::CheckpointSignature { sequence, signature } => {
                 Self::Checkpointer(checkpointer::Input::Signature { from, sequence, signature })
@@ -103,6 +108,8 @@ pub enum Output {
     },
     /// The validators to keep links to, from now on. Only these may send [`PeerMessage`]s.
     Peers(Vec<Peer>),
+    /// The consensus messages that follow go only down links of this wire version or later.
+    ConsensusWire(u32),
     /// The operator's order to exchange nothing with these validators.
     CutOff(Vec<PublicKey>),
     Count(Counter, u64),

@@ -2,12 +2,20 @@ use super::Ticket;
 use bytes::Bytes;
 use cuttlefish_consensus::{self as consensus, Urgency};
 use cuttlefish_crypto::{Committee, Epoch, PublicKey};
+use cuttlefish_protocol::rules::Rules;
+
+/// Who orders an epoch, and by which rules.
+#[derive(Debug)]
+pub struct Term {
+    pub(crate) committee: Committee,
+    pub(crate) rules: Rules,
+}
 
 #[derive(Debug)]
 pub enum Input {
-    /// Take part in this committee's consensus, or in none, and delete what epochs before `keep_from` stored.
+    /// Take part in this epoch's consensus, or in none, and delete what epochs before `keep_from` stored.
     Run {
-        committee: Option<Committee>,
+        term: Option<Term>,
         keep_from: Epoch,
     },
     Submit {
@@ -22,6 +30,8 @@ pub enum Input {
     },
     Peer {
         from: PublicKey,
+        /// The version of the link that it came by.
+        wire: u32,
         epoch: Epoch,
         message: Box<consensus::Message>,
     },

@@ -19,7 +19,8 @@ use crate::{
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{
     Refusal,
-    wire::{Answer, Phase, Query, Response, ValidatorStatus},
+    rules::Rules,
+    wire::{Answer, Phase, Query, Response, RulesReport, ValidatorStatus},
 };
 use snapshots::Snapshots;
 use std::sync::Arc;
@@ -44,6 +45,9 @@ impl Queries {
         Ok(match query {
             Query::EpochEnds { from } => Answer::EpochEnds(history::epoch_ends(store, from)),
             _ if view.stage == Stage::Installing => return Err(Refusal::NotSigning { current: epoch }),
+            Query::Rules => {
+                Answer::Rules(RulesReport { epoch, current: view.rules.number, newest: Rules::NEWEST.number })
+            }
             Query::Object(id) => Answer::Object(objects::report(&self.context, view, id)),
             Query::Owned { holder, after } => objects::owned(view, holder, after),
             Query::History { id, before } => Answer::History(history::of_object(store, id, before)),

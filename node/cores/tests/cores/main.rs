@@ -12,3 +12,4 @@ mod reads;
 mod scripts;
 mod settlement;
 mod unlock;
+mod upgrades;

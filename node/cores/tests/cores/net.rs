@@ -10,7 +10,8 @@ use cuttlefish_crypto::{
 };
 use cuttlefish_protocol::{
     Address, Allocation, Amount, Genesis,
-    wire::{Answer, Query, Request, RequestId, Response, ValidatorStatus},
+    rules::Rules,
+    wire::{Answer, Query, Request, RequestId, Response, ValidatorStatus, WIRE_FORMAT},
 };
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -58,6 +59,9 @@ pub struct Validator {
     pub archive: bool,
     /// Gets no signatures on checkpoints, except those that end epochs.
     pub misses_signatures: bool,
+    /// The version of the links that its peer messages travel by.
+    pub wire: u32,
+    pub consensus_wire: u32,
 }
 
 pub struct TestNet {
@@ -83,9 +87,13 @@ impl TestNet {
     }
 
     pub fn with(settings: Settings) -> Self {
+        Self::on_rules(Rules::NEWEST.number, settings)
+    }
+
+    pub fn on_rules(number: u32, settings: Settings) -> Self {
         let keys = ALL.map(|index| ValidatorKeys::from_seed([index as u8; 32]));
         let fund = |user: User, coins| Allocation { owner: user.address(), coins, amount: COIN };
-        let genesis = Arc::new(Genesis {
+        let genesis = Genesis {
             format: Genesis::FORMAT,
             created_ms: Timestamp(0),
             signatures: Scheme::Ed25519,
@@ -96,7 +104,8 @@ impl TestNet {
                 .unwrap(),
             allocations: vec![fund(ALICE, 8), fund(BOB, 4), fund(CAROL, 4), fund(DAVE, 1)],
             foreign: Vec::new(),
-        });
+        };
+        let genesis = Arc::new(genesis.starting_on_rules(number));
         let validator = |keys| {
             let signer = Signer::new(keys, Verifier::ideal());
             let store = new_store(&genesis, signer.key(), true);
@@ -109,6 +118,8 @@ impl TestNet {
                 clock_ahead: Duration::ZERO,
                 archive: false,
                 misses_signatures: false,
+                wire: WIRE_FORMAT,
+                consensus_wire: 0,
             }
         };
         let mut net = Self {
@@ -315,8 +326,10 @@ impl TestNet {
                 None => assert!(self.replies.insert(ticket, response).is_none(), "{ticket:?} was answered twice"),
             },
             Output::Tell { to, message } => {
-                self.mail.extend(to.iter().map(|key| (index_of(key), Message::from_peer(keys[from], message.clone()))));
+                let received = || Message::from_peer_by(self.validators[from].wire, keys[from], message.clone());
+                self.mail.extend(to.iter().map(|key| (index_of(key), received())));
             }
+            Output::ConsensusWire(version) => self.validators[from].consensus_wire = version,
             Output::Ask { query: Query::Checkpoints { .. }, .. } if self.validators[from].misses_signatures => {}
             Output::Ask { peer, id, query } => {
                 let ticket = self.post(index_of(&peer), Request::Query(query));
