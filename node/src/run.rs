@@ -119,6 +119,7 @@ fn open(
         );
         store.create(&genesis, signer.key(), false)?;
     }
+    store.migrate(&genesis, signer.key())?;
     let cores = Cores::open(genesis, signer, config.settings(), store.clone(), now());
     Ok((store, cores.map_err(|cause| NodeError::WrongStore { path: config.store.clone(), cause })?))
 }

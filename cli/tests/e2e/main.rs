@@ -15,6 +15,7 @@ mod gateway;
 mod harness;
 mod lifecycle;
 mod manual;
+mod migration;
 mod overload;
 mod own_hosts;
 mod parties;

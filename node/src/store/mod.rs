@@ -5,7 +5,7 @@ mod reclaim;
 mod snapshot;
 
 use crate::{Limits, NodeError, halt::fatal};
-use cuttlefish_cores::store::{self, Lookup, Store, Table, Visitor, Write, WriteBatch};
+use cuttlefish_cores::store::{self, Lookup, Migration, STORE_FORMAT, Store, Table, Visitor, Write, WriteBatch};
 use cuttlefish_crypto::PublicKey;
 use cuttlefish_protocol::Genesis;
 use parking_lot::Mutex;
@@ -75,6 +75,22 @@ impl RocksStore {
     pub(crate) fn create(&self, genesis: &Genesis, key: PublicKey, may_sign: bool) -> Result<(), NodeError> {
         store::create(genesis, key, may_sign).try_for_each(|batch| self.write(&batch))?;
         self.sync()
+    }
+
+    /// Brings a store of an earlier format up to date.
+    pub(crate) fn migrate(self: &Arc<Self>, genesis: &Genesis, key: PublicKey) -> Result<(), NodeError> {
+        let path = self.db.path();
+        let migration = Migration::of(self.clone(), genesis, key)
+            .map_err(|cause| NodeError::WrongStore { path: path.into(), cause })?;
+        if migration.is_done() {
+            return Ok(());
+        }
+        tracing::info!("migrating {} to store format {STORE_FORMAT}, which earlier releases refuse", path.display());
+        while let Some(batch) = migration.next_batch() {
+            self.write(&batch)?;
+        }
+        tracing::info!("migrated {}", path.display());
+        Ok(())
     }
 
     /// Applies a batch, and syncs if it asks for that.

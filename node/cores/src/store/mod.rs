@@ -3,6 +3,7 @@
 mod consensus;
 mod journal;
 mod memory;
+mod migration;
 pub(crate) mod schema;
 mod setup;
 mod staged;
@@ -10,6 +11,7 @@ mod typed;
 
 pub use consensus::EpochStorage;
 pub use memory::MemoryStore;
+pub use migration::Migration;
 pub use schema::{Locked, Promises, Settled, Slot, Stored};
 pub use setup::{STORE_FORMAT, StoreError, create, is_created};
 

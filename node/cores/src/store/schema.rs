@@ -1,4 +1,5 @@
-//! Every record that a validator stores. A change here is a change of [`STORE_FORMAT`](super::STORE_FORMAT).
+//! Every record that a validator stores. A change here needs an unreleased [`STORE_FORMAT`](super::STORE_FORMAT), and
+//! a step of the [`Migration`](super::Migration) if older stores need converting.
 //!
 //! Large values are keyed by position, not by digest: keys that ascend are cheap to insert and never rewritten.
 
@@ -13,6 +14,8 @@ use serde::{Deserialize, Serialize};
 use std::{cmp::Reverse, sync::Arc};
 
 pub const FORMAT: Typed<(), u32> = Typed::meta("format");
+/// Present while the store is being migrated: the position of the current step, and the next key that it converts.
+pub const MIGRATION: Typed<(), (usize, Vec<u8>)> = Typed::meta("migration");
 pub const IDENTITY: Typed<(), (ChainId, PublicKey)> = Typed::meta("identity");
 /// Absent in a store that replaced a lost one, until its peers have said where the chain is.
 pub const SIGNS_FROM: Typed<(), Epoch> = Typed::meta("signs-from");

@@ -1,12 +1,12 @@
 use super::{
-    MemoryStore, Slot, Staged, Store, Stored, WriteBatch,
+    MemoryStore, Slot, Staged, Store, Stored, WriteBatch, migration,
     schema::{FORMAT, HOLDINGS, IDENTITY, LastCut, OBJECTS, PROGRESS, Progress, SIGNS_FROM},
 };
 use cuttlefish_crypto::{ChainId, Epoch, PublicKey, Timestamp};
 use cuttlefish_protocol::{Amount, CheckpointDigest, Genesis, Object, StateAccumulator};
 use std::sync::Arc;
 
-pub const STORE_FORMAT: u32 = 1;
+pub const STORE_FORMAT: u32 = 2;
 const OBJECTS_PER_BATCH: usize = 8192;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -14,9 +14,11 @@ pub enum StoreError {
     #[error("the store was never set up")]
     NotCreated,
     #[error(
-        "the store is in store format {0}, and this build reads format {STORE_FORMAT}; use a release that knows it"
+        "the store is in store format {0}, and this build reads formats 1 to {STORE_FORMAT}; use a release that knows it"
     )]
     UnknownFormat(u32),
+    #[error("the store has not been migrated to format {STORE_FORMAT}")]
+    NotMigrated,
     #[error("the store belongs to chain {stored}, but the genesis is of chain {given}")]
     OtherChain { stored: ChainId, given: ChainId },
     #[error("the store belongs to validator {stored}, but the key file is of {given}")]
@@ -59,8 +61,14 @@ pub fn create(genesis: &Genesis, key: PublicKey, may_sign: bool) -> impl Iterato
 }
 
 pub(crate) fn check(store: &dyn Store, chain: ChainId, key: PublicKey) -> Result<(), StoreError> {
+    check_owner(store, chain, key)?;
+    if migration::is_done(store) { Ok(()) } else { Err(StoreError::NotMigrated) }
+}
+
+/// Whether the store is this validator's, in a format that this build reads or can migrate.
+pub(super) fn check_owner(store: &dyn Store, chain: ChainId, key: PublicKey) -> Result<(), StoreError> {
     match FORMAT.get(store, &()).ok_or(StoreError::NotCreated)? {
-        STORE_FORMAT => {}
+        1..=STORE_FORMAT => {}
         other => return Err(StoreError::UnknownFormat(other)),
     }
     match IDENTITY.get(store, &()).ok_or(StoreError::NotCreated)? {

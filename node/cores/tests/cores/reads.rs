@@ -83,8 +83,10 @@ fn a_store_of_another_validator_or_format_is_refused() {
     };
     assert!(matches!(open(B), Some(StoreError::OtherValidator { .. })));
 
-    let writes = vec![Write::Put { table: Table::Meta, key: b"format".into(), value: vec![7, 0, 0, 0] }];
-    store.write(WriteBatch { writes, sync: true });
+    for (format, refusal) in [(7, StoreError::UnknownFormat(7)), (1, StoreError::NotMigrated)] {
+        let writes = vec![Write::Put { table: Table::Meta, key: b"format".into(), value: vec![format, 0, 0, 0] }];
+        store.write(WriteBatch { writes, sync: true });
 
-    assert_eq!(open(A), Some(StoreError::UnknownFormat(7)));
+        assert_eq!(open(A), Some(refusal));
+    }
 }
