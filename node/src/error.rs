@@ -1,3 +1,4 @@
+use cuttlefish_config::ConfigError;
 use cuttlefish_cores::{Fault, store::StoreError};
 use std::{io, net::SocketAddr, path::PathBuf};
 
@@ -7,10 +8,8 @@ use std::{io, net::SocketAddr, path::PathBuf};
 pub enum NodeError {
     #[error("cannot {action} {}: {cause}", path.display())]
     File { action: &'static str, path: PathBuf, cause: io::Error },
-    #[error("cannot use {}: {cause}", path.display())]
-    Contents { path: PathBuf, cause: String },
-    #[error("bad settings: {0}")]
-    Settings(String),
+    #[error(transparent)]
+    Config(#[from] ConfigError),
     #[error("cannot use the store in {}: {cause}", path.display())]
     WrongStore { path: PathBuf, cause: StoreError },
     #[error("{} holds other files and no store; name an empty folder", .0.display())]

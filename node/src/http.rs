@@ -1,10 +1,9 @@
 //! `/metrics` and `/health`. They have a thread of their own, and are up while the store is still opening.
 
-use crate::{NodeError, RocksStore, hub::Hub, transport::Outgoing};
+use crate::{Health, NodeError, RocksStore, hub::Hub, transport::Outgoing};
 use actix_web::{App, HttpResponse, HttpServer, dev::ServerHandle, web};
 use cuttlefish_crypto::{ChainId, Epoch, PublicKey};
 use cuttlefish_network::Endpoint;
-use serde::{Deserialize, Serialize};
 use std::{
     net::SocketAddr,
     sync::{Arc, OnceLock, Weak},
@@ -14,22 +13,6 @@ use tokio::sync::oneshot;
 
 /// Cores that take longer than this to give their status are not serving.
 const PROBE_TIMEOUT: Duration = Duration::from_secs(5);
-
-/// The body of `/health`.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Health {
-    pub chain: ChainId,
-    pub key: PublicKey,
-    /// With status 200: `open`, `closing`, `starting` or `following`. With 503: `opening`, `stalled` or `stopped`.
-    pub phase: String,
-    pub epoch: Epoch,
-    pub round: u64,
-    /// The newest certified one.
-    pub checkpoint: u64,
-    /// The other validators that it keeps links to.
-    pub peers: u64,
-    pub peers_connected: u64,
-}
 
 pub(crate) struct Monitor {
     pub hub: Arc<Hub>,

@@ -14,9 +14,7 @@
 mod actors;
 mod admission;
 mod clock;
-mod config;
 mod error;
-mod files;
 mod halt;
 mod http;
 mod hub;
@@ -25,10 +23,8 @@ mod run;
 mod store;
 mod transport;
 
-pub use config::{Config, Limits, Testing};
-pub use cuttlefish_cores::{self as cores, Peer, byzantine::Behaviour};
+pub use cuttlefish_config::*;
+pub use cuttlefish_cores as cores;
 pub use error::NodeError;
-pub use files::{generate_keys, read_genesis, read_key_file, write_key_file};
-pub use http::Health;
 pub use run::run;
 pub use store::{RocksStore, create_signing_store};

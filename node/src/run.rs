@@ -1,7 +1,7 @@
 //! A validator's life, from its files to its last write.
 
 use crate::{
-    Config, NodeError, RocksStore,
+    Config, ConfigError, NodeError, RocksStore,
     actors::Actors,
     halt,
     http::{self, Monitor},
@@ -51,7 +51,7 @@ fn stop_signal() -> io::Result<impl Future<Output = ()>> {
 }
 
 async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), NodeError> {
-    config.check().map_err(NodeError::Settings)?;
+    config.check().map_err(ConfigError::Settings)?;
     let genesis = Arc::new(read_genesis(&config.genesis)?);
     let keys = read_key_file(&config.key)?;
     let identity = Identity::from_seed(keys.identity().seed());

@@ -1,6 +1,6 @@
 use crate::assert_mentions;
 use cuttlefish_crypto::PublicKey;
-use cuttlefish_node::{Behaviour, Config, NodeError, Peer};
+use cuttlefish_node::{Behaviour, Config, ConfigError, Peer};
 use std::{fs, time::Duration};
 
 const LEAST: &str = r#"format = 1
@@ -11,7 +11,7 @@ key = "key.toml"
 store = "store"
 "#;
 
-fn read(bytes: impl AsRef<[u8]>) -> Result<Config, NodeError> {
+fn read(bytes: impl AsRef<[u8]>) -> Result<Config, ConfigError> {
     let folder = tempfile::tempdir().expect("a folder");
     let path = folder.path().join("node.toml");
     fs::write(&path, bytes).expect("a file");

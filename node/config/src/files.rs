@@ -1,6 +1,6 @@
 //! A validator's key file and genesis.
 
-use crate::NodeError;
+use crate::ConfigError;
 use cuttlefish_crypto::{PublicKey, ValidatorKeys, byte_array};
 use cuttlefish_protocol::{Genesis, document::parse_toml};
 use serde::{Deserialize, de::DeserializeOwned};
@@ -29,7 +29,7 @@ pub fn generate_keys() -> ValidatorKeys {
 }
 
 /// Makes a new file that only its owner can read. An existing one is never overwritten.
-pub fn write_key_file(path: impl AsRef<Path>, keys: &ValidatorKeys) -> Result<(), NodeError> {
+pub fn write_key_file(path: impl AsRef<Path>, keys: &ValidatorKeys) -> Result<(), ConfigError> {
     let path = path.as_ref();
     let (public, secret) = (keys.identity().public(), Seed(keys.identity().seed()));
     let text = format!(
@@ -41,16 +41,16 @@ pub fn write_key_file(path: impl AsRef<Path>, keys: &ValidatorKeys) -> Result<()
         file.sync_all()?;
         File::open(path.with_file_name("."))?.sync_all()
     };
-    write().map_err(|cause| NodeError::File { action: "create", path: path.into(), cause })
+    write().map_err(|cause| ConfigError::File { action: "create", path: path.into(), cause })
 }
 
-pub fn read_key_file(path: impl AsRef<Path>) -> Result<ValidatorKeys, NodeError> {
+pub fn read_key_file(path: impl AsRef<Path>) -> Result<ValidatorKeys, ConfigError> {
     let path = path.as_ref();
     let file: KeyFile = read_toml(path, "validator key", KEY_FORMAT)?;
     let keys = ValidatorKeys::from_seed(file.secret.0);
     if keys.identity().public() != file.public {
         let cause = "its `secret` does not belong to its `public` key, so one of them is damaged".into();
-        return Err(NodeError::Contents { path: path.into(), cause });
+        return Err(ConfigError::Contents { path: path.into(), cause });
     }
     if fs::metadata(path).is_ok_and(|metadata| metadata.permissions().mode() & 0o077 != 0) {
         tracing::warn!("other users can read {0}; run `chmod 600 {0}`", path.display());
@@ -58,17 +58,17 @@ pub fn read_key_file(path: impl AsRef<Path>) -> Result<ValidatorKeys, NodeError>
     Ok(keys)
 }
 
-pub fn read_genesis(path: impl AsRef<Path>) -> Result<Genesis, NodeError> {
+pub fn read_genesis(path: impl AsRef<Path>) -> Result<Genesis, ConfigError> {
     let path = path.as_ref();
     Genesis::from_file_bytes(&read(path)?)
-        .map_err(|cause| NodeError::Contents { path: path.into(), cause: cause.to_string() })
+        .map_err(|cause| ConfigError::Contents { path: path.into(), cause: cause.to_string() })
 }
 
-pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path, kind: &'static str, format: u32) -> Result<T, NodeError> {
+pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path, kind: &'static str, format: u32) -> Result<T, ConfigError> {
     parse_toml(&read(path)?, kind, format)
-        .map_err(|cause| NodeError::Contents { path: path.into(), cause: cause.to_string() })
+        .map_err(|cause| ConfigError::Contents { path: path.into(), cause: cause.to_string() })
 }
 
-fn read(path: &Path) -> Result<Vec<u8>, NodeError> {
-    fs::read(path).map_err(|cause| NodeError::File { action: "read", path: path.into(), cause })
+fn read(path: &Path) -> Result<Vec<u8>, ConfigError> {
+    fs::read(path).map_err(|cause| ConfigError::File { action: "read", path: path.into(), cause })
 }

@@ -1,6 +1,6 @@
 //! `node.toml`.
 
-use crate::{NodeError, files};
+use crate::{ConfigError, files};
 use cuttlefish_cores::{Peer, Settings, byzantine::Behaviour};
 use cuttlefish_crypto::is_host_and_port;
 use cuttlefish_protocol::document::printable;
@@ -116,15 +116,15 @@ impl Config {
     }
 
     /// The file as it is written, to edit and save again.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, NodeError> {
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
         let path = path.as_ref();
         let config: Self = files::read_toml(path, "validator config", Self::FORMAT)?;
-        config.check().map_err(|cause| NodeError::Contents { path: path.into(), cause })?;
+        config.check().map_err(|cause| ConfigError::Contents { path: path.into(), cause })?;
         Ok(config)
     }
 
-    /// The file with its relative paths taken from its own folder, ready for [`run`](crate::run).
-    pub fn load(path: impl AsRef<Path>) -> Result<Self, NodeError> {
+    /// The file with its relative paths taken from its own folder, ready to run.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
         let mut config = Self::read(&path)?;
         let folder = path.as_ref().parent().unwrap_or(Path::new(""));
         for relative in [&mut config.genesis, &mut config.key, &mut config.store] {
@@ -133,12 +133,12 @@ impl Config {
         Ok(config)
     }
 
-    pub fn to_toml(&self) -> Result<String, NodeError> {
-        self.check().map_err(NodeError::Settings)?;
-        toml::to_string(self).map_err(|error| NodeError::Settings(error.to_string()))
+    pub fn to_toml(&self) -> Result<String, ConfigError> {
+        self.check().map_err(ConfigError::Settings)?;
+        toml::to_string(self).map_err(|error| ConfigError::Settings(error.to_string()))
     }
 
-    pub(crate) fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), String> {
         let limits = &self.limits;
         within("limits.max_clients", limits.max_clients, 1..=10_000)?;
         within("limits.max_unsettled", limits.max_unsettled, 1..=1 << 20)?;
@@ -156,7 +156,7 @@ impl Config {
         }
     }
 
-    pub(crate) fn settings(&self) -> Settings {
+    pub fn settings(&self) -> Settings {
         let mut consensus = Settings::default().consensus;
         consensus.gc_depth = self.testing.gc_depth.unwrap_or(consensus.gc_depth);
         Settings {
