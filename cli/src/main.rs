@@ -11,6 +11,7 @@ mod error;
 mod faucet;
 mod files;
 mod gateway;
+#[path = "../../testnet/src/genesis/mod.rs"]
 mod genesis;
 mod help;
 mod http;
@@ -20,6 +21,7 @@ mod node;
 mod output;
 mod reference;
 mod simulate;
+#[path = "../../testnet/src/testnet.rs"]
 mod testnet;
 mod values;
 mod wallet;

@@ -1,10 +1,12 @@
 //! A network on this machine, with each validator in a process of its own.
 
 mod attendance;
+#[path = "../../cli/src/testnet/command.rs"]
 mod command;
 mod committee;
 mod epochs;
 mod gateway;
+#[path = "../../cli/src/testnet/logs.rs"]
 mod logs;
 mod manifest;
 mod partition;

@@ -2,6 +2,7 @@
 
 mod existing;
 pub mod layout;
+#[path = "../settings.rs"]
 pub mod settings;
 
 pub use existing::contradictions;
