@@ -3,19 +3,20 @@
 use crate::{error::failure, output, values};
 use anyhow::Result;
 use cuttlefish_client::{Client, ErrorCode, NetworkConfig, wallet::Wallet};
-use cuttlefish_protocol::{Genesis, document::printable};
+use cuttlefish_protocol::Genesis;
+pub use cuttlefish_testnet::internal::{quoted, shown};
 use futures_util::future::join_all;
 use std::{
     fmt::Display,
-    path::{Path, PathBuf},
+    path::PathBuf,
     sync::{Arc, mpsc},
     time::Duration,
 };
 use tokio::sync::Mutex;
 
 const DEFAULT_DIR: &str = "./.cuttlefish";
-pub const GENESIS_FILE: &str = NetworkConfig::GENESIS_FILE;
-pub const WALLET_FOLDER: &str = "wallet";
+const GENESIS_FILE: &str = NetworkConfig::GENESIS_FILE;
+const WALLET_FOLDER: &str = "wallet";
 
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Global options", about = None, long_about = None)]
@@ -88,11 +89,16 @@ impl Context {
         Ok(NetworkConfig::load(&self.dir)?)
     }
 
-    /// The caller holds the folder's lock.
-    pub fn edit_network(&self, edit: impl FnOnce(&mut NetworkConfig)) -> Result<()> {
-        let mut network = self.network()?;
-        edit(&mut network);
-        Ok(network.save(&self.dir)?)
+    /// For the library that runs testnets.
+    pub fn testnet_options(&self) -> cuttlefish_testnet::Options {
+        let context = self.clone();
+        cuttlefish_testnet::Options {
+            program: Some(own_program()),
+            wallet: self.wallet.clone(),
+            timeout: self.timeout,
+            progress: Some(Arc::new(move |line| context.progress(line))),
+            command_prefix: Some(self.command("")),
+        }
     }
 
     pub fn require_network(&self) -> Result<()> {
@@ -104,15 +110,6 @@ impl Context {
             ErrorCode::NotFound,
             format!("there is no network in {}; start one with `{start}`", shown(&self.dir)),
         ))
-    }
-
-    /// Gives `work` up after `--timeout`. `awaited` completes "waiting for".
-    pub async fn bounded<T>(&self, awaited: impl Display, work: impl Future<Output = Result<T>>) -> Result<T> {
-        tokio::time::timeout(self.timeout, work).await.unwrap_or_else(|_| {
-            let (waited, status) = (humantime::format_duration(self.timeout), self.command("testnet status"));
-            let message = format!("gave up after {waited} waiting for {awaited}; see `{status}`, or raise --timeout");
-            Err(failure(ErrorCode::Timeout, message))
-        })
     }
 
     /// What to type to run `arguments` on the same network.
@@ -137,14 +134,7 @@ impl Context {
     }
 }
 
-/// A path as part of a sentence.
-pub fn shown(path: &Path) -> String {
-    printable(&path.to_string_lossy())
-}
-
-/// A path as one word of a shell command.
-pub fn quoted(path: &Path) -> String {
-    let text = shown(path);
-    let plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+".contains(c));
-    if plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+/// An upgrade or a rebuild may have replaced the file that this process was started from.
+fn own_program() -> PathBuf {
+    std::env::current_exe().ok().filter(|path| path.exists()).unwrap_or_else(|| "/proc/self/exe".into())
 }

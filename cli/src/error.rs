@@ -48,6 +48,7 @@ fn code_of(cause: &(dyn Error + 'static)) -> Option<ErrorCode> {
         cause.downcast_ref().map(cuttlefish_client::bench::BenchError::code),
         cause.downcast_ref().map(cuttlefish_client::wallet::StoreError::code),
         cause.downcast_ref().map(cuttlefish_client::wallet::WalletError::code),
+        cause.downcast_ref().map(cuttlefish_testnet::Error::code),
     ];
     codes.into_iter().flatten().next()
 }

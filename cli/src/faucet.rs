@@ -4,13 +4,13 @@ use crate::{
     context::Context,
     error::{failure, usage},
     help::examples,
-    http::{agent, chain_at},
     output::Report,
     wallet::Book,
 };
 use anyhow::{Result, anyhow, bail};
 use cuttlefish_client::ErrorCode;
 use cuttlefish_protocol::{Amount, ObjectId, TxDigest, document::printable};
+use cuttlefish_testnet::internal::{agent, chain_at};
 use serde::Deserialize;
 use serde_json::json;
 use std::{

@@ -4,7 +4,7 @@ use crate::{context::shown, error::failure};
 use anyhow::{Context, Result};
 use cuttlefish_client::ErrorCode;
 use std::{
-    fs::{self, File, Permissions},
+    fs::{File, Permissions},
     io::{self, Read, Write},
     os::unix::fs::PermissionsExt,
     path::Path,
@@ -39,25 +39,6 @@ pub fn read_at_most(path: &Path, limit: u64) -> Result<Vec<u8>> {
         .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
         .map_err(|error| unfit(error.to_string()))?;
     if bytes.len() as u64 > limit { Err(unfit(format!("it is over {limit} bytes"))) } else { Ok(bytes) }
-}
-
-pub fn create_folder(path: &Path) -> Result<()> {
-    fs::create_dir_all(path).with_context(|| format!("cannot create the folder {}", shown(path)))
-}
-
-/// Removes a file or a whole folder, if it is there.
-pub fn remove(path: &Path) -> Result<()> {
-    let is_folder = path.symlink_metadata().is_ok_and(|metadata| metadata.is_dir());
-    match if is_folder { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        removed => removed.with_context(|| format!("cannot remove {}", shown(path))),
-    }
-}
-
-/// Waits until no other process holds the folder, and holds it until the result is dropped.
-pub fn lock_folder(path: &Path) -> Result<File> {
-    let locked = File::open(path).and_then(|folder| folder.lock().map(|()| folder));
-    locked.with_context(|| format!("cannot lock the folder {}", shown(path)))
 }
 
 fn folder_of(path: &Path) -> &Path {

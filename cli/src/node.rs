@@ -1,11 +1,16 @@
 //! `cuttlefish node`.
 
-use crate::{error::failure, genesis::layout::CONFIG_FILE, help::examples, logging::Logging, output::Report};
+use crate::{error::failure, help::examples, logging::Logging, output::Report};
 use anyhow::Result;
 use cuttlefish_client::ErrorCode;
+use cuttlefish_crypto::ValidatorKeys;
 use cuttlefish_node::Config;
+use cuttlefish_testnet::internal::CONFIG_FILE;
 use serde_json::json;
-use std::path::PathBuf;
+use std::{
+    io::{self, Read},
+    path::{Path, PathBuf},
+};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -24,16 +29,40 @@ pub enum Command {
         #[command(flatten)]
         logging: Logging,
     },
+    /// Write the key file and the store of a new validator, whose secret is on standard input
+    #[command(hide = true)]
+    Create {
+        #[arg(long)]
+        config: PathBuf,
+    },
 }
 
 impl Command {
     pub fn run(self) -> Result<Report> {
-        let Self::Run { config, report_fault_for, logging } = self;
-        let path = if config.is_dir() { config.join(CONFIG_FILE) } else { config };
-        let mut config = Config::load(&path).map_err(|error| failure(ErrorCode::BadFile, error))?;
-        config.report_fault_for = report_fault_for.unwrap_or(config.report_fault_for);
-        logging.start()?;
-        cuttlefish_node::run(config)?;
-        Ok(Report::new(json!({"stopped": true}), ""))
+        match self {
+            Self::Run { config, report_fault_for, logging } => {
+                let mut config = load(&config)?;
+                config.report_fault_for = report_fault_for.unwrap_or(config.report_fault_for);
+                logging.start()?;
+                cuttlefish_node::run(config)?;
+                Ok(Report::new(json!({"stopped": true}), ""))
+            }
+            Self::Create { config } => create(&load(&config)?),
+        }
     }
+}
+
+fn load(path: &Path) -> Result<Config> {
+    let file = if path.is_dir() { path.join(CONFIG_FILE) } else { path.to_owned() };
+    Config::load(file).map_err(|error| failure(ErrorCode::BadFile, error))
+}
+
+/// It fails where there is a key file, so a validator that has lost its store cannot get one that signs at once.
+fn create(config: &Config) -> Result<Report> {
+    let mut secret = [0; 32];
+    io::stdin().read_exact(&mut secret)?;
+    let (keys, genesis) = (ValidatorKeys::from_seed(secret), cuttlefish_node::read_genesis(&config.genesis)?);
+    cuttlefish_node::write_key_file(&config.key, &keys)?;
+    cuttlefish_node::create_signing_store(&config.store, &genesis, keys.identity().public())?;
+    Ok(Report::new(json!({}), ""))
 }

@@ -9,9 +9,9 @@ use std::{
 use tempfile::NamedTempFile;
 
 pub(crate) const PRIVATE: u32 = 0o600;
-pub(crate) const PUBLIC: u32 = 0o644;
+pub const PUBLIC: u32 = 0o644;
 
-pub(crate) fn replace(path: &Path, bytes: &[u8], mode: u32) -> io::Result<()> {
+pub fn replace(path: &Path, bytes: &[u8], mode: u32) -> io::Result<()> {
     synced_draft(path, bytes, mode)?.persist(path)?;
     sync_parent(path)
 }

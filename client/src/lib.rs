@@ -18,7 +18,8 @@ mod config;
 #[doc(hidden)]
 pub mod driver;
 mod error;
-mod files;
+#[doc(hidden)]
+pub mod files;
 mod finality;
 pub mod wallet;
 

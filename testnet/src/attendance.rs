@@ -3,13 +3,16 @@
 //! The command holds a lock, and a watchdog process waits for it. If the command dies without cleaning up, the
 //! watchdog gets the lock and stops every process of the testnet, also those that are paused or were started later.
 
-use super::process::{Process, is_locked};
-use crate::{files, output};
-use anyhow::{Context, Result};
+use crate::{
+    error::{Explain, Result, failed},
+    files,
+    process::{Process, is_locked},
+};
 use nix::unistd::Pid;
 use std::{
     ffi::OsStr,
     fs::File,
+    io::{self, Write},
     path::{Path, PathBuf},
 };
 
@@ -24,18 +27,18 @@ pub struct Attendance {
 
 impl Attendance {
     /// The caller holds the testnet's lock, and has seen that it is not attended.
-    pub fn begin(dir: &Path, throwaway: bool) -> Result<Self> {
+    pub(crate) fn begin(program: &Path, dir: &Path, throwaway: bool) -> Result<Self> {
         let watchdog = watchdog(dir);
         files::create_folder(watchdog.folder())?;
         // A command whose testnet was taken down from elsewhere may still hold the old file.
         files::remove(&lock_file(dir))?;
         let lock = File::create(lock_file(dir)).and_then(|file| file.lock().map(|()| file));
-        let lock = lock.context("cannot create the watchdog's lock")?;
+        let lock = lock.explain("cannot create the watchdog's lock")?;
         let mut arguments = ["testnet", "watchdog", "--dir"].map(OsStr::new).to_vec();
         arguments.push(dir.as_os_str());
         arguments.extend(throwaway.then_some(OsStr::new("--delete")));
-        watchdog.spawn(&arguments)?;
-        let pid = watchdog.pid().with_context(|| watchdog.obituary())?;
+        watchdog.spawn(program, &arguments)?;
+        let pid = watchdog.pid().ok_or_else(|| failed(watchdog.obituary()))?;
         Ok(Self { dir: dir.to_owned(), throwaway, watchdog: Some(pid), _lock: lock })
     }
 
@@ -55,7 +58,7 @@ impl Drop for Attendance {
         if (self.throwaway || self.lasts())
             && let Err(error) = stop_everything(&self.dir, self.throwaway)
         {
-            output::to_stderr(&format!("warning: {error:#}"));
+            let _ = writeln!(io::stderr(), "warning: {error}");
         }
     }
 }
@@ -77,7 +80,7 @@ pub fn stop_everything(dir: &Path, delete: bool) -> Result<()> {
 
 /// What the watchdog process does.
 pub fn watch(dir: &Path, delete: bool) -> Result<()> {
-    File::open(lock_file(dir)).and_then(|file| file.lock_shared()).context("cannot wait for the attendant")?;
+    File::open(lock_file(dir)).and_then(|file| file.lock_shared()).explain("cannot wait for the attendant")?;
     stop_services(dir, delete)?;
     if delete { files::remove(dir) } else { Ok(()) }
 }

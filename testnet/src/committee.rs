@@ -2,29 +2,49 @@
 //!
 //! Each change can be repeated after an interruption, and finishes what the first attempt began.
 
-use super::{
-    Testnet, await_health, is_open,
-    manifest::{Manifest, Role},
-    ports,
-    validator::Validator,
-};
 use crate::{
-    error::{failure, usage},
+    Testnet,
+    error::{Explain, Result, failed, failure, usage},
     files,
     genesis::layout::{create_validator, validator_folder},
+    manifest::{Manifest, Role},
+    ports,
+    process::Process,
+    validator::{Validator, await_health, is_open},
 };
-use anyhow::{Context as _, Result, bail};
 use cuttlefish_client::{
     Client, ErrorCode,
     wallet::{Intent, Spender},
 };
+use cuttlefish_config::{Config, Peer};
 use cuttlefish_crypto::{Member, PublicKey, Roster, Stake};
-use cuttlefish_node::{Config, Peer};
 use cuttlefish_protocol::{Command, Contents, ObjectId, Status};
 
 impl Testnet {
-    pub(super) async fn add_validator(&self, stake: Stake) -> Result<usize> {
-        let client = self.context.client().await?;
+    /// Starts a new validator, and returns its index when it signs as a member of the committee.
+    pub async fn add_validator(&self, stake: Stake) -> Result<usize> {
+        self.require_testnet()?;
+        self.context.with_client(async |client| self.admit(client, stake).await).await
+    }
+
+    /// Takes a validator out of the committee, advances the epoch, and stops it.
+    pub async fn remove_validator(&self, index: usize) -> Result<()> {
+        let validator = self.validator(index)?;
+        let key = validator.key()?;
+        self.context.with_client(async |client| self.change_committee(client, key, None).await).await?;
+        self.set_role(index, Role::Removed)?;
+        Process::stop_all(&[validator.process])
+    }
+
+    /// Changes a validator's stake, and advances the epoch.
+    pub async fn reweight(&self, index: usize, stake: Stake) -> Result<()> {
+        let validator = self.validator(index)?;
+        let member = validator.keys()?.member(validator.config.listen.to_string(), stake);
+        self.context.with_client(async |client| self.change_committee(client, member.key, Some(member)).await).await?;
+        self.set_role(index, Role::Member)
+    }
+
+    async fn admit(&self, client: &Client, stake: Stake) -> Result<usize> {
         let epoch = client.refresh().await?.epoch();
         let validator = self.lock().and_then(|_lock| self.prepare_newcomer())?;
         let index = validator.index;
@@ -34,24 +54,10 @@ impl Testnet {
         self.context.bounded(format_args!("validator {index} to catch up"), caught_up).await?;
 
         let member = validator.keys()?.member(validator.config.listen.to_string(), stake);
-        self.change_committee(&client, member.key, Some(member)).await?;
+        self.change_committee(client, member.key, Some(member)).await?;
         self.context.bounded(format_args!("validator {index} to sign"), await_health(&validator, is_open)).await?;
         self.set_role(index, Role::Member)?;
         Ok(index)
-    }
-
-    pub(super) async fn remove_validator(&self, index: usize) -> Result<()> {
-        let validator = self.validator(index)?;
-        self.change_committee(&self.context.client().await?, validator.key()?, None).await?;
-        self.set_role(index, Role::Removed)?;
-        super::Process::stop_all(&[validator.process])
-    }
-
-    pub(super) async fn reweight(&self, index: usize, stake: Stake) -> Result<()> {
-        let validator = self.validator(index)?;
-        let member = validator.keys()?.member(validator.config.listen.to_string(), stake);
-        self.change_committee(&self.context.client().await?, member.key, Some(member)).await?;
-        self.set_role(index, Role::Member)
     }
 
     /// Starts the validator that an earlier attempt left, or a new one. The caller holds the lock.
@@ -69,19 +75,26 @@ impl Testnet {
                 (config.delay, config.retain_epochs, config.archive) =
                     (model.delay, model.retain_epochs, model.archive);
             }
-            create_validator(&folder, &self.context.genesis()?, &cuttlefish_node::generate_keys(), &config)?;
+            create_validator(
+                &self.context.program,
+                &folder,
+                &self.context.genesis()?,
+                &cuttlefish_config::generate_keys(),
+                &config,
+            )?;
             manifest.validators.push(Role::Joining);
             manifest.write(&self.dir)?;
             self.publish_seeds()?;
         }
         let validator = self.validator(index)?;
-        validator.ensure_started().map(|()| validator)
+        validator.ensure_started(&self.context.program).map(|()| validator)
     }
 
     /// Makes `member` the entry of `key`, and returns when that committee serves.
     async fn change_committee(&self, client: &Client, key: PublicKey, member: Option<Member>) -> Result<()> {
         let current = client.refresh().await?;
-        let object = client.object(ObjectId::COMMITTEE).await?.context("the validators have no committee object")?;
+        let object = client.object(ObjectId::COMMITTEE).await?;
+        let object = object.ok_or_else(|| failed("the validators have no committee object"))?;
         let (Contents::Committee(chosen), Some(governance)) = (&object.contents, object.owner.address()) else {
             return Err(failure(ErrorCode::Inconsistent, "the committee object holds no committee, or has no owner"));
         };
@@ -106,7 +119,7 @@ impl Testnet {
         }
         let serving = client.refresh().await?;
         if serving.roster().members().iter().find(|serving| serving.key == key) != member.as_ref() {
-            bail!("another change of the committee overtook this one; repeat the command");
+            return Err(failed("another change of the committee overtook this one; repeat the command"));
         }
         Ok(())
     }
@@ -114,7 +127,7 @@ impl Testnet {
     async fn govern(&self, client: &Client, intent: &Intent) -> Result<()> {
         let wallet = self.context.wallet()?;
         let spender = Spender::new(client.clone(), wallet.keyring(&[intent.payer])?).with_journal(wallet);
-        match spender.run(intent).await.context("cannot change the committee")?.effects.status {
+        match spender.run(intent).await.explain("cannot change the committee")?.effects.status {
             Status::Success => Ok(()),
             Status::Aborted { cause, .. } => Err(failure(ErrorCode::Aborted, format!("the change aborted: {cause}"))),
         }
@@ -123,7 +136,7 @@ impl Testnet {
     fn set_role(&self, index: usize, role: Role) -> Result<()> {
         let _lock = self.lock()?;
         let mut manifest = Manifest::read(&self.dir)?;
-        *manifest.validators.get_mut(index).context("the testnet was replaced meanwhile")? = role;
+        *manifest.validators.get_mut(index).ok_or_else(|| failed("the testnet was replaced meanwhile"))? = role;
         manifest.write(&self.dir)?;
         self.publish_seeds()
     }

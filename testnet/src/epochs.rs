@@ -1,11 +1,13 @@
 //! Ending an epoch ahead of its time.
 
-use super::{POLL, Testnet, is_following, is_open, survey, validator::Validator};
-use crate::error::failure;
-use anyhow::Result;
+use crate::{
+    Testnet,
+    error::{Result, failure},
+    validator::{POLL, Validator, is_following, is_open, survey},
+};
 use cuttlefish_client::{Client, ErrorCode};
+use cuttlefish_config::Health;
 use cuttlefish_crypto::{Committee, Epoch, Signers};
-use cuttlefish_node::Health;
 use cuttlefish_protocol::wire::Order;
 use futures_util::future::join_all;
 use std::time::Duration;
@@ -16,17 +18,20 @@ const TIME_TO_FOLLOW: Duration = Duration::from_secs(3);
 const TIME_TO_TAKE_ORDER: Duration = Duration::from_secs(3);
 
 impl Testnet {
-    /// Returns the new epoch once a quorum of its committee serves clients.
-    pub(super) async fn advance_epoch(&self) -> Result<Epoch> {
-        let client = self.context.client().await?;
+    /// Ends the epoch now, which clears every lock. Returns the new epoch once a quorum of its committee serves clients.
+    pub async fn advance_epoch(&self) -> Result<Epoch> {
         let validators = self.validators()?;
-        self.require_quorum(&client.refresh().await?, &validators).await?;
+        self.context.with_client(async |client| self.open_next_epoch(client, &validators).await).await
+    }
+
+    async fn open_next_epoch(&self, client: &Client, validators: &[Validator]) -> Result<Epoch> {
+        self.require_quorum(&client.refresh().await?, validators).await?;
         let ending = client.committee().epoch();
         let awaited = format!("epoch {} to open", ending.next());
-        let opened = self.context.bounded(awaited, self.end_epoch(&client, ending, &validators)).await?;
+        let opened = self.context.bounded(awaited, self.end_epoch(client, ending, validators)).await?;
         let arrived = |health: &Health| health.epoch >= opened && (is_open(health) || is_following(health));
         let all_arrive = async {
-            while !survey(&validators).await.iter().all(|(_, health)| arrived(health)) {
+            while !survey(validators).await.iter().all(|(_, health)| arrived(health)) {
                 sleep(POLL).await;
             }
         };
@@ -53,8 +58,7 @@ impl Testnet {
         }
     }
 
-    pub(super) async fn await_open_quorum(&self, validators: &[Validator]) -> Result<()> {
-        let client = self.context.client().await?;
+    pub(crate) async fn await_open_quorum(&self, client: &Client, validators: &[Validator]) -> Result<()> {
         loop {
             let (committee, answers) = (client.refresh().await?, survey(validators).await);
             let open = answers.iter().map(|(_, health)| health).filter(|health| is_open(health));
@@ -66,7 +70,7 @@ impl Testnet {
     }
 
     /// A validator that has been told to end an epoch votes no more in it, so ask only if the next can begin.
-    pub(super) async fn require_quorum(&self, committee: &Committee, validators: &[Validator]) -> Result<()> {
+    pub(crate) async fn require_quorum(&self, committee: &Committee, validators: &[Validator]) -> Result<()> {
         let answers = survey(validators).await;
         if committee.is_quorum(signers(committee, answers.iter().map(|(_, health)| health))) {
             return Ok(());

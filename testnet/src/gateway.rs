@@ -1,18 +1,31 @@
 //! A testnet's gateway: a process beside the validators, whose address `network.toml` keeps.
 
-use super::{PATIENCE, POLL, Testnet, ports, process::Process};
-use crate::{files, http::chain_at};
-use anyhow::{Result, bail};
+use crate::{
+    Testnet,
+    error::{Result, failed},
+    files,
+    http::chain_at,
+    ports,
+    process::Process,
+    validator::{PATIENCE, POLL},
+};
 use nix::sys::signal::Signal;
 use std::{ffi::OsStr, net::SocketAddr};
 
 impl Testnet {
-    pub(super) fn gateway(&self) -> Process {
+    /// The URL of the HTTP API, the faucet and the explorer. Starts the gateway if it is not running, as in a throw-away
+    /// testnet.
+    pub async fn gateway_url(&self) -> Result<String> {
+        self.lock().and_then(|_lock| self.ensure_gateway())?;
+        self.await_gateway().await
+    }
+
+    pub(crate) fn gateway(&self) -> Process {
         Process::at(self.dir.join("gateway"))
     }
 
     /// The caller holds the lock. Nothing but `network.toml` names its port, so it moves if that is taken.
-    pub(super) fn ensure_gateway(&self) -> Result<()> {
+    pub(crate) fn ensure_gateway(&self) -> Result<()> {
         let process = self.gateway();
         if process.is_running() {
             return process.signal(Signal::SIGCONT);
@@ -27,25 +40,27 @@ impl Testnet {
                 address
             }
         };
-        let (address, wallet) = (address.to_string(), std::path::absolute(self.context.wallet_folder())?);
-        let mut arguments = ["gateway", "--listen", &address, "--dir"].map(OsStr::new).to_vec();
+        let (address, wallet) = (address.to_string(), std::path::absolute(&self.context.wallet_folder)?);
+        let timeout = humantime::format_duration(self.context.timeout).to_string();
+        let mut arguments = ["gateway", "--listen", &address, "--timeout", &timeout, "--dir"].map(OsStr::new).to_vec();
         arguments.extend([self.dir.as_os_str(), "--wallet".as_ref(), wallet.as_os_str()]);
         // A wallet that has lost the faucet's key must not keep the testnet from starting.
         arguments.extend(self.context.wallet()?.secret_key("faucet").is_ok().then_some(OsStr::new("--staging")));
-        process.spawn(&arguments)
+        process.spawn(&self.context.program, &arguments)
     }
 
-    pub(super) async fn await_gateway(&self) -> Result<()> {
+    pub(crate) async fn await_gateway(&self) -> Result<String> {
         let network = self.context.network()?;
         let (chain, url) = (network.genesis.chain(), network.gateway_url.unwrap_or_default());
         let serving = async {
             loop {
-                let url = url.clone();
-                if tokio::task::spawn_blocking(move || chain_at(&url, PATIENCE).ok()).await? == Some(chain) {
-                    return Ok(());
+                let asked = url.clone();
+                let served = tokio::task::spawn_blocking(move || chain_at(&asked, PATIENCE).ok()).await;
+                if served.map_err(failed)? == Some(chain) {
+                    return Ok(url);
                 }
                 if !self.gateway().is_running() {
-                    bail!(self.gateway().obituary());
+                    return Err(failed(self.gateway().obituary()));
                 }
                 tokio::time::sleep(POLL).await;
             }
@@ -54,7 +69,7 @@ impl Testnet {
     }
 
     /// Its files one by one: `gateway` is a name that a folder of the user's could have too.
-    pub(super) fn delete_gateway(&self) -> Result<()> {
+    pub(crate) fn delete_gateway(&self) -> Result<()> {
         let process = self.gateway();
         ["pid", "log", "log.old"].iter().try_for_each(|name| files::remove(&process.folder().join(name)))?;
         let _ = std::fs::remove_dir(process.folder());

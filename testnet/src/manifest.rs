@@ -1,7 +1,9 @@
 //! `testnet.toml`: which validators a testnet has. Their own files hold the rest.
 
-use crate::{context::shown, error::failure, files};
-use anyhow::Result;
+use crate::{
+    error::{Result, failed, failure},
+    files::{self, shown},
+};
 use cuttlefish_client::ErrorCode;
 use cuttlefish_protocol::document::parse_toml;
 use serde::{Deserialize, Serialize};
@@ -34,12 +36,12 @@ impl Manifest {
 
     pub fn read(dir: &Path) -> Result<Self> {
         let path = dir.join(MANIFEST_FILE);
-        let parse = || Ok::<_, anyhow::Error>(parse_toml(&std::fs::read(&path)?, "testnet", FORMAT)?);
+        let parse = || parse_toml(&std::fs::read(&path)?, "testnet", FORMAT).map_err(failed);
         parse().map_err(|error| failure(ErrorCode::BadFile, format!("cannot read {}: {error}", shown(&path))))
     }
 
     pub fn write(&self, dir: &Path) -> Result<()> {
-        files::write(&dir.join(MANIFEST_FILE), &toml::to_string(self)?)
+        files::write(&dir.join(MANIFEST_FILE), &toml::to_string(self).map_err(failed)?)
     }
 
     /// Those that should be running.

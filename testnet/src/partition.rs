@@ -1,38 +1,31 @@
 //! Cutting validators off from each other. Clients still reach them all.
 
-use super::Testnet;
-use crate::error::usage;
-use anyhow::Result;
+use crate::{
+    Testnet,
+    error::{Result, usage},
+};
 use cuttlefish_protocol::wire::Order;
 use futures_util::future::try_join_all;
-use std::{collections::BTreeMap, str::FromStr};
-
-/// Validators that still reach each other.
-#[derive(Debug, Clone)]
-pub struct Group(Vec<usize>);
-
-impl FromStr for Group {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let indices = text.split(',').map(|index| index.trim().parse()).collect::<Result<_, _>>();
-        indices.map(Self).map_err(|_| "a group is indices with commas between, like 0,1")
-    }
-}
+use std::collections::BTreeMap;
 
 impl Testnet {
-    /// Those in no group form one more. So no groups at all heal the network.
-    pub(super) async fn partition(&self, groups: &[Group]) -> Result<()> {
+    /// Ends a partition.
+    pub async fn heal(&self) -> Result<()> {
+        self.partition(&[]).await
+    }
+
+    /// Cuts the groups of validators off from each other. Those in no group form one more. Clients still reach them all.
+    pub async fn partition(&self, groups: &[&[usize]]) -> Result<()> {
         let mut side_of = BTreeMap::new();
         for (side, group) in groups.iter().enumerate() {
-            for &index in &group.0 {
+            for &index in *group {
                 self.validator(index)?;
                 if side_of.insert(index, side).is_some() {
                     return Err(usage(format!("validator {index} is named twice")));
                 }
             }
         }
-        let (network, validators) = (self.context.network()?, self.validators()?);
+        let (validators, network) = (self.validators()?, self.context.network()?);
         if groups.len() == 1 && side_of.len() == validators.len() {
             return Err(usage("one group of all the validators cuts nothing off; name two groups, like 0,1 2,3"));
         }

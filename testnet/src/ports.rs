@@ -3,9 +3,11 @@
 //! They lie below the range that the system hands to clients. Each is reserved among this user's testnets by a link
 //! from its number to the folder that uses it, which lapses when that folder is deleted.
 
-use super::process::wait_until;
-use crate::files;
-use anyhow::{Context, Result};
+use crate::{
+    error::{Result, failed},
+    files,
+    process::wait_until,
+};
 use std::{
     env,
     fs::{self, File},
@@ -34,7 +36,7 @@ pub fn reserve(folder: &Path) -> Result<SocketAddr> {
     // Probing another testnet's port could make it fail to bind, so the claims come first.
     let found =
         candidates.find(|address| unclaimed(address.port()) && is_free(*address, *address) && claim(address.port()));
-    found.with_context(|| format!("found no free loopback port from {} to {}", PORTS.start, PORTS.end - 1))
+    found.ok_or_else(|| failed(format!("found no free loopback port from {} to {}", PORTS.start, PORTS.end - 1)))
 }
 
 /// The locked folder of live claims. Without a writable home, chance has to keep testnets apart.

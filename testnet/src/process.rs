@@ -1,10 +1,12 @@
-//! A background process of this program, known by the folder that holds its `pid` and `log` files.
+//! A background process of the `cuttlefish` program, known by the folder that holds its `pid` and `log` files.
 //!
 //! The process has its pid file, locked, as standard input, and the kernel drops that lock when it dies. So a pid is
 //! ours exactly while the lock is held, even after a reboot, a reused pid or a copy of the folder.
 
-use crate::{context::shown, files};
-use anyhow::{Context, Result, bail};
+use crate::{
+    error::{Explain, Result, failed},
+    files::{self, shown},
+};
 use cuttlefish_protocol::document::printable;
 use nix::{sys::signal::Signal, unistd::Pid};
 use std::{
@@ -31,7 +33,7 @@ pub fn record_own_pid() -> Result<()> {
     if env::var_os(STDIN_IS_PID_FILE).is_some() {
         let line = format!("{}\n", std::process::id());
         let file = io::stdin().as_fd().try_clone_to_owned().map(File::from);
-        file.and_then(|mut file| file.write_all(line.as_bytes())).context("cannot write the pid file")?;
+        file.and_then(|mut file| file.write_all(line.as_bytes())).explain("cannot write the pid file")?;
     }
     Ok(())
 }
@@ -71,7 +73,7 @@ impl Process {
     }
 
     /// The caller holds the testnet's lock, and has seen that the process is not running.
-    pub fn spawn(&self, arguments: &[&OsStr]) -> Result<()> {
+    pub fn spawn(&self, program: &Path, arguments: &[&OsStr]) -> Result<()> {
         files::create_folder(&self.folder)?;
         let spawn = || -> io::Result<()> {
             if self.log_file().metadata().is_ok_and(|log| log.len() > LARGEST_RESUMED_LOG) {
@@ -81,12 +83,12 @@ impl Process {
             let pid_file = File::create(self.pid_file())?;
             pid_file.lock()?;
             // A group of its own keeps the terminal's Ctrl-C for whoever attends the testnet.
-            let mut command = Command::new(own_program());
+            let mut command = Command::new(program);
             command.args(arguments).env(STDIN_IS_PID_FILE, "1").process_group(0);
             let mut child = command.stdin(pid_file).stdout(log.try_clone()?).stderr(log).spawn()?;
             thread::Builder::new().name("reaper".into()).spawn(move || child.wait()).map(drop)
         };
-        spawn().with_context(|| format!("cannot start {}", shown(&self.folder)))
+        spawn().explain(format_args!("cannot start {}", shown(&self.folder)))
     }
 
     pub fn is_running(&self) -> bool {
@@ -113,7 +115,7 @@ impl Process {
     pub fn signal(&self, signal: Signal) -> Result<()> {
         match self.pid().map(|pid| nix::sys::signal::kill(pid, signal)) {
             None | Some(Ok(()) | Err(nix::errno::Errno::ESRCH)) => Ok(()),
-            Some(Err(error)) => bail!("cannot send {signal} to {}: {error}", self.name()),
+            Some(Err(error)) => Err(failed(format!("cannot send {signal} to {}: {error}", self.name()))),
         }
     }
 
@@ -130,7 +132,7 @@ impl Process {
 
     pub fn wait_for_exit(&self) -> Result<()> {
         if !wait_until(TIME_TO_DIE, || !self.is_running()) {
-            bail!("{} has not exited after {} s", self.name(), TIME_TO_DIE.as_secs());
+            return Err(failed(format!("{} has not exited after {} s", self.name(), TIME_TO_DIE.as_secs())));
         }
         Ok(())
     }
@@ -189,9 +191,4 @@ pub fn wait_until(patience: Duration, mut condition: impl FnMut() -> bool) -> bo
         thread::sleep(POLL);
     }
     true
-}
-
-/// An upgrade or a rebuild may have replaced the file that this process was started from.
-fn own_program() -> PathBuf {
-    env::current_exe().ok().filter(|path| path.exists()).unwrap_or_else(|| "/proc/self/exe".into())
 }

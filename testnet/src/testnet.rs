@@ -1,70 +1,91 @@
 //! A network on this machine, with each validator in a process of its own.
 
-mod attendance;
-#[path = "../../cli/src/testnet/command.rs"]
-mod command;
-mod committee;
-mod epochs;
-mod gateway;
-#[path = "../../cli/src/testnet/logs.rs"]
-mod logs;
-mod manifest;
-mod partition;
-mod ports;
-mod process;
-mod status;
-mod throwaway;
-mod up;
-mod validator;
-
-pub use crate::genesis::settings::Settings;
-pub use command::Command;
-pub use process::record_own_pid;
-pub use throwaway::Throwaway;
-
 use crate::{
-    context::{Context, WALLET_FOLDER, shown},
-    error::{failure, usage},
-    files,
-    genesis::layout::UNFINISHED_MARKER,
+    attendance,
+    context::{Context, GENESIS_FILE, Options, WALLET_FOLDER},
+    error::{Error, Result, failed, failure, usage},
+    files::{self, shown},
+    genesis::layout::{UNFINISHED_MARKER, validator_folder},
+    manifest::{MANIFEST_FILE, Manifest, Role},
+    process::Process,
+    validator::{Validator, await_health},
 };
-use anyhow::{Result, bail};
-use cuttlefish_client::ErrorCode;
-use cuttlefish_node::Health;
-use manifest::{MANIFEST_FILE, Manifest, Role};
-use process::Process;
-use std::{fs::File, path::PathBuf, time::Duration};
-use validator::Validator;
+use cuttlefish_client::{
+    Client, ErrorCode, NetworkConfig,
+    wallet::{Spender, Wallet},
+};
+use cuttlefish_protocol::Address;
+use nix::sys::signal::Signal;
+use std::{
+    fs::File,
+    path::{Path, PathBuf},
+};
 
-const POLL: Duration = Duration::from_millis(20);
-/// For one answer from `/health`.
-const PATIENCE: Duration = Duration::from_secs(5);
-
+/// The testnet in a folder. Its state is in its files and processes, so any number of these, and the command line, may
+/// handle it at once. Validators go by their index, from 0 in the order of their creation.
+#[derive(Clone)]
 pub struct Testnet {
-    context: Context,
+    pub(crate) context: Context,
     /// Absolute, since other processes are given paths under it.
-    dir: PathBuf,
+    pub(crate) dir: PathBuf,
 }
 
 impl Testnet {
-    fn at(context: &Context) -> Result<Self> {
-        Ok(Self { context: context.clone(), dir: std::path::absolute(&context.dir)?.components().collect() })
+    /// Creates and starts nothing: [`up`](Self::up) does. Fails if there is no `cuttlefish` program.
+    pub fn at(dir: impl Into<PathBuf>, options: Options) -> Result<Self> {
+        let context = Context::new(dir.into(), options)?;
+        Ok(Self { dir: std::path::absolute(&context.dir)?.components().collect(), context })
     }
 
-    pub fn open(context: &Context) -> Result<Self> {
-        let testnet = Self::at(context)?;
-        if !testnet.exists() {
-            context.require_network()?;
-            return Err(testnet.not_a_testnet());
+    /// What `cuttlefish --dir` takes.
+    pub fn dir(&self) -> &Path {
+        &self.dir
+    }
+
+    pub fn network(&self) -> Result<NetworkConfig> {
+        self.context.network()
+    }
+
+    /// Holds the keys of the funded accounts: `alice`, `bob`, `carol`, `dave` and those of [`Settings::fund`].
+    ///
+    /// [`Settings::fund`]: crate::Settings::fund
+    pub fn wallet(&self) -> Result<Wallet> {
+        Ok(Wallet::open(&self.context.wallet_folder)?)
+    }
+
+    pub fn address(&self, account: &str) -> Result<Address> {
+        Ok(self.wallet()?.address(account)?)
+    }
+
+    /// A new client. Call it inside a Tokio runtime.
+    pub fn client(&self) -> Result<Client> {
+        self.context.client()
+    }
+
+    /// Spends for an account of the wallet, with a new client. Call it inside a Tokio runtime.
+    pub fn spender(&self, account: &str) -> Result<Spender> {
+        let wallet = self.wallet()?;
+        Ok(Spender::new(self.client()?, wallet.keyring(&[wallet.address(account)?])?).with_journal(wallet))
+    }
+
+    pub(crate) fn require_testnet(&self) -> Result<()> {
+        if self.exists() {
+            return Ok(());
         }
-        Ok(testnet)
+        self.context.require_network()?;
+        Err(self.not_a_testnet())
+    }
+
+    /// Neither a testnet, however unfinished, nor any other network.
+    fn is_vacant(&self) -> bool {
+        !self.exists() && !self.dir.join(GENESIS_FILE).exists()
     }
 
     fn exists(&self) -> bool {
         self.dir.join(MANIFEST_FILE).exists()
     }
 
-    fn not_a_testnet(&self) -> anyhow::Error {
+    fn not_a_testnet(&self) -> Error {
         let dir = shown(&self.context.dir);
         failure(
             ErrorCode::NotFound,
@@ -73,19 +94,30 @@ impl Testnet {
     }
 
     /// Held while files change and processes start or stop, and never while waiting for the network.
-    fn lock(&self) -> Result<File> {
+    pub(crate) fn lock(&self) -> Result<File> {
+        self.require_testnet()?;
+        self.lock_folder()
+    }
+
+    /// The same, where there may be no testnet yet.
+    pub(crate) fn lock_folder(&self) -> Result<File> {
         let lock = files::lock_folder(&self.dir)?;
         attendance::is_attended(&self.dir)?;
         Ok(lock)
     }
 
-    /// All but the removed.
-    fn validators(&self) -> Result<Vec<Validator>> {
-        Manifest::read(&self.dir)?.active().map(|index| Validator::open(&self.dir, index)).collect()
+    pub(crate) fn manifest(&self) -> Result<Manifest> {
+        self.require_testnet()?;
+        Manifest::read(&self.dir)
     }
 
-    fn validator(&self, index: usize) -> Result<Validator> {
-        let manifest = Manifest::read(&self.dir)?;
+    /// All but the removed.
+    pub(crate) fn validators(&self) -> Result<Vec<Validator>> {
+        self.manifest()?.active().map(|index| Validator::open(&self.dir, index)).collect()
+    }
+
+    pub(crate) fn validator(&self, index: usize) -> Result<Validator> {
+        let manifest = self.manifest()?;
         let active = manifest.active().map(|index| index.to_string()).collect::<Vec<_>>().join(", ");
         match manifest.validators.get(index) {
             Some(Role::Member | Role::Joining) => Validator::open(&self.dir, index),
@@ -98,73 +130,80 @@ impl Testnet {
         let validator = self.validator(index)?;
         if !validator.process.is_running() {
             let start = self.context.command(format_args!("testnet start {index}"));
-            bail!("validator {index} is not running; start it with `{start}`");
+            return Err(failed(format!("validator {index} is not running; start it with `{start}`")));
         }
         Ok(validator)
     }
 
     /// SIGKILL. Returns when the process is gone.
-    fn kill(&self, index: usize) -> Result<()> {
+    pub fn kill(&self, index: usize) -> Result<()> {
         let _lock = self.lock()?;
         self.validator(index)?.process.kill()
     }
 
-    /// Returns when it serves requests, which can be before it has caught up.
-    async fn start(&self, index: usize) -> Result<()> {
+    /// Starts a validator that is down. Returns when it serves requests, which can be before it has caught up.
+    pub async fn start(&self, index: usize) -> Result<()> {
         let validator = self.validator(index)?;
-        self.lock().and_then(|_lock| validator.ensure_started())?;
+        self.lock().and_then(|_lock| validator.ensure_started(&self.context.program))?;
         let awaited = format!("validator {index} to start");
         self.context.bounded(awaited, await_health(&validator, |_| true)).await.map(drop)
     }
 
-    fn down(&self) -> Result<()> {
-        let _lock = self.lock()?;
-        attendance::stop_everything(&self.dir, false)
+    /// SIGSTOP.
+    pub fn pause(&self, index: usize) -> Result<()> {
+        self.running_validator(index)?.process.pause()
     }
 
-    /// Deletes only what a testnet writes, and the manifest last, so that an interrupted reset can be repeated.
-    fn reset(&self, keep_wallet: bool) -> Result<()> {
+    /// SIGCONT.
+    pub fn resume(&self, index: usize) -> Result<()> {
+        self.running_validator(index)?.process.signal(Signal::SIGCONT)
+    }
+
+    /// Every process that has a log, or that of one validator.
+    #[doc(hidden)]
+    pub fn processes(&self, index: Option<usize>) -> Result<Vec<Process>> {
+        self.require_testnet()?;
+        let mut processes = attendance::services(&self.dir);
+        if let Some(index) = index {
+            processes.retain(|process| process.folder() == validator_folder(&self.dir, index));
+            if processes.is_empty() {
+                self.validator(index)?;
+            }
+        }
+        Ok(processes)
+    }
+
+    /// Stops every process, and keeps the data. Says whether there was a testnet: cleaning up what is not there succeeds.
+    pub fn down(&self) -> Result<bool> {
+        if self.is_vacant() {
+            return Ok(false);
+        }
+        let _lock = self.lock()?;
+        attendance::stop_everything(&self.dir, false)?;
+        Ok(true)
+    }
+
+    /// Stops every process, and deletes what the testnet wrote and nothing else. Says whether there was a testnet.
+    pub fn reset(&self, keep_wallet: bool) -> Result<bool> {
+        if self.is_vacant() {
+            return Ok(false);
+        }
         let _lock = self.lock()?;
         attendance::stop_everything(&self.dir, false)?;
         self.delete_gateway()?;
-        let names = cuttlefish_client::NetworkConfig::FILES.iter().chain([&UNFINISHED_MARKER]);
+        let names = NetworkConfig::FILES.iter().chain([&UNFINISHED_MARKER]);
         let mut doomed: Vec<_> = names.map(|name| self.dir.join(name)).collect();
         let entries = std::fs::read_dir(&self.dir)?.flatten().map(|entry| entry.path());
         doomed
             .extend(entries.filter(|path| is_process_folder(&path.file_name().unwrap_or_default().to_string_lossy())));
         doomed.extend((!keep_wallet).then(|| self.dir.join(WALLET_FOLDER)));
+        // Last, so that an interrupted reset can be repeated.
         doomed.push(self.dir.join(MANIFEST_FILE));
-        doomed.iter().try_for_each(|path| files::remove(path))
+        doomed.iter().try_for_each(|path| files::remove(path))?;
+        Ok(true)
     }
 }
 
 fn is_process_folder(name: &str) -> bool {
     name == attendance::WATCHDOG || name.strip_prefix("validator-").is_some_and(|index| index.parse::<usize>().is_ok())
-}
-
-/// Fails as soon as the process exits.
-async fn await_health(validator: &Validator, wanted: impl Fn(&Health) -> bool) -> Result<Health> {
-    loop {
-        if let Some(health) = validator.health(PATIENCE).await.filter(&wanted) {
-            return Ok(health);
-        }
-        if !validator.process.is_running() {
-            bail!(validator.process.obituary());
-        }
-        tokio::time::sleep(POLL).await;
-    }
-}
-
-/// Those that answer, with their answers.
-async fn survey(validators: &[Validator]) -> Vec<(&Validator, Health)> {
-    let ask = async |validator| Some((validator, Validator::health(validator, PATIENCE).await?));
-    futures_util::future::join_all(validators.iter().map(ask)).await.into_iter().flatten().collect()
-}
-
-fn is_open(health: &Health) -> bool {
-    health.phase == cuttlefish_protocol::wire::Phase::Open.to_string()
-}
-
-fn is_following(health: &Health) -> bool {
-    health.phase == cuttlefish_protocol::wire::Phase::Following.to_string()
 }

@@ -1,7 +1,10 @@
-use super::{Settings, Testnet, attendance::Attendance, up::Lifetime};
-use crate::context::Context;
-use anyhow::{Context as _, Result};
-use std::path::Path;
+use crate::{
+    Options, Settings, Testnet,
+    attendance::Attendance,
+    error::{Explain, Result},
+    up::Lifetime,
+};
+use std::ops::Deref;
 use tempfile::TempDir;
 
 /// A testnet in a temporary folder. It is stopped and deleted when this is dropped, or when this process dies.
@@ -12,22 +15,26 @@ pub struct Throwaway {
 }
 
 impl Throwaway {
-    /// Returns when it is ready. `context` gives everything but the folder.
-    pub async fn start(context: &Context, settings: Settings) -> Result<Self> {
+    /// Four validators, and coins for `alice`, `bob`, `carol` and `dave`. Returns when it is ready.
+    pub async fn start() -> Result<Self> {
+        Self::start_with(&Settings::default(), Options::default()).await
+    }
+
+    pub async fn start_with(settings: &Settings, options: Options) -> Result<Self> {
         let folder =
-            tempfile::Builder::new().prefix("cuttlefish-").tempdir().context("cannot create a temporary folder")?;
-        let testnet = Testnet::at(&context.with_dir(folder.path()))?;
-        let attendance = testnet.launch(&settings, Lifetime::Throwaway)?;
+            tempfile::Builder::new().prefix("cuttlefish-").tempdir().explain("cannot create a temporary folder")?;
+        let testnet = Testnet::at(folder.path(), options)?;
+        let attendance = testnet.launch(settings, Lifetime::Throwaway)?;
         let throwaway = Self { testnet, _attendance: attendance, _folder: folder };
         throwaway.testnet.await_ready().await?;
         Ok(throwaway)
     }
+}
 
-    pub fn context(&self) -> &Context {
-        &self.testnet.context
-    }
+impl Deref for Throwaway {
+    type Target = Testnet;
 
-    pub fn dir(&self) -> &Path {
-        &self.testnet.dir
+    fn deref(&self) -> &Testnet {
+        &self.testnet
     }
 }

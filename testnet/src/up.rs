@@ -1,28 +1,22 @@
 //! Creating or resuming a testnet, and staying with it in the foreground.
 
-use super::{
+use crate::{
     Settings, Testnet,
     attendance::{self, Attendance},
-    await_health, is_following, is_open,
-    manifest::{Manifest, Role},
-    ports,
-    process::Process,
-};
-use crate::{
-    context::{Context, GENESIS_FILE, shown},
-    error::usage,
-    files,
+    context::GENESIS_FILE,
+    error::{Result, failed, usage},
+    files::{self, shown},
     genesis::{
         contradictions,
         layout::{self, Seat, validator_folder},
     },
-    interrupt,
-    output::Report,
+    manifest::{Manifest, Role},
+    ports,
+    process::Process,
+    validator::{await_health, is_following, is_open},
 };
-use anyhow::{Result, bail};
-use cuttlefish_node::Config;
+use cuttlefish_config::Config;
 use futures_util::future::try_join_all;
-use serde_json::json;
 use std::{collections::BTreeSet, time::Duration};
 
 /// A testnet works without every link, but its first commands would be slower than later ones.
@@ -36,53 +30,49 @@ pub enum Lifetime {
     Throwaway,
 }
 
-pub async fn run(context: &Context, settings: &Settings, lifetime: Lifetime) -> Result<Report> {
-    let testnet = Testnet::at(context)?;
-    let mut interruption = Box::pin(interrupt::signalled()?);
-    let ready = async {
-        let attendance = testnet.launch(settings, lifetime)?;
-        testnet.await_ready().await?;
-        testnet.await_gateway().await?;
-        anyhow::Ok((attendance, testnet.status("The testnet is ready.").await?))
-    };
-    let (attendance, report) = tokio::select! {
-        ready = ready => ready?,
-        interrupted = &mut interruption => return Err(interrupted),
-    };
-    let (Some(attendance), Lifetime::Foreground) = (&attendance, lifetime) else {
-        attendance.map(Attendance::detach).transpose()?;
-        report.print(context.json);
-        let hint = format!("\nIt runs in the background until `{}`.", context.command("testnet down"));
-        return Ok(Report::new(json!({}), if context.json { String::new() } else { hint }));
-    };
-    report.print(context.json);
-    context.progress("\nCtrl-C stops it and keeps its data.");
-    tokio::select! {
-        _ = interruption => context.progress("Stopping the testnet."),
-        () = testnet.watch(attendance) => context.progress("The testnet was taken down."),
-    }
-    Ok(Report::new(json!({}), ""))
-}
-
 impl Testnet {
+    /// Creates or resumes the testnet with its gateway, returns when it is ready, and leaves it running.
+    ///
+    /// Settings that would need another genesis are an error. The others restart what they change, and are kept.
+    pub async fn up(&self, settings: &Settings) -> Result<()> {
+        let attendance = self.bring_up(settings, Lifetime::Detached).await?;
+        attendance.map_or(Ok(()), Attendance::detach)
+    }
+
+    /// The same, but it stops when the result is dropped, or when this process dies.
+    #[doc(hidden)]
+    pub async fn up_attended(&self, settings: &Settings) -> Result<Attendance> {
+        let attendance = self.bring_up(settings, Lifetime::Foreground).await?;
+        Ok(attendance.expect("only a detached testnet goes unattended"))
+    }
+
+    async fn bring_up(&self, settings: &Settings, lifetime: Lifetime) -> Result<Option<Attendance>> {
+        let attendance = self.launch(settings, lifetime)?;
+        self.await_ready().await?;
+        self.await_gateway().await?;
+        Ok(attendance)
+    }
+
     /// Starts what is not running. Unless somebody else's processes are at stake, the result stops them all if dropped.
-    pub(super) fn launch(&self, settings: &Settings, lifetime: Lifetime) -> Result<Option<Attendance>> {
+    pub(crate) fn launch(&self, settings: &Settings, lifetime: Lifetime) -> Result<Option<Attendance>> {
         let size = layout::committee_size(settings, None)?;
         files::create_folder(&self.dir)?;
-        let _lock = self.lock()?;
+        let _lock = self.lock_folder()?;
         let attended = attendance::is_attended(&self.dir)?;
         if attended && lifetime != Lifetime::Detached {
             let (dir, down) = (shown(&self.context.dir), self.context.command("testnet down"));
-            bail!("another command is already running the testnet in {dir}; use it as it is, or run `{down}` first");
+            return Err(failed(format!(
+                "another command is already running the testnet in {dir}; use it as it is, or run `{down}` first"
+            )));
         }
         if !self.dir.join(GENESIS_FILE).exists() {
             self.create(settings, size)?;
         }
         self.check(settings)?;
         let idle = !attended && !attendance::services(&self.dir).iter().any(Process::is_running);
-        let attend = || Attendance::begin(&self.dir, lifetime == Lifetime::Throwaway);
+        let attend = || Attendance::begin(&self.context.program, &self.dir, lifetime == Lifetime::Throwaway);
         let attendance = (idle || lifetime != Lifetime::Detached).then(attend).transpose()?;
-        self.resume(settings)?;
+        self.start_validators(settings)?;
         if lifetime != Lifetime::Throwaway {
             self.ensure_gateway()?;
         }
@@ -107,9 +97,7 @@ impl Testnet {
     }
 
     fn check(&self, settings: &Settings) -> Result<()> {
-        if !self.exists() {
-            return Err(self.not_a_testnet());
-        }
+        self.require_testnet()?;
         let found = contradictions(&self.context, settings, &self.context.genesis()?)?;
         if !found.is_empty() {
             let (dir, reset) = (shown(&self.context.dir), self.context.command("testnet reset"));
@@ -122,7 +110,7 @@ impl Testnet {
     }
 
     /// The caller holds the lock. A running validator whose settings change is restarted.
-    pub(super) fn resume(&self, settings: &Settings) -> Result<()> {
+    fn start_validators(&self, settings: &Settings) -> Result<()> {
         let mut validators = self.validators()?;
         let mut outdated = Vec::new();
         for validator in &mut validators {
@@ -135,17 +123,18 @@ impl Testnet {
         // The gateway is a client, and has the delay too.
         outdated.extend((!outdated.is_empty()).then(|| self.gateway()));
         Process::stop_all(&outdated)?;
-        validators.iter().try_for_each(|validator| validator.ensure_started())
+        validators.iter().try_for_each(|validator| validator.ensure_started(&self.context.program))
     }
 
-    pub(super) async fn await_ready(&self) -> Result<()> {
+    pub(crate) async fn await_ready(&self) -> Result<()> {
         let (validators, manifest) = (self.validators()?, Manifest::read(&self.dir)?);
         let serving = validators
             .iter()
             .map(|validator| await_health(validator, |health| is_open(health) || is_following(health)));
         if self.context.bounded("the validators to be ready", try_join_all(serving)).await?.iter().any(is_following) {
             let awaited = "a quorum to sign (a validator that is behind, or has lost its store, only follows)";
-            self.context.bounded(awaited, self.await_open_quorum(&validators)).await?;
+            let signing = async |client: &_| self.await_open_quorum(client, &validators).await;
+            self.context.bounded(awaited, self.context.with_client(signing)).await?;
         }
         let members =
             validators.iter().filter(|validator| manifest.validators.get(validator.index) == Some(&Role::Member));
@@ -154,7 +143,8 @@ impl Testnet {
     }
 
     /// Reports processes that exit, until the testnet is taken down from elsewhere.
-    async fn watch(&self, attendance: &Attendance) {
+    #[doc(hidden)]
+    pub async fn watch(&self, attendance: &Attendance) {
         let mut running = BTreeSet::new();
         while attendance.lasts() {
             for process in attendance::services(&self.dir) {

@@ -1,21 +1,24 @@
 //! One validator of a testnet: its files, its process and what it says of itself.
 
-use super::{ports, process::Process};
 use crate::{
-    error::failure,
+    error::{Explain, Result, failed},
     files,
     genesis::layout::{CONFIG_FILE, validator_folder},
-    http,
+    http, ports,
+    process::Process,
 };
-use anyhow::{Context, Result, bail};
-use cuttlefish_client::{ErrorCode, NetworkConfig, ValidatorLink};
+use cuttlefish_client::{NetworkConfig, ValidatorLink};
+use cuttlefish_config::{Config, Health};
 use cuttlefish_crypto::{PublicKey, ValidatorKeys};
-use cuttlefish_node::{Config, Health};
-use cuttlefish_protocol::wire::Order;
+use cuttlefish_protocol::wire::{Order, Phase};
 use std::{
     path::{Path, PathBuf},
     time::Duration,
 };
+
+pub const POLL: Duration = Duration::from_millis(20);
+/// For one answer from `/health`.
+pub const PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Debug, Clone)]
 pub struct Validator {
@@ -29,7 +32,7 @@ pub struct Validator {
 impl Validator {
     pub fn open(dir: &Path, index: usize) -> Result<Self> {
         let folder = validator_folder(dir, index);
-        let config = Config::read(folder.join(CONFIG_FILE)).map_err(|error| failure(ErrorCode::BadFile, error))?;
+        let config = Config::read(folder.join(CONFIG_FILE))?;
         Ok(Self { index, process: Process::at(folder), config })
     }
 
@@ -42,8 +45,7 @@ impl Validator {
     }
 
     pub fn keys(&self) -> Result<ValidatorKeys> {
-        let keys = cuttlefish_node::read_key_file(self.process.folder().join(&self.config.key));
-        keys.map_err(|error| failure(ErrorCode::BadFile, error))
+        Ok(cuttlefish_config::read_key_file(self.process.folder().join(&self.config.key))?)
     }
 
     pub fn key(&self) -> Result<PublicKey> {
@@ -66,21 +68,24 @@ impl Validator {
     }
 
     /// The caller holds the testnet's lock.
-    pub fn ensure_started(&self) -> Result<()> {
+    pub fn ensure_started(&self, program: &Path) -> Result<()> {
         if self.process.is_running() {
             return self.process.signal(nix::sys::signal::Signal::SIGCONT);
         }
         let (index, Config { listen, metrics, .. }) = (self.index, &self.config);
         if !ports::await_release(*listen, *metrics) {
-            bail!("validator {index} needs UDP {listen} and TCP {metrics}; stop the other program that is using one");
+            return Err(failed(format!(
+                "validator {index} needs UDP {listen} and TCP {metrics}; stop the other program that is using one"
+            )));
         }
-        self.process.spawn(&["node".as_ref(), "run".as_ref(), "--config".as_ref(), self.config_file().as_ref()])
+        self.process
+            .spawn(program, &["node".as_ref(), "run".as_ref(), "--config".as_ref(), self.config_file().as_ref()])
     }
 
     /// Waits for a validator that is starting.
     pub async fn order(&self, network: &NetworkConfig, order: Order) -> Result<()> {
         let mut link = ValidatorLink::as_operator(network, &self.config.listen.to_string(), self.keys()?.identity())?;
-        link.order(order).await.with_context(|| format!("validator {} did not take the order", self.index))
+        link.order(order).await.explain(format!("validator {} did not take the order", self.index))
     }
 
     /// `None` unless it is running and serves requests.
@@ -97,4 +102,31 @@ impl Validator {
         // The answer could be from another testnet's validator that has taken the port.
         tokio::task::spawn_blocking(ask).await.ok()?.filter(|health| health.key == key)
     }
+}
+
+/// Fails as soon as the process exits.
+pub async fn await_health(validator: &Validator, wanted: impl Fn(&Health) -> bool) -> Result<Health> {
+    loop {
+        if let Some(health) = validator.health(PATIENCE).await.filter(&wanted) {
+            return Ok(health);
+        }
+        if !validator.process.is_running() {
+            return Err(failed(validator.process.obituary()));
+        }
+        tokio::time::sleep(POLL).await;
+    }
+}
+
+/// Those that answer, with their answers.
+pub async fn survey(validators: &[Validator]) -> Vec<(&Validator, Health)> {
+    let ask = async |validator| Some((validator, Validator::health(validator, PATIENCE).await?));
+    futures_util::future::join_all(validators.iter().map(ask)).await.into_iter().flatten().collect()
+}
+
+pub fn is_open(health: &Health) -> bool {
+    health.phase == Phase::Open.to_string()
+}
+
+pub fn is_following(health: &Health) -> bool {
+    health.phase == Phase::Following.to_string()
 }

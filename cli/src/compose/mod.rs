@@ -1,11 +1,8 @@
 //! `cuttlefish compose`.
 
-use crate::{
-    genesis::settings::{DEFAULT_VALIDATORS, committee_size},
-    help::examples,
-    output::Report,
-};
+use crate::{help::examples, output::Report, testnet::committee_size};
 use anyhow::Result;
+use cuttlefish_testnet::internal::DEFAULT_VALIDATORS;
 use serde_json::json;
 
 const ONE_HOST: &str = include_str!("one_host.template");

@@ -8,13 +8,11 @@ mod stage;
 mod swap;
 mod unlock;
 
-use crate::{
-    context::Context, genesis::settings::committee_size, help::examples, interrupt::interruptible, output::Report,
-    testnet::Settings,
-};
+use crate::{context::Context, help::examples, interrupt::interruptible, output::Report, testnet::committee_size};
 use anyhow::Result;
 use cuttlefish_client::ErrorCode;
 use cuttlefish_crypto::Scheme;
+use cuttlefish_testnet::Settings;
 use serde_json::json;
 use stage::{Stage, Story};
 

@@ -1,12 +1,6 @@
 //! Runs the commands of a story, shows them as a terminal would, and fails if one does not do as the story says.
 
-use crate::{
-    context::Context,
-    error,
-    output::Report,
-    testnet::{Settings, Throwaway},
-    wallet,
-};
+use crate::{context::Context, error, output::Report, wallet};
 use anyhow::{Context as _, Result, bail, ensure};
 use clap::Parser;
 use cuttlefish_client::{
@@ -14,6 +8,7 @@ use cuttlefish_client::{
     audit::{AuditReport, audit},
 };
 use cuttlefish_protocol::EntryId;
+use cuttlefish_testnet::{Options, Settings, Throwaway};
 use serde_json::{Value, json};
 use std::{cell::RefCell, fmt::Display, path::PathBuf, time::Instant};
 
@@ -36,6 +31,7 @@ pub struct Story {
 /// One testnet of a story.
 pub struct Stage<'a> {
     story: &'a Story,
+    context: Context,
     net: Throwaway,
 }
 
@@ -53,7 +49,9 @@ impl Story {
 impl<'a> Stage<'a> {
     pub async fn start(story: &'a Story, settings: Settings) -> Result<Self> {
         let began = Instant::now();
-        let stage = Self { story, net: Throwaway::start(&story.context, settings).await? };
+        let options = Options { wallet: None, command_prefix: None, ..story.context.testnet_options() };
+        let net = Throwaway::start_with(&settings, options).await?;
+        let stage = Self { story, context: story.context.with_dir(net.dir()), net };
         let genesis = stage.context().genesis()?;
         let (size, scheme, took) = (genesis.committee.members().len(), genesis.signatures, began.elapsed().as_millis());
         let processes = if size == 1 { "process" } else { "processes" };
@@ -65,7 +63,7 @@ impl<'a> Stage<'a> {
     }
 
     pub fn context(&self) -> &Context {
-        self.net.context()
+        &self.context
     }
 
     /// As one word of a command.

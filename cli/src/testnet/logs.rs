@@ -1,12 +1,12 @@
 //! `testnet logs`.
 
-use super::{Testnet, attendance, process::Process};
 use crate::{
+    context::Context,
     error::usage,
-    genesis::layout::validator_folder,
     output::{self, Report},
 };
 use anyhow::Result;
+use cuttlefish_testnet::{Testnet, internal::Process};
 use serde_json::json;
 use std::time::Duration;
 
@@ -26,17 +26,11 @@ pub struct Logs {
 }
 
 impl Logs {
-    pub(super) async fn run(self, testnet: &Testnet) -> Result<Report> {
-        if self.follow && testnet.context.json {
+    pub(super) async fn run(self, context: &Context, testnet: &Testnet) -> Result<Report> {
+        if self.follow && context.json {
             return Err(usage("--follow never ends, so it cannot make one JSON object; leave out one of the two"));
         }
-        let mut processes = attendance::services(&testnet.dir);
-        if let Some(index) = self.index {
-            processes.retain(|process| process.folder() == validator_folder(&testnet.dir, index));
-            if processes.is_empty() {
-                testnet.validator(index)?;
-            }
-        }
+        let processes = testnet.processes(self.index)?;
         let (tails, mut offsets): (Vec<_>, Vec<_>) =
             processes.iter().map(|process| process.log_tail(self.lines)).unzip();
         let logs = processes.iter().zip(&tails).map(|(process, lines)| json!({"name": process.name(), "lines": lines}));

@@ -13,6 +13,7 @@ mod files;
 mod fixture;
 mod gateway;
 mod harness;
+mod library;
 mod lifecycle;
 mod manual;
 mod migration;

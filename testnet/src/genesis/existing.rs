@@ -1,11 +1,7 @@
 //! A genesis never changes, so flags that ask for another one are an error rather than ignored.
 
-use super::{
-    layout::{foreign_chains, governance_address, milliseconds},
-    settings::Settings,
-};
-use crate::context::Context;
-use anyhow::Result;
+use super::layout::{foreign_chains, governance_address, milliseconds};
+use crate::{Result, Settings, context::Context};
 use cuttlefish_protocol::{Allocation, Genesis};
 use humantime::format_duration;
 

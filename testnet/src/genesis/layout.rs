@@ -1,24 +1,23 @@
 //! Writes a new network: its genesis, a wallet, and one self-contained folder per validator.
 
-use super::settings::{DEFAULT_AUTO_UNLOCK, DEFAULT_EPOCH, DEFAULT_STAKE, DEFAULT_VALIDATORS, Funding, Settings};
 use crate::{
-    context::{Context, GENESIS_FILE, shown},
-    error::{failure, usage},
-    files,
+    context::{Context, GENESIS_FILE},
+    error::{Explain, Result, failed, usage},
+    files::{self, shown},
+    settings::{DEFAULT_AUTO_UNLOCK, DEFAULT_EPOCH, DEFAULT_STAKE, DEFAULT_VALIDATORS, Funding, Settings},
 };
-use anyhow::{Result, bail};
-use cuttlefish_client::{
-    ErrorCode,
-    wallet::{Account, StoreError, Wallet, now},
-};
+use cuttlefish_client::wallet::{Account, StoreError, Wallet, now};
+use cuttlefish_config::Config;
 use cuttlefish_crypto::{Roster, Stake, ValidatorKeys};
-use cuttlefish_node::Config;
 use cuttlefish_protocol::{
     Address, Allocation, Amount, ForeignChain, Genesis,
+    document::printable,
     policy::{Policy, Vocabulary},
 };
 use std::{
+    io::{self, Write},
     path::{Path, PathBuf},
+    process::Command,
     time::Duration,
 };
 
@@ -75,7 +74,7 @@ pub fn create(
     write_own_files: impl FnOnce() -> Result<()>,
 ) -> Result<Genesis> {
     check_byzantine(settings, |index| index < seats.len())?;
-    let keys: Vec<_> = seats.iter().map(|_| cuttlefish_node::generate_keys()).collect();
+    let keys: Vec<_> = seats.iter().map(|_| cuttlefish_config::generate_keys()).collect();
     let stakes = settings.stakes.iter().copied().chain(std::iter::repeat(DEFAULT_STAKE));
     let member = |((seat, keys), stake): ((&Seat, &ValidatorKeys), Stake)| keys.member(seat.address.clone(), stake);
     let committee = Roster::new(seats.iter().zip(&keys).zip(stakes).map(member).collect()).map_err(usage)?;
@@ -89,7 +88,10 @@ pub fn create(
             if leftovers {
                 files::remove(&path)?;
             } else if path.exists() {
-                bail!("{} belongs to an earlier network; move it away, or choose another --dir", shown(&path));
+                return Err(failed(format!(
+                    "{} belongs to an earlier network; move it away, or choose another --dir",
+                    shown(&path)
+                )));
             }
         }
     }
@@ -97,21 +99,44 @@ pub fn create(
     write_own_files()?;
     for (index, (mut seat, keys)) in seats.into_iter().zip(&keys).enumerate() {
         settings.configure(index, &mut seat.config);
-        create_validator(&validator_folder(&context.dir, index), &genesis, keys, &seat.config)?;
+        create_validator(&context.program, &validator_folder(&context.dir, index), &genesis, keys, &seat.config)?;
     }
-    files::write(&context.dir.join(GENESIS_FILE), &genesis.to_toml()?)?;
+    files::write(&context.dir.join(GENESIS_FILE), &genesis.to_toml().map_err(failed)?)?;
     files::remove(&marker)?;
     set_client_delay(context, settings)?;
     Ok(genesis)
 }
 
-/// The store may sign at once, which is safe only because the keys are new.
-pub fn create_validator(folder: &Path, genesis: &Genesis, keys: &ValidatorKeys, config: &Config) -> Result<()> {
+/// The program writes the key file and the store, so that this crate needs no RocksDB. The store may sign at once, which
+/// is safe only because the keys are new.
+pub fn create_validator(
+    program: &Path,
+    folder: &Path,
+    genesis: &Genesis,
+    keys: &ValidatorKeys,
+    config: &Config,
+) -> Result<()> {
     files::create_folder(folder)?;
-    files::write(&folder.join(&config.genesis), &genesis.to_toml()?)?;
-    cuttlefish_node::write_key_file(folder.join(&config.key), keys)?;
-    cuttlefish_node::create_signing_store(folder.join(&config.store), genesis, keys.identity().public())?;
-    files::write(&folder.join(CONFIG_FILE), &config.to_toml()?)
+    files::write(&folder.join(&config.genesis), &genesis.to_toml().map_err(failed)?)?;
+    files::write(&folder.join(CONFIG_FILE), &config.to_toml()?)?;
+    let run = || {
+        let (input, mut secret) = io::pipe()?;
+        secret.write_all(&keys.identity().seed())?;
+        drop(secret);
+        Command::new(program)
+            .args(["node", "create", "--config"])
+            .arg(std::path::absolute(folder.join(CONFIG_FILE))?)
+            .stdin(input)
+            .output()
+    };
+    let output = run().explain(format_args!("cannot run {}", shown(program)))?;
+    if !output.status.success() {
+        let said = String::from_utf8_lossy(&output.stderr);
+        let cause =
+            said.lines().next().map_or(output.status.to_string(), |line| printable(line.trim_start_matches("error: ")));
+        return Err(failed(format!("{} could not create {}: {cause}", shown(program), shown(folder))));
+    }
+    Ok(())
 }
 
 pub fn set_client_delay(context: &Context, settings: &Settings) -> Result<()> {
@@ -178,8 +203,7 @@ pub fn foreign_chains(settings: &Settings) -> Result<Vec<ForeignChain>> {
     let mut chains = Vec::new();
     for path in &settings.foreign {
         let file = if path.is_dir() { path.join(GENESIS_FILE) } else { path.clone() };
-        let other = cuttlefish_node::read_genesis(&file);
-        let other = other.map_err(|error| failure(ErrorCode::BadFile, format!("--foreign: {error}")))?;
+        let other = cuttlefish_config::read_genesis(&file).explain("--foreign")?;
         let chain = ForeignChain { chain: other.chain(), committee: other.committee };
         if !chains.contains(&chain) {
             chains.push(chain);

@@ -1,71 +1,51 @@
-//! `cuttlefish genesis`.
+//! A new network's files.
 
 mod existing;
 pub mod layout;
-#[path = "../settings.rs"]
-pub mod settings;
 
 pub use existing::contradictions;
 
 use crate::{
-    context::{Context, GENESIS_FILE, quoted, shown},
-    error::usage,
-    files,
-    help::examples,
-    output::{Report, table},
+    Options, Settings,
+    context::{Context, GENESIS_FILE},
+    error::{Result, failed, usage},
+    files::{self, shown},
 };
-use anyhow::{Result, bail};
-use cuttlefish_node::Config;
+use cuttlefish_config::Config;
 use cuttlefish_protocol::{Genesis, document::printable};
-use layout::{CONFIG_FILE, Seat, validator_folder};
-use serde_json::json;
-use settings::Settings;
+use layout::Seat;
 use std::{
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
     num::NonZeroU16,
+    path::Path,
 };
 
-/// Create a network for your own hosts
-///
-/// Writes genesis.toml, which clients need, a wallet with the funded accounts, and a folder validator-N for each
-/// validator, with only its own key. Move each folder to its host, and never run two copies of one.
-#[derive(clap::Args)]
-#[command(after_help = examples(&[
-    "genesis --dir network --addresses 10.0.0.1:9000,10.0.0.2:9000,10.0.0.3:9000,10.0.0.4:9000",
-    "genesis --addresses 'validator-{}:9000' --validators 7 --keep-existing",
-    "genesis --addresses a.example:9000,b.example:9000 --stakes 3,1 --no-test-accounts --fund treasury=10x1000000000",
-]))]
-pub struct Command {
-    /// The UDP address at which each validator is reached. In a lone address, {} stands for the index
-    #[arg(long, required = true, value_name = "HOST:PORT,...", value_delimiter = ',')]
-    addresses: Vec<String>,
-    /// The TCP port of /metrics and /health [default: the number of the validator's UDP port]
-    #[arg(long, value_name = "PORT")]
-    metrics_port: Option<NonZeroU16>,
-    /// Do not fund alice, bob, carol, dave and faucet
-    #[arg(long)]
-    no_test_accounts: bool,
-    /// If the folder already holds the network that these flags describe, change nothing and succeed. Flags
-    /// that only set a validator's node.toml, such as --delay, and --no-test-accounts are neither compared nor applied
-    #[arg(long)]
-    keep_existing: bool,
-    #[command(flatten)]
-    settings: Settings,
+/// A network for people's own hosts, as the flags of `cuttlefish genesis` describe it.
+pub struct Hosts {
+    pub addresses: Vec<String>,
+    pub metrics_port: Option<NonZeroU16>,
+    pub test_accounts: bool,
+    pub keep_existing: bool,
+    pub settings: Settings,
 }
 
-impl Command {
-    pub fn run(self, context: &Context) -> Result<Report> {
+impl Hosts {
+    /// Gives the genesis, and says whether it is new.
+    pub fn create(&self, dir: &Path, options: Options) -> Result<(Genesis, bool)> {
+        let context = &Context::new(dir.to_owned(), options)?;
         let addresses = self.expand_addresses()?;
         let seats = addresses.iter().map(|address| self.seat(address)).collect::<Result<Vec<_>>>()?;
         files::create_folder(&context.dir)?;
         let _lock = files::lock_folder(&context.dir)?;
         if !context.dir.join(GENESIS_FILE).exists() {
-            let genesis = layout::create(context, &self.settings, seats, !self.no_test_accounts, || Ok(()))?;
-            return Ok(report(context, &genesis, true));
+            let genesis = layout::create(context, &self.settings, seats, self.test_accounts, || Ok(()))?;
+            return Ok((genesis, true));
         }
         let dir = shown(&context.dir);
         if !self.keep_existing {
-            bail!("{dir} already holds a network; choose another --dir, or pass --keep-existing");
+            return Err(failed(format!(
+                "{dir} already holds a network; choose another --dir, or pass --keep-existing"
+            )));
         }
         let genesis = context.genesis()?;
         let mut found = contradictions(context, &self.settings, &genesis)?;
@@ -77,7 +57,7 @@ impl Command {
             return Err(usage(format!("the network in {dir} differs ({}); choose another --dir", found.join("; "))));
         }
         files::remove(&context.dir.join(layout::UNFINISHED_MARKER))?;
-        Ok(report(context, &genesis, false))
+        Ok((genesis, false))
     }
 
     fn expand_addresses(&self) -> Result<Vec<String>> {
@@ -109,26 +89,4 @@ impl Command {
         let [listen, metrics] = [port, self.metrics_port.unwrap_or(port)].map(|port| SocketAddr::new(ip, port.get()));
         Ok(Seat { address: address.to_owned(), config: Config::new(listen, metrics) })
     }
-}
-
-fn report(context: &Context, genesis: &Genesis, created: bool) -> Report {
-    let members = genesis.committee.members().iter().enumerate();
-    let folder = |index| shown(&validator_folder(&context.dir, index));
-    let validators = members.clone().map(|(index, member)| {
-        json!({"index": index, "address": member.address, "key": member.key, "stake": member.stake, "folder": folder(index)})
-    });
-    let rows = members
-        .map(|(index, member)| [index.to_string(), member.address.clone(), member.stake.0.to_string(), folder(index)]);
-    let text = format!(
-        "{} chain {} in {}.\n\n{}\n\nStart each validator on its host, like this: cuttlefish node run --config {}",
-        if created { "Created" } else { "Kept" },
-        genesis.chain(),
-        shown(&context.dir),
-        table(["VALIDATOR", "ADDRESS", "STAKE", "FOLDER"], rows),
-        quoted(&validator_folder(&context.dir, 0).join(CONFIG_FILE)),
-    );
-    Report::new(
-        json!({"chain": genesis.chain(), "created": created, "validators": validators.collect::<Vec<_>>()}),
-        text,
-    )
 }

@@ -1,6 +1,6 @@
 //! The testnet as the SDK sees it.
 
-use super::{DEADLINE, Net, block_on, eventually};
+use super::{Net, block_on, eventually};
 use cuttlefish_client::{Client, NetworkConfig, TransactionBuilder, wallet::Wallet};
 use cuttlefish_crypto::{ChainId, Committee, SecretKey};
 use cuttlefish_protocol::{
@@ -13,15 +13,15 @@ use serde_json::Value;
 
 impl Net {
     pub fn network(&self) -> NetworkConfig {
-        NetworkConfig::load(self.dir()).unwrap()
+        self.testnet().network().unwrap()
     }
 
     pub fn client(&self) -> Client {
-        block_on(async { Client::connect(self.network()) }).unwrap().with_timeout(DEADLINE)
+        block_on(async { self.testnet().client() }).unwrap()
     }
 
     pub fn wallet(&self) -> Wallet {
-        Wallet::open(self.dir().join("wallet")).unwrap()
+        self.testnet().wallet().unwrap()
     }
 
     pub fn key(&self, account: &str) -> SecretKey {
@@ -29,7 +29,7 @@ impl Net {
     }
 
     pub fn address(&self, account: &str) -> Address {
-        self.wallet().address(account).unwrap()
+        self.testnet().address(account).unwrap()
     }
 
     /// In id order.

@@ -13,6 +13,7 @@ pub use net::Net;
 pub use process::{Background, Outcome, is_alive, signal};
 pub use raw::Raw;
 
+use cuttlefish_testnet::Options;
 use std::{
     sync::LazyLock,
     thread,
@@ -26,6 +27,11 @@ pub const DEADLINE: Duration = Duration::from_secs(120);
 
 static RUNTIME: LazyLock<Runtime> =
     LazyLock::new(|| Builder::new_multi_thread().worker_threads(2).enable_all().build().unwrap());
+
+/// For the testnet library.
+pub fn options() -> Options {
+    Options { program: Some(BINARY.into()), timeout: DEADLINE, ..Options::default() }
+}
 
 /// For the SDK's futures.
 pub fn block_on<T>(future: impl Future<Output = T>) -> T {

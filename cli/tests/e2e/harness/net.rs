@@ -1,6 +1,7 @@
-use super::{BINARY, Background, DEADLINE, Outcome, agent, eventually, wait_until};
+use super::{BINARY, Background, DEADLINE, Outcome, agent, block_on, eventually, options, wait_until};
 use cuttlefish_node::{Config, Health};
-use serde_json::Value;
+use cuttlefish_testnet::{Settings, Testnet};
+use serde_json::{Value, json};
 use std::{
     fs,
     os::unix::{ffi::OsStrExt, process::CommandExt},
@@ -41,10 +42,15 @@ impl Net {
     #[track_caller]
     pub fn up_with(flags: &str, edit: impl Fn(&mut Config)) -> Self {
         let net = Self::up(flags);
-        net.json("testnet down");
+        net.testnet().down().unwrap();
         (0..net.network().genesis.committee.members().len()).for_each(|index| net.edit_config(index, &edit));
-        net.json("testnet up --detach");
+        block_on(net.testnet().up(&Settings::default())).unwrap();
         net
+    }
+
+    /// The same network, as the library handles it.
+    pub fn testnet(&self) -> Testnet {
+        Testnet::at(self.dir(), options()).unwrap()
     }
 
     /// The commands' working folder.
@@ -175,8 +181,8 @@ impl Net {
     #[track_caller]
     pub fn run_audit(&self) -> Outcome {
         let is_up = |left_out: &Value| {
-            self.dir().join("testnet.toml").exists()
-                && self.validators().iter().any(|one| one["key"] == left_out["key"] && one["up"] == true)
+            let validators = block_on(self.testnet().status()).map(|status| status.validators).unwrap_or_default();
+            validators.iter().any(|one| one.up && json!(one.key) == left_out["key"])
         };
         eventually("an audit of every validator that is up", || {
             let audit = self.run("audit --json");

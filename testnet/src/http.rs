@@ -1,6 +1,6 @@
-//! The little that the command line asks over HTTP.
+//! The little that is asked over HTTP.
 
-use anyhow::{Result, anyhow};
+use crate::error::{Result, failed};
 use cuttlefish_crypto::ChainId;
 use serde::Deserialize;
 use std::time::Duration;
@@ -12,9 +12,9 @@ pub fn chain_at(url: &str, patience: Duration) -> Result<ChainId> {
     struct Health {
         chain: ChainId,
     }
-    let mut response = agent(patience).get(format!("{url}/health")).call()?;
-    let health = serde_json::from_slice::<Health>(&response.body_mut().read_to_vec()?);
-    Ok(health.map_err(|_| anyhow!("/health gave no chain, with status {}", response.status()))?.chain)
+    let mut response = agent(patience).get(format!("{url}/health")).call().map_err(failed)?;
+    let health = serde_json::from_slice::<Health>(&response.body_mut().read_to_vec().map_err(failed)?);
+    Ok(health.map_err(|_| failed(format!("/health gave no chain, with status {}", response.status())))?.chain)
 }
 
 /// It takes no proxy and follows no redirect. The caller judges the status.

@@ -1,21 +1,27 @@
 //! `cuttlefish testnet`.
 
-use super::{
-    Settings, Testnet, attendance,
-    logs::Logs,
-    partition::Group,
-    up::{self, Lifetime},
-};
+mod flags;
+mod logs;
+mod status;
+mod up;
+
+pub use flags::{Flags, committee_size};
+
 use crate::{
-    context::{Context, GENESIS_FILE, shown},
-    genesis::settings::{DEFAULT_STAKE, stake},
+    context::{Context, shown},
     help::examples,
     output::Report,
 };
 use anyhow::Result;
 use cuttlefish_crypto::Stake;
-use nix::sys::signal::Signal;
+use cuttlefish_testnet::{
+    Testnet,
+    internal::{self, DEFAULT_STAKE},
+};
+use flags::stake;
+use logs::Logs;
 use serde_json::json;
+use std::str::FromStr;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -35,7 +41,7 @@ pub enum Command {
         #[arg(long, short)]
         detach: bool,
         #[command(flatten)]
-        settings: Box<Settings>,
+        flags: Box<Flags>,
     },
     /// Show each validator's process, epoch, round and checkpoint
     #[command(after_help = examples(&["testnet status --json"]))]
@@ -120,74 +126,68 @@ pub enum Command {
     },
 }
 
-impl Command {
-    pub async fn run(self, context: &Context) -> Result<Report> {
-        let open = || Testnet::open(context);
-        let headline = match self {
-            Self::Up { detach, settings } => {
-                return up::run(context, &settings, if detach { Lifetime::Detached } else { Lifetime::Foreground })
-                    .await;
-            }
-            Self::Status => String::new(),
-            Self::Kill { index } => open()?.kill(index).map(|()| format!("Killed validator {index}."))?,
-            Self::Start { index } => open()?.start(index).await.map(|()| format!("Validator {index} is up."))?,
-            Self::Pause { index } => {
-                open()?.running_validator(index)?.process.pause()?;
-                format!("Paused validator {index}.")
-            }
-            Self::Resume { index } => {
-                open()?.running_validator(index)?.process.signal(Signal::SIGCONT)?;
-                format!("Resumed validator {index}.")
-            }
-            Self::Logs(logs) => return logs.run(&open()?).await,
-            Self::AdvanceEpoch => format!("Epoch {} is open.", open()?.advance_epoch().await?),
-            Self::AddValidator { stake } => {
-                let testnet = open()?;
-                let index = testnet.add_validator(stake.unwrap_or(DEFAULT_STAKE)).await?;
-                return Ok(testnet.status(&format!("Added validator {index}.")).await?.with("index", index));
-            }
-            Self::RemoveValidator { index } => {
-                open()?.remove_validator(index).await?;
-                format!("Removed validator {index}.")
-            }
-            Self::Reweight { index, stake } => {
-                open()?.reweight(index, stake).await?;
-                format!("Validator {index} has stake {}.", stake.0)
-            }
-            Self::Partition { groups } => {
-                open()?.partition(&groups).await?;
-                format!("Partitioned until `{}`.", context.command("testnet heal"))
-            }
-            Self::Heal => open()?.partition(&[]).await.map(|()| "Healed.".to_owned())?,
-            Self::Down => return down(context),
-            Self::Reset { keep_wallet } => return reset(context, keep_wallet),
-            Self::Watchdog { delete } => {
-                return attendance::watch(&context.dir, delete).map(|()| Report::new(json!({}), ""));
-            }
-        };
-        open()?.status(&headline).await
+/// Validators that still reach each other.
+#[derive(Debug, Clone)]
+pub struct Group(Vec<usize>);
+
+impl FromStr for Group {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let indices = text.split(',').map(|index| index.trim().parse()).collect::<Result<_, _>>();
+        indices.map(Self).map_err(|_| "a group is indices with commas between, like 0,1")
     }
 }
 
-fn down(context: &Context) -> Result<Report> {
-    let Some(testnet) = existing(context)? else {
-        return Ok(Report::new(json!({"stopped": false}), format!("There is no testnet in {}.", shown(&context.dir))));
-    };
-    testnet.down()?;
-    Ok(Report::new(json!({"stopped": true}), format!("Stopped. `{}` resumes it.", context.command("testnet up"))))
+impl Command {
+    pub async fn run(self, context: &Context) -> Result<Report> {
+        let testnet = &Testnet::at(&context.dir, context.testnet_options())?;
+        let headline = match self {
+            Self::Up { detach, flags } => return up::run(context, testnet, &(*flags).into(), detach).await,
+            Self::Status => String::new(),
+            Self::Kill { index } => testnet.kill(index).map(|()| format!("Killed validator {index}."))?,
+            Self::Start { index } => testnet.start(index).await.map(|()| format!("Validator {index} is up."))?,
+            Self::Pause { index } => testnet.pause(index).map(|()| format!("Paused validator {index}."))?,
+            Self::Resume { index } => testnet.resume(index).map(|()| format!("Resumed validator {index}."))?,
+            Self::Logs(logs) => return logs.run(context, testnet).await,
+            Self::AdvanceEpoch => format!("Epoch {} is open.", testnet.advance_epoch().await?),
+            Self::AddValidator { stake } => {
+                let index = testnet.add_validator(stake.unwrap_or(DEFAULT_STAKE)).await?;
+                return Ok(status::report(context, testnet, &format!("Added validator {index}."))
+                    .await?
+                    .with("index", index));
+            }
+            Self::RemoveValidator { index } => {
+                testnet.remove_validator(index).await?;
+                format!("Removed validator {index}.")
+            }
+            Self::Reweight { index, stake } => {
+                testnet.reweight(index, stake).await?;
+                format!("Validator {index} has stake {}.", stake.0)
+            }
+            Self::Partition { groups } => {
+                testnet.partition(&groups.iter().map(|group| group.0.as_slice()).collect::<Vec<_>>()).await?;
+                format!("Partitioned until `{}`.", context.command("testnet heal"))
+            }
+            Self::Heal => testnet.heal().await.map(|()| "Healed.".to_owned())?,
+            Self::Down => {
+                let done = format!("Stopped. `{}` resumes it.", context.command("testnet up"));
+                return Ok(cleaned_up(context, "stopped", testnet.down()?, done));
+            }
+            Self::Reset { keep_wallet } => {
+                let done = format!("Deleted the testnet in {}.", shown(&context.dir));
+                return Ok(cleaned_up(context, "deleted", testnet.reset(keep_wallet)?, done));
+            }
+            Self::Watchdog { delete } => {
+                internal::watch(&context.dir, delete)?;
+                return Ok(Report::new(json!({}), ""));
+            }
+        };
+        status::report(context, testnet, &headline).await
+    }
 }
 
-fn reset(context: &Context, keep_wallet: bool) -> Result<Report> {
-    let dir = shown(&context.dir);
-    let Some(testnet) = existing(context)? else {
-        return Ok(Report::new(json!({"deleted": false}), format!("There is no testnet in {dir}.")));
-    };
-    testnet.reset(keep_wallet)?;
-    Ok(Report::new(json!({"deleted": true}), format!("Deleted the testnet in {dir}.")))
-}
-
-/// Cleaning up what is not there succeeds, so that scripts can do it first and last.
-fn existing(context: &Context) -> Result<Option<Testnet>> {
-    let something = Testnet::at(context)?.exists() || context.dir.join(GENESIS_FILE).exists();
-    something.then(|| Testnet::open(context)).transpose()
+fn cleaned_up(context: &Context, key: &str, existed: bool, done: String) -> Report {
+    let text = if existed { done } else { format!("There is no testnet in {}.", shown(&context.dir)) };
+    Report::new(json!({key: existed}), text)
 }

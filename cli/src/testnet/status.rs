@@ -1,0 +1,69 @@
+//! The report of `testnet status`, and of every command that changes a testnet.
+
+use crate::{
+    context::{Context, shown},
+    output::{Report, table},
+};
+use anyhow::Result;
+use cuttlefish_testnet::{Testnet, ValidatorStatus};
+use serde_json::{Value, json};
+
+/// The `headline` says what the command did.
+pub async fn report(context: &Context, testnet: &Testnet, headline: &str) -> Result<Report> {
+    let status = testnet.status().await?;
+    let json = json!({
+        "chain": status.chain,
+        "dir": testnet.dir().to_string_lossy(),
+        "signatures": status.signatures,
+        "epoch": status.epoch,
+        "validators": status.validators.iter().map(json_of).collect::<Vec<_>>(),
+        "gateway_url": status.gateway_url,
+        "gateway_pid": status.gateway_pid,
+    });
+    let header = ["VALIDATOR", "STATE", "PID", "EPOCH", "ROUND", "CHECKPOINT", "ADDRESS", "METRICS"];
+    let text = format!(
+        "{headline}\n\nChain {:.16} in {}, with {} signatures\n{}",
+        status.chain,
+        shown(&context.dir),
+        status.signatures,
+        table(header, status.validators.iter().map(cells)),
+    );
+    let down = if status.gateway_pid.is_some() { "" } else { " (down)" };
+    let gateway = status.gateway_url.map(|url| format!("\n\nExplorer, API and faucet: {url}{down}"));
+    Ok(Report::new(json, text.trim_start().to_owned() + &gateway.unwrap_or_default()))
+}
+
+fn json_of(validator: &ValidatorStatus) -> Value {
+    json!({
+        "index": validator.index,
+        "pid": validator.pid,
+        "address": validator.address,
+        "key": validator.key,
+        "metrics_url": validator.metrics_url,
+        "data_dir": validator.data_dir.to_string_lossy(),
+        "log": validator.log.to_string_lossy(),
+        "byzantine": validator.byzantine,
+        "up": validator.up,
+        "state": validator.state,
+        "epoch": validator.epoch,
+        "round": validator.round,
+        "checkpoint": validator.checkpoint,
+    })
+}
+
+fn cells(validator: &ValidatorStatus) -> [String; 8] {
+    let json = json_of(validator);
+    let number = |key: &str| json[key].as_u64().map_or_else(|| "-".into(), |number| number.to_string());
+    let behaviour = validator.byzantine.map(|behaviour| format!(" ({behaviour})")).unwrap_or_default();
+    let held = if validator.holds_consensus { " (consensus held)" } else { "" };
+    [
+        number("index"),
+        format!("{}{behaviour}{held}", validator.state),
+        number("pid"),
+        number("epoch"),
+        number("round"),
+        number("checkpoint"),
+        validator.address.to_string(),
+        validator.metrics_url.clone(),
+    ]
+}

@@ -1,0 +1,46 @@
+//! Files that are whole or absent, and folders that one command changes at a time.
+
+use crate::error::{Explain, Result};
+use cuttlefish_client::files::{PUBLIC, replace};
+use cuttlefish_protocol::document::printable;
+use std::{
+    fs::{self, File},
+    io,
+    path::Path,
+};
+
+/// Replaces a file that holds no secret.
+pub fn write(path: &Path, text: &str) -> Result<()> {
+    replace(path, text.as_bytes(), PUBLIC).explain(format_args!("cannot write {}", shown(path)))
+}
+
+pub fn create_folder(path: &Path) -> Result<()> {
+    fs::create_dir_all(path).explain(format_args!("cannot create the folder {}", shown(path)))
+}
+
+/// Removes a file or a whole folder, if it is there.
+pub fn remove(path: &Path) -> Result<()> {
+    let is_folder = path.symlink_metadata().is_ok_and(|metadata| metadata.is_dir());
+    match if is_folder { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        removed => removed.explain(format_args!("cannot remove {}", shown(path))),
+    }
+}
+
+/// Waits until no other process holds the folder, and holds it until the result is dropped.
+pub fn lock_folder(path: &Path) -> Result<File> {
+    let locked = File::open(path).and_then(|folder| folder.lock().map(|()| folder));
+    locked.explain(format_args!("cannot lock the folder {}", shown(path)))
+}
+
+/// A path as part of a sentence.
+pub fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
+}
+
+/// A path as one word of a shell command.
+pub fn quoted(path: &Path) -> String {
+    let text = shown(path);
+    let plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+".contains(c));
+    if plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}

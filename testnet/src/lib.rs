@@ -1,0 +1,55 @@
+//! Cuttlefish networks on this machine, for tests. Each validator is a process of the `cuttlefish` program.
+//!
+//! A [`Throwaway`] is a network with funded accounts that lasts until it is dropped. A [`Testnet`] is the network in a
+//! folder, which outlives the program that started it. Both can be broken on purpose.
+//!
+//! ```no_run
+#![doc = include_str!("../examples/throwaway.rs")]
+//! ```
+
+mod attendance;
+mod committee;
+mod context;
+mod epochs;
+mod error;
+mod files;
+mod gateway;
+mod genesis;
+mod http;
+mod manifest;
+mod partition;
+mod ports;
+mod process;
+mod program;
+mod settings;
+mod status;
+mod testnet;
+mod throwaway;
+mod up;
+mod validator;
+
+pub use cuttlefish_client as client;
+
+pub use context::Options;
+pub use cuttlefish_config::Behaviour;
+pub use error::{Error, Result};
+pub use settings::{Funding, Misbehaviour, Settings};
+pub use status::{Status, ValidatorStatus};
+pub use testnet::Testnet;
+pub use throwaway::Throwaway;
+
+/// What only the `cuttlefish` program needs. Any release may change it.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::{
+        attendance::{Attendance, watch},
+        files::{quoted, shown},
+        genesis::{
+            Hosts,
+            layout::{CONFIG_FILE, validator_folder},
+        },
+        http::{agent, chain_at},
+        process::{Process, record_own_pid},
+        settings::{DEFAULT_STAKE, DEFAULT_VALIDATORS},
+    };
+}
