@@ -45,7 +45,7 @@ fn code_of(cause: &(dyn Error + 'static)) -> Option<ErrorCode> {
         cause.downcast_ref::<Failure>().map(|failure| failure.code),
         cause.downcast_ref().map(cuttlefish_client::Error::code),
         cause.downcast_ref().map(cuttlefish_client::ConfigError::code),
-        cause.downcast_ref().map(cuttlefish_client::bench::BenchError::code),
+        cause.downcast_ref().map(cuttlefish_bench::BenchError::code),
         cause.downcast_ref().map(cuttlefish_client::wallet::StoreError::code),
         cause.downcast_ref().map(cuttlefish_client::wallet::WalletError::code),
         cause.downcast_ref().map(cuttlefish_testnet::Error::code),

@@ -8,8 +8,6 @@
 //! ```
 
 pub mod audit;
-#[doc(hidden)]
-pub mod bench;
 mod builder;
 mod client;
 mod code;

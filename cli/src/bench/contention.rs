@@ -3,7 +3,7 @@
 use super::session::Common;
 use crate::{context::Context, error::usage, files, help::examples, output::Report, values::percentage};
 use anyhow::Result;
-use cuttlefish_client::bench::{Generator, Settings, Workload, check_run};
+use cuttlefish_bench::{Generator, Settings, Workload, check_run};
 use std::path::PathBuf;
 
 /// Compare FastUnlock, a shared object and waiting for the epoch, as conflicts rise

@@ -1,6 +1,6 @@
 use actix_web::{App, HttpResponse, HttpServer, web};
 use anyhow::{Context, Result};
-use cuttlefish_client::bench::Metrics;
+use cuttlefish_bench::Metrics;
 use std::net::{SocketAddr, TcpListener};
 
 const MAX_CONNECTIONS: usize = 64;

@@ -8,7 +8,7 @@ use crate::{
     values::{self, percentage},
 };
 use anyhow::Result;
-use cuttlefish_client::bench::{self, BenchError, Generator, MAX_RATE, Mix, Settings, check_run};
+use cuttlefish_bench::{self as bench, BenchError, Generator, MAX_RATE, Mix, Settings, check_run};
 use std::time::Duration;
 
 const FIRST_SEARCH_RATE: f64 = 500.0;

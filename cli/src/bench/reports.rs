@@ -2,7 +2,8 @@
 
 use crate::{context::shown, error::failure, files, help::examples, output::Report};
 use anyhow::{Context, Result};
-use cuttlefish_client::{ErrorCode, bench};
+use cuttlefish_bench as bench;
+use cuttlefish_client::ErrorCode;
 use std::{
     fs,
     path::{Path, PathBuf},

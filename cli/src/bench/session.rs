@@ -3,10 +3,8 @@
 use super::exporter;
 use crate::{context::Context, interrupt::signalled, values};
 use anyhow::Result;
-use cuttlefish_client::{
-    bench::{BenchError, Generator, Point, Progress, Settings},
-    wallet::Spender,
-};
+use cuttlefish_bench::{BenchError, Generator, Point, Progress, Settings};
+use cuttlefish_client::wallet::Spender;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::{net::SocketAddr, time::Duration};
 

@@ -1,4 +1,4 @@
-use super::{BenchError, Mix, Strategy};
+use crate::{BenchError, Mix, Strategy};
 use std::time::Duration;
 
 /// The highest rate that can be asked for.
@@ -43,7 +43,7 @@ impl Settings {
         }
     }
 
-    pub(super) fn check(&self) -> Result<(), BenchError> {
+    pub(crate) fn check(&self) -> Result<(), BenchError> {
         require(self.warmup <= MAX_DURATION, "a warm-up lasts at most 365 days".into())?;
         require((0.0..=1.0).contains(&self.conflicts), "conflicts run from 0 to 100%".into())?;
         require((2..=MAX_BATCH_SIZE).contains(&self.batch_size), format!("a batch has 2 to {MAX_BATCH_SIZE} owners"))?;

@@ -1,7 +1,7 @@
 //! Watches certified checkpoints, over links of its own so that the load does not delay it.
 
-use super::Verification;
-use crate::{Client, Error};
+use crate::Verification;
+use cuttlefish_client::{Client, Error};
 use cuttlefish_protocol::{Effects, EffectsDigest, Entry, TxDigest};
 use parking_lot::Mutex;
 use std::{
@@ -16,7 +16,7 @@ const EXAMPLES: usize = 10;
 
 /// How many transactions certified checkpoints held at some time.
 #[derive(Clone, Copy)]
-pub(super) struct Sample {
+pub(crate) struct Sample {
     pub at: Instant,
     pub transactions: u64,
 }
@@ -34,7 +34,7 @@ impl Sample {
 }
 
 /// Matches final effects with those in checkpoints. It reads as the run goes, ahead of any pruning.
-pub(super) struct Witnessed {
+pub(crate) struct Witnessed {
     ledger: Arc<Mutex<Unmatched>>,
     /// Dropping it ends the reader.
     _reader: JoinSet<()>,

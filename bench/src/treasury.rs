@@ -1,12 +1,12 @@
 //! Takes money from the funding account, makes lanes with it, and gives back what is left.
 
-use super::{
+use crate::{
     BenchError, Settings, Workload,
     blueprint::{self, Blueprint, Item},
     lane::{Approach, Draft, Held, Lane, PARTS_PER_CALL, budget_for},
 };
-use crate::{
-    Client,
+use cuttlefish_client::{
+    Client, Error,
     wallet::{Intent, Purse, Spender},
 };
 use cuttlefish_protocol::{
@@ -18,15 +18,15 @@ use std::sync::Arc;
 
 /// An item takes up to two commands.
 const ITEMS_PER_TRANSACTION: usize = MAX_COMMANDS / 2;
-pub(super) const BALLAST_PER_TRANSACTION: u64 = 1000;
+pub(crate) const BALLAST_PER_TRANSACTION: u64 = 1000;
 /// Well within the fuel of one transaction.
 const JARS_PER_TRANSACTION: usize = 32;
-const JAR_MODULE: &[u8] = include_bytes!("../../../contracts/built/jar.wasm");
+const JAR_MODULE: &[u8] = include_bytes!("../../contracts/built/jar.wasm");
 const SWEEPS_IN_FLIGHT: usize = 16;
 const SMALL_AMOUNT: Amount = Amount(100);
 const GAS: Argument = Argument::Input(0);
 
-pub(super) struct Treasury {
+pub(crate) struct Treasury {
     spender: Spender,
     funder: Address,
     address: Address,
@@ -110,7 +110,7 @@ impl Treasury {
         while let Some(swept) = sweeps.next().await {
             match swept {
                 Ok(group) => self.purse.objects.extend(group.objects.first()),
-                Err(error @ BenchError::Network(crate::Error::NoQuorum { .. })) => return Err(error),
+                Err(error @ BenchError::Network(Error::NoQuorum { .. })) => return Err(error),
                 Err(error) => outcome = Err(error),
             }
         }

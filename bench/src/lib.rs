@@ -2,7 +2,7 @@
 //! and counts an operation only once it is final.
 //!
 //! ```no_run
-//! use cuttlefish_client::bench::{Generator, Settings, Workload};
+//! use cuttlefish_bench::{Generator, Settings, Workload};
 //! use std::time::Duration;
 //!
 //! # use cuttlefish_client::wallet::Spender;

@@ -1,7 +1,7 @@
 //! Adds up the reports of generators that ran side by side.
 
 use super::{Latencies, Latency, Part, Point, Report, Run, Verification, with_headline};
-use crate::bench::BenchError;
+use crate::BenchError;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Rates add up only if the windows overlap at least this much.

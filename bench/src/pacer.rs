@@ -15,7 +15,7 @@ const LEAST_PAUSE: Duration = Duration::from_millis(1);
 
 /// Evenly spaced arrivals.
 #[derive(Clone, Copy)]
-pub(super) struct Arrivals {
+pub(crate) struct Arrivals {
     pub start: Instant,
     pub rate: f64,
 }
@@ -30,7 +30,7 @@ impl Arrivals {
     }
 }
 
-pub(super) struct Pacer {
+pub(crate) struct Pacer {
     due: Arc<Notify>,
     /// Dropping it ends the thread.
     _alive: mpsc::Sender<()>,

@@ -1,6 +1,6 @@
 //! The open loop: operations fall due at a fixed rate, however the earlier ones fare.
 
-use super::{
+use crate::{
     BenchError, Generator, Progress, Run, Settings, Workload,
     jobs::{self, Done},
     lane::Lane,
@@ -8,7 +8,7 @@ use super::{
     pacer::{Arrivals, Pacer},
     recorder::Recorder,
 };
-use crate::Client;
+use cuttlefish_client::Client;
 use std::{
     collections::VecDeque,
     sync::Arc,
@@ -36,7 +36,7 @@ struct Ended {
     result: Result<Done, BenchError>,
 }
 
-pub(super) struct Schedule<'a> {
+pub(crate) struct Schedule<'a> {
     generator: &'a mut Generator,
     site: Arc<(Client, Settings)>,
     arrivals: Arrivals,

@@ -5,7 +5,7 @@ use super::{
     plots::{self, Chart, Series},
     text::Table,
 };
-use crate::bench::BenchError;
+use crate::BenchError;
 
 const HEAD: &str = r#"<!doctype html>
 <html lang="en">

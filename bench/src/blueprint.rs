@@ -1,6 +1,6 @@
 //! The accounts and objects that one lane of each workload needs.
 
-use super::{Settings, Strategy, Workload, lane::Party};
+use crate::{Settings, Strategy, Workload, lane::Party};
 use cuttlefish_crypto::SecretKey;
 use cuttlefish_protocol::{
     Address, ObjectId,
@@ -8,7 +8,7 @@ use cuttlefish_protocol::{
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Item {
+pub(crate) enum Item {
     /// Large enough to pay fees.
     Coin(Address),
     SmallCoin(Address),
@@ -19,7 +19,7 @@ pub(super) enum Item {
     Jar(Address),
 }
 
-pub(super) struct Blueprint {
+pub(crate) struct Blueprint {
     pub parties: Vec<Party>,
     /// The first is a coin.
     pub items: Vec<Item>,
@@ -83,7 +83,7 @@ impl Blueprint {
     }
 }
 
-pub(super) fn account() -> Party {
+pub(crate) fn account() -> Party {
     let key = new_key();
     let owner = Address::of_key(key.public());
     Party { owner, keys: vec![key], policy: None, next: owner }

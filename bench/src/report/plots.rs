@@ -1,6 +1,6 @@
 //! Line charts as SVG text.
 
-use crate::bench::BenchError;
+use crate::BenchError;
 use plotters::{coord::Shift, prelude::*};
 
 const CHART_SIZE: (u32, u32) = (520, 380);

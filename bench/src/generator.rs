@@ -1,4 +1,4 @@
-use super::{
+use crate::{
     BenchError, Metrics, Point, Report, Run, Settings, Verification, Workload, check_run,
     lane::Lane,
     observer::Witnessed,
@@ -6,7 +6,7 @@ use super::{
     search::Search,
     treasury::{BALLAST_PER_TRANSACTION, Treasury},
 };
-use crate::{Client, ErrorCode, wallet::Spender};
+use cuttlefish_client::{Client, ErrorCode, wallet::Spender};
 use cuttlefish_protocol::Address;
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -49,14 +49,14 @@ impl Stopper {
 
 /// Makes load with accounts of its own, whose keys it never stores. Call [`return_funds`](Self::return_funds) last.
 pub struct Generator {
-    pub(super) client: Client,
-    pub(super) observer: Client,
-    pub(super) settings: Settings,
-    pub(super) metrics: Metrics,
+    pub(crate) client: Client,
+    pub(crate) observer: Client,
+    pub(crate) settings: Settings,
+    pub(crate) metrics: Metrics,
     /// The idle ones, the longest idle first.
-    pub(super) lanes: BTreeMap<Workload, VecDeque<Lane>>,
-    pub(super) witnessed: Option<Witnessed>,
-    pub(super) stop: watch::Sender<bool>,
+    pub(crate) lanes: BTreeMap<Workload, VecDeque<Lane>>,
+    pub(crate) witnessed: Option<Witnessed>,
+    pub(crate) stop: watch::Sender<bool>,
     treasury: Treasury,
     listener: Box<dyn Fn(Progress) + Send + Sync>,
 }
@@ -222,7 +222,7 @@ impl Generator {
         }
     }
 
-    pub(super) fn is_stopped(&self) -> bool {
+    pub(crate) fn is_stopped(&self) -> bool {
         *self.stop.borrow()
     }
 
@@ -230,11 +230,11 @@ impl Generator {
         if self.is_stopped() { Err(BenchError::Stopped) } else { Ok(()) }
     }
 
-    pub(super) fn tell(&self, progress: Progress) {
+    pub(crate) fn tell(&self, progress: Progress) {
         (self.listener)(progress);
     }
 
-    pub(super) fn note(&self, note: String) {
+    pub(crate) fn note(&self, note: String) {
         self.tell(Progress::Note(note));
     }
 }

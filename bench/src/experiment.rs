@@ -1,6 +1,6 @@
 //! Three ways to share an object, as collisions grow more frequent.
 
-use super::{
+use crate::{
     BenchError, Generator, Latency, Run, Strategy, Workload,
     report::plots::{self, Chart, Series},
 };

@@ -1,4 +1,4 @@
-use crate::{Error, ErrorCode, wallet::WalletError};
+use cuttlefish_client::{Error, ErrorCode, wallet::WalletError};
 use cuttlefish_protocol::{Abort, Invalid};
 
 #[derive(Debug, thiserror::Error)]
@@ -12,6 +12,8 @@ pub enum BenchError {
     Aborted(Abort),
     #[error("a transaction of the benchmark lost every race for its objects")]
     Starved,
+    #[error("timed out waiting for the epoch to end")]
+    EpochNeverEnded,
     #[error("{0}")]
     Settings(String),
     /// A report cannot be read, merged or drawn.
@@ -23,7 +25,7 @@ pub enum BenchError {
 
 impl BenchError {
     /// What a failed operation is counted under.
-    pub(super) const CAUSES: [ErrorCode; 6] = [
+    pub(crate) const CAUSES: [ErrorCode; 6] = [
         ErrorCode::Locked,
         ErrorCode::NoQuorum,
         ErrorCode::Timeout,
@@ -38,6 +40,7 @@ impl BenchError {
             Self::Funding(error) => error.code(),
             Self::Aborted(_) => ErrorCode::Aborted,
             Self::Starved => ErrorCode::Locked,
+            Self::EpochNeverEnded => ErrorCode::Timeout,
             Self::Settings(_) => ErrorCode::Usage,
             Self::Report(_) => ErrorCode::BadFile,
             Self::Stopped => ErrorCode::Failed,

@@ -1,5 +1,5 @@
-use super::{BenchError, Mix, Workload};
-use crate::ErrorCode;
+use crate::{BenchError, Mix, Workload};
+use cuttlefish_client::ErrorCode;
 use prometheus::{
     Gauge, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, Opts, Registry, TextEncoder,
     core::Collector,
@@ -19,15 +19,15 @@ pub struct Metrics {
     unsent: IntCounterVec,
     errors: IntCounterVec,
     latency: HistogramVec,
-    pub(super) send_lag: Histogram,
-    pub(super) checkpointed: IntCounter,
-    pub(super) target_rate: Gauge,
-    pub(super) in_flight: IntGauge,
-    pub(super) backlog: IntGauge,
+    pub(crate) send_lag: Histogram,
+    pub(crate) checkpointed: IntCounter,
+    pub(crate) target_rate: Gauge,
+    pub(crate) in_flight: IntGauge,
+    pub(crate) backlog: IntGauge,
 }
 
 /// Looked up once, since that costs more than counting.
-pub(super) struct WorkloadMetrics {
+pub(crate) struct WorkloadMetrics {
     pub offered: IntCounter,
     pub finalized: IntCounter,
     pub unsent: IntCounter,
@@ -35,7 +35,7 @@ pub(super) struct WorkloadMetrics {
 }
 
 impl Metrics {
-    pub(super) fn new(mix: &Mix) -> Self {
+    pub(crate) fn new(mix: &Mix) -> Self {
         let registry = Registry::new();
         let options = |name, help| Opts::new(name, help).namespace("cuttlefish_bench");
         let buckets = |name, help| HistogramOpts::from(options(name, help)).buckets(LATENCY_BUCKETS.into());
@@ -69,7 +69,7 @@ impl Metrics {
         TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default()
     }
 
-    pub(super) fn of(&self, workload: Workload) -> WorkloadMetrics {
+    pub(crate) fn of(&self, workload: Workload) -> WorkloadMetrics {
         let label = [workload.to_string()];
         WorkloadMetrics {
             offered: self.offered.with_label_values(&label),
@@ -79,7 +79,7 @@ impl Metrics {
         }
     }
 
-    pub(super) fn errors(&self, workload: Workload, cause: ErrorCode) -> IntCounter {
+    pub(crate) fn errors(&self, workload: Workload, cause: ErrorCode) -> IntCounter {
         let cause = if BenchError::CAUSES.contains(&cause) { cause } else { ErrorCode::Failed };
         self.errors.with_label_values(&[workload.to_string(), cause.to_string()])
     }

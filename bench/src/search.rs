@@ -4,7 +4,7 @@
 const PRECISION: f64 = 1.07;
 const LEAST_RATE: f64 = 1.0;
 
-pub(super) struct Search {
+pub(crate) struct Search {
     ceiling: f64,
     held: Option<f64>,
     failed: Option<f64>,

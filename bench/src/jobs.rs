@@ -1,24 +1,24 @@
 //! One operation of each workload.
 
-use super::{
+use crate::{
     BenchError, Settings, Strategy, Workload,
     lane::{Approach, Draft, Lane},
 };
-use crate::{Client, Validator};
+use cuttlefish_client::{Client, Validator};
 use cuttlefish_crypto::Signers;
 use cuttlefish_protocol::{Argument, Command, Effects, SignedTransaction, wire::Request};
 use futures_util::{StreamExt, future::join, stream::FuturesUnordered};
 use std::time::{Duration, Instant};
 
 /// An operation that is final.
-pub(super) struct Done {
+pub(crate) struct Done {
     pub effects: Effects,
     pub at: Instant,
     /// Spent on making the conflict that the operation then meets.
     pub staging: Duration,
 }
 
-pub(super) async fn perform(
+pub(crate) async fn perform(
     workload: Workload,
     lane: &mut Lane,
     client: &Client,

@@ -1,7 +1,7 @@
 //! Accounts and objects that one operation at a time has to itself.
 
-use super::BenchError;
-use crate::{Client, Error};
+use crate::BenchError;
+use cuttlefish_client::{Client, Error};
 use cuttlefish_crypto::{ChainId, Epoch, SecretKey};
 use cuttlefish_protocol::{
     Address, Amount, Command, Effects, Input, ObjectRef, Owner, SignedTransaction, SignedUnlock, Status, Transaction,
@@ -14,7 +14,7 @@ const MAX_ATTEMPTS: usize = 16;
 const EPOCH_POLL: Duration = Duration::from_millis(100);
 
 /// An owner, and what it takes to sign as that.
-pub(super) struct Party {
+pub(crate) struct Party {
     pub owner: Address,
     pub keys: Vec<SecretKey>,
     pub policy: Option<Policy>,
@@ -24,26 +24,26 @@ pub(super) struct Party {
 
 /// Only refs are kept: final effects give the next ones, and nothing has to be read or run.
 #[derive(Clone, Copy)]
-pub(super) struct Held {
+pub(crate) struct Held {
     pub reference: ObjectRef,
     pub owner: Owner,
     pub is_coin: bool,
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Lane {
+pub(crate) struct Lane {
     pub parties: Vec<Arc<Party>>,
     pub objects: Vec<Held>,
 }
 
 /// A transaction on some of a lane's objects. The first pays the fee.
-pub(super) struct Draft {
+pub(crate) struct Draft {
     pub objects: Vec<Held>,
     pub commands: Vec<Command>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Approach {
+pub(crate) enum Approach {
     /// The fast path, and FastUnlock after a conflict.
     Execute,
     /// The inputs are known to be locked.
@@ -53,12 +53,12 @@ pub(super) enum Approach {
 }
 
 /// Covers a transaction of this many inputs and commands, with the small objects that they write.
-pub(super) fn budget_for(parts: usize) -> Amount {
+pub(crate) fn budget_for(parts: usize) -> Amount {
     Amount(64 + 3 * parts as u64)
 }
 
 /// How many more parts a call of the jar contract counts for, because of its fuel.
-pub(super) const PARTS_PER_CALL: usize = 4;
+pub(crate) const PARTS_PER_CALL: usize = 4;
 
 impl Lane {
     pub fn party_of(&self, object: &Held) -> Option<&Party> {
@@ -183,7 +183,7 @@ impl Lane {
     }
 }
 
-async fn outwait(client: &Client, epoch: Epoch) -> Result<(), Error> {
+async fn outwait(client: &Client, epoch: Epoch) -> Result<(), BenchError> {
     let client = client.with_timeout(client.genesis().epoch_duration() + client.timeout());
     let waiting = async {
         while client.refresh().await?.epoch() <= epoch {
@@ -191,6 +191,5 @@ async fn outwait(client: &Client, epoch: Epoch) -> Result<(), Error> {
         }
         Ok(())
     };
-    let never_ended = Error::TimedOut { silent: Vec::new(), refusals: Vec::new() };
-    tokio::time::timeout(client.timeout(), waiting).await.unwrap_or(Err(never_ended))
+    tokio::time::timeout(client.timeout(), waiting).await.unwrap_or(Err(BenchError::EpochNeverEnded))
 }

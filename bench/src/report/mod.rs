@@ -4,17 +4,17 @@ mod compare;
 mod html;
 mod latency;
 mod merge;
-pub(super) mod plots;
+pub(crate) mod plots;
 #[cfg(test)]
 mod tests;
 mod text;
 
 pub use compare::{Change, Comparison};
-pub(super) use latency::Latencies;
+pub(crate) use latency::Latencies;
 pub use latency::Latency;
 
-use super::{BenchError, Settings};
-use crate::Client;
+use crate::{BenchError, Settings};
+use cuttlefish_client::Client;
 use cuttlefish_crypto::{ChainId, Scheme};
 use cuttlefish_protocol::{TxDigest, document::decode_text};
 use serde::{Deserialize, Serialize};
@@ -101,13 +101,13 @@ pub struct Verification {
 }
 
 impl Part {
-    pub(super) fn new(finalized: u64, errors: u64, latencies: &Latencies) -> Self {
+    pub(crate) fn new(finalized: u64, errors: u64, latencies: &Latencies) -> Self {
         Self { finalized, errors, latency_ms: latencies.summary(), histogram_us: latencies.buckets() }
     }
 }
 
 impl Report {
-    pub(super) fn new(
+    pub(crate) fn new(
         client: &Client,
         settings: &Settings,
         runs: Vec<Run>,

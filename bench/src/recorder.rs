@@ -2,7 +2,7 @@
 //!
 //! Latency and errors are those of the operations that were meant to start in the window. Rates count what ended in it.
 
-use super::{
+use crate::{
     BenchError, Metrics, Workload,
     metrics::WorkloadMetrics,
     observer::Sample,
@@ -18,7 +18,7 @@ use std::{
 const MAX_POINTS: usize = 3600;
 const NOTICEABLE_LAG_MS: f64 = 5.0;
 
-pub(super) struct Recorder {
+pub(crate) struct Recorder {
     pub window: Range<Instant>,
     metrics: Metrics,
     parts: BTreeMap<Workload, Tally>,
