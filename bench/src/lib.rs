@@ -16,6 +16,7 @@
 //! ```
 
 mod blueprint;
+pub mod consensus;
 mod error;
 mod experiment;
 mod generator;
