@@ -2,8 +2,10 @@
 
 use crate::{Health, NodeError, RocksStore, hub::Hub, transport::Outgoing};
 use actix_web::{App, HttpResponse, HttpServer, dev::ServerHandle, web};
+use cuttlefish_cores::Gauge;
 use cuttlefish_crypto::{ChainId, Epoch, PublicKey};
 use cuttlefish_network::Endpoint;
+use cuttlefish_protocol::rules::Rules;
 use std::{
     net::SocketAddr,
     sync::{Arc, OnceLock, Weak},
@@ -64,5 +66,17 @@ async fn health(monitor: web::Data<Monitor>) -> HttpResponse {
     };
     let network = &hub.metrics.network;
     let (peers, peers_connected) = (network.peers.get() as u64, network.peers_connected.get() as u64);
-    response.json(Health { chain: *chain, key: *key, phase, epoch, round, checkpoint, peers, peers_connected })
+    let (rules, newest_rules) = (hub.metrics.cores.get(Gauge::Rules) as u32, Rules::NEWEST.number);
+    response.json(Health {
+        chain: *chain,
+        key: *key,
+        phase,
+        epoch,
+        rules,
+        newest_rules,
+        round,
+        checkpoint,
+        peers,
+        peers_connected,
+    })
 }

@@ -9,7 +9,7 @@ use crate::{
     read_genesis, read_key_file,
     transport::Transport,
 };
-use cuttlefish_cores::{Cores, byzantine::Byzantine, store};
+use cuttlefish_cores::{Cores, Gauge, byzantine::Byzantine, store};
 use cuttlefish_crypto::{ChainId, Signer, Timestamp, Verifier};
 use cuttlefish_network::{Endpoint, Identity, Options};
 use cuttlefish_protocol::{
@@ -68,6 +68,9 @@ async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Nod
     let opening = (config.clone(), genesis.clone(), hub.clone());
     let opening = tokio::task::spawn_blocking(move || open(&opening.0, opening.1, signer, || opening.2.clock.now()));
     let (store, cores) = opening.await.map_err(|error| NodeError::System(error.into()))??;
+
+    // `/health` reads it, and may be asked before the executor's first step.
+    hub.metrics.cores.set(Gauge::Rules, cores.executor.rules().number.into());
 
     let (endpoint, listener) =
         Endpoint::listen(config.listen, identity, network_options(&config, chain)).map_err(NodeError::System)?;

@@ -18,7 +18,7 @@ use cuttlefish_client::{
 };
 use cuttlefish_config::{Config, Peer};
 use cuttlefish_crypto::{Member, PublicKey, Roster, Stake};
-use cuttlefish_protocol::{Command, Contents, ObjectId, Status};
+use cuttlefish_protocol::{Address, Command, Contents, ObjectId, Status};
 
 impl Testnet {
     /// Starts a new validator, and returns its index when it signs as a member of the committee.
@@ -93,11 +93,7 @@ impl Testnet {
     /// Makes `member` the entry of `key`, and returns when that committee serves.
     async fn change_committee(&self, client: &Client, key: PublicKey, member: Option<Member>) -> Result<()> {
         let current = client.refresh().await?;
-        let object = client.object(ObjectId::COMMITTEE).await?;
-        let object = object.ok_or_else(|| failed("the validators have no committee object"))?;
-        let (Contents::Committee(chosen), Some(governance)) = (&object.contents, object.owner.address()) else {
-            return Err(failure(ErrorCode::Inconsistent, "the committee object holds no committee, or has no owner"));
-        };
+        let (chosen, governance) = self.chosen_committee(client).await?;
         let mut members = chosen.members().to_vec();
         match (members.iter().position(|member| member.key == key), member.clone()) {
             (Some(place), Some(member)) => members[place] = member,
@@ -108,10 +104,11 @@ impl Testnet {
         let roster = Roster::new(members).map_err(usage)?;
         self.require_quorum(&current.succeeded_by(roster.clone()), &self.validators()?).await?;
 
-        if roster != *chosen {
+        if roster != chosen {
             self.context.progress("Sending the new committee to the validators.");
             let change = |object| Command::SetCommittee { object, roster: roster.clone() };
-            self.govern(client, &Intent::new(governance).on(ObjectId::COMMITTEE, change)).await?;
+            let intent = Intent::new(governance).on(ObjectId::COMMITTEE, change);
+            self.govern(client, &intent, "cannot change the committee").await?;
         }
         if *client.refresh().await?.roster() != roster {
             self.context.progress("Ending the epoch.");
@@ -124,10 +121,20 @@ impl Testnet {
         Ok(())
     }
 
-    async fn govern(&self, client: &Client, intent: &Intent) -> Result<()> {
+    /// What the committee object holds, and its owner.
+    pub(crate) async fn chosen_committee(&self, client: &Client) -> Result<(Roster, Address)> {
+        let object = client.object(ObjectId::COMMITTEE).await?;
+        let object = object.ok_or_else(|| failed("the validators have no committee object"))?;
+        match (&object.contents, object.owner.address()) {
+            (Contents::Committee(chosen), Some(governance)) => Ok((chosen.clone(), governance)),
+            _ => Err(failure(ErrorCode::Inconsistent, "the committee object holds no committee, or has no owner")),
+        }
+    }
+
+    pub(crate) async fn govern(&self, client: &Client, intent: &Intent, on_failure: &str) -> Result<()> {
         let wallet = self.context.wallet()?;
         let spender = Spender::new(client.clone(), wallet.keyring(&[intent.payer])?).with_journal(wallet);
-        match spender.run(intent).await.explain("cannot change the committee")?.effects.status {
+        match spender.run(intent).await.explain(on_failure)?.effects.status {
             Status::Success => Ok(()),
             Status::Aborted { cause, .. } => Err(failure(ErrorCode::Aborted, format!("the change aborted: {cause}"))),
         }

@@ -26,6 +26,7 @@ mod status;
 mod testnet;
 mod throwaway;
 mod up;
+mod upgrade;
 mod validator;
 
 pub use cuttlefish_client as client;

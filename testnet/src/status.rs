@@ -15,6 +15,8 @@ pub struct Status {
     pub signatures: Scheme,
     /// The furthest that any validator is in. `None` if none answers.
     pub epoch: Option<Epoch>,
+    /// The number of that epoch's rules.
+    pub rules: Option<u32>,
     /// All but the removed.
     pub validators: Vec<ValidatorStatus>,
     pub gateway_url: Option<String>,
@@ -22,7 +24,7 @@ pub struct Status {
     pub gateway_pid: Option<i32>,
 }
 
-/// `epoch`, `round` and `checkpoint` are `None` unless it is `up`.
+/// `epoch`, `rules`, `newest_rules`, `round` and `checkpoint` are `None` unless it is `up`.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct ValidatorStatus {
@@ -42,6 +44,9 @@ pub struct ValidatorStatus {
     /// `open`, `closing`, `starting` or `following` if it is up, and otherwise `down`, `paused` or `unresponsive`.
     pub state: String,
     pub epoch: Option<Epoch>,
+    pub rules: Option<u32>,
+    /// The newest rules that its program knows.
+    pub newest_rules: Option<u32>,
     pub round: Option<u64>,
     /// The newest certified one.
     pub checkpoint: Option<u64>,
@@ -56,6 +61,7 @@ impl Testnet {
             chain: network.genesis.chain(),
             signatures: network.genesis.signatures,
             epoch: validators.iter().filter_map(|validator| validator.epoch).max(),
+            rules: validators.iter().filter_map(|validator| validator.rules).max(),
             validators,
             gateway_url: network.gateway_url,
             gateway_pid: self.gateway().pid().map(|pid| pid.as_raw()),
@@ -87,6 +93,8 @@ impl ValidatorStatus {
             up: health.is_some(),
             state,
             epoch: health.map(|health| health.epoch),
+            rules: health.map(|health| health.rules),
+            newest_rules: health.map(|health| health.newest_rules),
             round: health.map(|health| health.round),
             checkpoint: health.map(|health| health.checkpoint),
         }

@@ -98,6 +98,12 @@ pub enum Command {
         #[arg(value_parser = stake)]
         stake: Stake,
     },
+    /// Move the testnet to this program, and the chain to the newest rules that it knows
+    ///
+    /// Restarts the validators that run an older program, one at a time. Then signals the new rules as governance, and
+    /// ends the epoch. A validator that is down stays down, and catches up when it is started.
+    #[command(after_help = examples(&["testnet upgrade"]))]
+    Upgrade,
     /// Cut groups of validators off from each other; clients still reach them all
     #[command(after_help = examples(&["testnet partition 0,1 2,3", "testnet partition 3"]))]
     Partition {
@@ -164,6 +170,10 @@ impl Command {
             Self::Reweight { index, stake } => {
                 testnet.reweight(index, stake).await?;
                 format!("Validator {index} has stake {}.", stake.0)
+            }
+            Self::Upgrade => {
+                testnet.upgrade().await?;
+                "The chain runs the newest rules that this program knows.".to_owned()
             }
             Self::Partition { groups } => {
                 testnet.partition(&groups.iter().map(|group| group.0.as_slice()).collect::<Vec<_>>()).await?;

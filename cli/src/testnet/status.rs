@@ -16,16 +16,18 @@ pub async fn report(context: &Context, testnet: &Testnet, headline: &str) -> Res
         "dir": testnet.dir().to_string_lossy(),
         "signatures": status.signatures,
         "epoch": status.epoch,
+        "rules": status.rules,
         "validators": status.validators.iter().map(json_of).collect::<Vec<_>>(),
         "gateway_url": status.gateway_url,
         "gateway_pid": status.gateway_pid,
     });
     let header = ["VALIDATOR", "STATE", "PID", "EPOCH", "ROUND", "CHECKPOINT", "ADDRESS", "METRICS"];
     let text = format!(
-        "{headline}\n\nChain {:.16} in {}, with {} signatures\n{}",
+        "{headline}\n\nChain {:.16} in {}, with {} signatures{}\n{}",
         status.chain,
         shown(&context.dir),
         status.signatures,
+        status.rules.map(|rules| format!(" and rules {rules}")).unwrap_or_default(),
         table(header, status.validators.iter().map(cells)),
     );
     let down = if status.gateway_pid.is_some() { "" } else { " (down)" };
@@ -46,6 +48,8 @@ fn json_of(validator: &ValidatorStatus) -> Value {
         "up": validator.up,
         "state": validator.state,
         "epoch": validator.epoch,
+        "rules": validator.rules,
+        "newest_rules": validator.newest_rules,
         "round": validator.round,
         "checkpoint": validator.checkpoint,
     })

@@ -2,6 +2,7 @@
 
 use crate::harness::*;
 use cuttlefish_node::Peer;
+use cuttlefish_protocol::{ObjectId, rules::Rules};
 use serde_json::Value;
 use std::{fs, path::Path};
 
@@ -53,4 +54,40 @@ fn open_and_go_on(archive: &Path) {
     assert_eq!(net.pay("frank", "bob", 1)["path"], "consensus");
     net.json("testnet reweight 0 120");
     assert_eq!(net.audit()["replayed_from"], 0);
+    upgrade_with_a_validator_away(&net);
+}
+
+fn upgrade_with_a_validator_away(net: &Net) {
+    let newest = Rules::NEWEST.number;
+    let before = net.json("testnet reweight 1 1000")["rules"].clone();
+    net.json("testnet kill 0");
+    if before != newest {
+        assert_mentions(&net.error("upgrade --from governance", 1, "refused"), &["validator 0", "--allow-silent"]);
+    }
+
+    assert_eq!(net.json("testnet upgrade")["rules"], newest);
+
+    net.pay("alice", "bob", 1);
+    net.json("testnet start 0");
+    net.await_health(0, |health| health.rules == newest && health.phase == "open");
+    // From here on nothing is final without the validator that was away.
+    let epoch = net.json("testnet reweight 1 100")["epoch"].clone();
+    net.pay("alice", "bob", 1);
+    let audit = net.audit();
+    assert_eq!((&audit["replayed_from"], &audit["rules"]), (&0.into(), &newest.into()));
+    assert_eq!(net.json("testnet upgrade")["epoch"], epoch, "a second upgrade has nothing to do");
+    assert_eq!(net.json("upgrade --from governance")["rules"], newest);
+}
+
+#[test]
+fn a_new_chain_starts_on_the_newest_rules_and_stops_at_unknown_ones() {
+    let (net, unknown) = (Net::up("--validators 1"), Rules::NEWEST.number + 1);
+    assert_eq!(net.json("testnet status")["rules"], Rules::NEWEST.number);
+    net.json(&format!("event emit {} --topic rules --payload {unknown} --from governance", ObjectId::COMMITTEE));
+
+    let _ending = net.spawn("testnet advance-epoch");
+
+    let advice = format!("install a later release that knows rules {unknown}");
+    wait_until("the validator to stop", || net.log(0).contains(&advice) && net.validators()[0]["pid"].is_null());
+    assert_mentions(&net.error("testnet up --detach", 1, "failed"), &[&advice]);
 }

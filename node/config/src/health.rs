@@ -1,4 +1,5 @@
 use cuttlefish_crypto::{ChainId, Epoch, PublicKey};
+use cuttlefish_protocol::rules::Rules;
 use serde::{Deserialize, Serialize};
 
 /// The body of `/health`.
@@ -9,10 +10,21 @@ pub struct Health {
     /// With status 200: `open`, `closing`, `starting` or `following`. With 503: `opening`, `stalled` or `stopped`.
     pub phase: String,
     pub epoch: Epoch,
+    /// The number of that epoch's rules.
+    #[serde(default = "first_rules")]
+    pub rules: u32,
+    /// The newest rules that its program knows.
+    #[serde(default = "first_rules")]
+    pub newest_rules: u32,
     pub round: u64,
     /// The newest certified one.
     pub checkpoint: u64,
     /// The other validators that it keeps links to.
     pub peers: u64,
     pub peers_connected: u64,
+}
+
+/// Release 0.1.0 does not say.
+fn first_rules() -> u32 {
+    Rules::FIRST.number
 }

@@ -45,6 +45,10 @@ impl CoreMetrics {
         self.gauges[gauge as usize].set(i64::try_from(value).unwrap_or(i64::MAX));
     }
 
+    pub fn get(&self, gauge: Gauge) -> i64 {
+        self.gauges[gauge as usize].get()
+    }
+
     pub fn fault(&self, fault: &Fault) {
         match fault {
             Fault::CheckpointMismatch { .. } | Fault::CheckpointUnfit { .. } => self.mismatch.set(1),
@@ -54,7 +58,6 @@ impl CoreMetrics {
     }
 
     pub(super) fn derive(&self) {
-        let get = |gauge: Gauge| self.gauges[gauge as usize].get();
-        self.checkpoint_lag.set((get(Gauge::BuiltCheckpoint) - get(Gauge::CertifiedCheckpoint)).max(0));
+        self.checkpoint_lag.set((self.get(Gauge::BuiltCheckpoint) - self.get(Gauge::CertifiedCheckpoint)).max(0));
     }
 }

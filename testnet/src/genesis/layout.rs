@@ -13,6 +13,7 @@ use cuttlefish_protocol::{
     Address, Allocation, Amount, ForeignChain, Genesis,
     document::printable,
     policy::{Policy, Vocabulary},
+    rules::Rules,
 };
 use std::{
     io::{self, Write},
@@ -166,6 +167,7 @@ fn compose(wallet: &Wallet, settings: &Settings, committee: Roster, test_account
         allocations,
         foreign,
     };
+    let genesis = genesis.starting_on_rules(Rules::NEWEST.number);
     genesis.check().map_err(usage)?;
     Ok(genesis)
 }

@@ -91,6 +91,10 @@ impl Executor {
         executor
     }
 
+    pub fn rules(&self) -> Rules {
+        self.ledger.rules
+    }
+
     /// Only between steps, when the store has all that was staged.
     pub(crate) fn view(&self) -> Arc<View> {
         let progress = &self.ledger.progress;
