@@ -1,13 +1,13 @@
 //! From a module's bytes to something that can run.
 
-use super::{ModuleFault, fuel, guard, imports};
+use super::{ModuleFault, fuel, guard, imports, limiter::machine_is_out_of_memory};
 use crate::limits::MAX_CALL_DEPTH;
 use cuttlefish_crypto::Digest;
 use std::{
     collections::VecDeque,
     sync::{Mutex, PoisonError},
 };
-use wasmi::{CompilationMode, Config, Engine, ExternType, Module};
+use wasmi::{CompilationMode, Config, Engine, Error, ExternType, Module, errors::ErrorKind};
 
 const STACK_BYTES: usize = 256 << 10;
 const CACHED_PROGRAMS: usize = 32;
@@ -51,7 +51,7 @@ impl Program {
         let engine = Engine::new(&config());
         // `Module::new` alone translates as it validates, and so meets code that breaks the translator's assumptions.
         let module = Module::validate(&engine, code).and_then(|()| Module::new(&engine, code));
-        let program = Self { module: module.map_err(|_| fault_in(code))? };
+        let program = Self { module: module.map_err(|error| fault_in(code, &error))? };
         program.check_exports()?;
         imports::check(&program.module)?;
         Ok(program)
@@ -81,9 +81,17 @@ pub(super) fn diagnose(code: &[u8]) -> Option<String> {
     Module::validate(&Engine::new(&config()), code).err().map(|error| error.to_string())
 }
 
-fn fault_in(code: &[u8]) -> ModuleFault {
+fn fault_in(code: &[u8], error: &Error) -> ModuleFault {
+    if is_out_of_memory(error) {
+        machine_is_out_of_memory();
+    }
     let valid = |floats| Module::validate(&Engine::new(config().floats(floats)), code).is_ok();
     if valid(true) && !valid(false) { ModuleFault::Floats } else { ModuleFault::Malformed }
+}
+
+/// The interpreter does not export this error's type. Its text quotes nothing of the module, unlike that of other kinds.
+fn is_out_of_memory(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Translation(cause) if cause.to_string().starts_with("ran out of system memory"))
 }
 
 /// Every setting here is one of the ledger's rules.
