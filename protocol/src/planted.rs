@@ -45,6 +45,12 @@ pub enum Fault {
     StaleEpoch,
     /// The lock manager's votes leave although their write was not synced.
     VoteBeforeSync,
+    /// A certified end of an epoch does not certify the checkpoints before it.
+    EndVouchesForNothing,
+    /// A restart forgets which checkpoints the watermark has passed without their signatures.
+    ForgetGapsAtRestart,
+    /// Each copy of a dead certificate has its inputs read again, and is not charged for that.
+    ReadDeadInputs,
 }
 
 #[cfg(feature = "planted-faults")]

@@ -13,6 +13,9 @@ pub struct Rules {
     /// Consensus uses only links of this wire version or later. Release 0.1.0 misses the signal to change rules, and
     /// would otherwise order the same DAG by the old ones.
     pub consensus_wire: u32,
+    /// A dead certificate is dropped before its objects are read, and an item that runs nothing is charged to its
+    /// author for all that it makes a validator read.
+    pub charges_reads: bool,
 }
 
 /// Release 0.1.0.
@@ -20,6 +23,7 @@ const RULES_1: Rules = Rules {
     number: 1,
     // Any link will do.
     consensus_wire: 1,
+    charges_reads: false,
 };
 
 /// Release 0.2.0.
@@ -27,6 +31,7 @@ const RULES_2: Rules = Rules {
     number: 2,
     // Leaves release 0.1.0 out.
     consensus_wire: 2,
+    charges_reads: true,
 };
 
 /// A chain has moved on to rules that this program was not built with.

@@ -106,6 +106,9 @@ impl fmt::Display for Packet {
         match self {
             Self::Peer(PeerMessage::Consensus { epoch, message }) => write!(f, "epoch {epoch}: {}", consensus(message)),
             Self::Peer(PeerMessage::CheckpointSignature { sequence, .. }) => write!(f, "signs checkpoint {sequence}"),
+            Self::Peer(PeerMessage::SignAgain { chain }) => {
+                write!(f, "asks for signatures on {} checkpoints", chain.len())
+            }
             Self::Request(id, asked) => write!(f, "#{:x} {}", *id as u32, request(asked)),
             Self::Response(id, answered) => write!(f, "#{:x} = {}", *id as u32, response(answered)),
         }

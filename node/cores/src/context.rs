@@ -19,6 +19,8 @@ use std::{num::NonZeroU64, sync::Arc, time::Duration};
 
 /// What is final on the fast path is in no hurry to settle, and each round takes time from the next payments.
 const BACKGROUND_ROUND: Duration = Duration::from_millis(120);
+const BYTES_PER_ITEM: usize = 2048;
+const MIN_UNSETTLED_BYTES: usize = 1 << 20;
 
 /// Local choices. Only `consensus.gc_depth` must be the same at every validator.
 #[derive(Debug, Clone)]
@@ -32,10 +34,31 @@ pub struct Settings {
     pub max_unsettled: usize,
     /// The size of a generation of each of the lock manager's journals.
     pub journal_bytes: usize,
+    /// The size of the executor's cache of settled objects.
+    pub cache_bytes: usize,
+    /// The executor ends a step once it has settled this much, even in the middle of a commit or a checkpoint.
+    pub step_bytes: usize,
     /// Peers to ask besides the committee, for when the validators that this store knows have all left.
     pub seeds: Vec<Peer>,
     /// Takes no part in consensus. It exists to show that the fast path does not need it.
     pub hold_consensus: bool,
+}
+
+impl Settings {
+    /// With this many bytes of items unsettled, new transactions get "busy".
+    pub fn max_unsettled_bytes(&self) -> usize {
+        self.max_unsettled.saturating_mul(BYTES_PER_ITEM).max(MIN_UNSETTLED_BYTES)
+    }
+
+    /// With an overlay of this size, new transactions get "busy".
+    pub(crate) fn busy_overlay_bytes(&self) -> usize {
+        self.max_unsettled_bytes().saturating_mul(2)
+    }
+
+    /// With an overlay of this size, admitted certificates wait for consensus instead of running at once.
+    pub fn max_overlay_bytes(&self) -> usize {
+        self.max_unsettled_bytes().saturating_mul(3)
+    }
 }
 
 impl Default for Settings {
@@ -50,6 +73,8 @@ impl Default for Settings {
             keeps_history: false,
             max_unsettled: 8192,
             journal_bytes: 4 << 20,
+            cache_bytes: 8 << 20,
+            step_bytes: 16 << 20,
             seeds: Vec::new(),
             hold_consensus: false,
         }

@@ -11,6 +11,7 @@
 //!
 //! No core imports another. They share the modules below them, `message` above all, and only `validator` knows them all.
 
+mod ancestry;
 mod ballots;
 pub mod byzantine;
 pub mod checkpointer;

@@ -1,3 +1,4 @@
+use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{Object, ObjectDigest, ObjectId, ObjectRef, TxDigest, Version, execution::Execution};
 use imbl::{HashMap, OrdMap};
 use std::ops::RangeInclusive;
@@ -13,10 +14,25 @@ pub(crate) fn refs_up_to(id: ObjectId, version: Version) -> RangeInclusive<Objec
 pub(crate) struct Overlay {
     outputs: OrdMap<ObjectRef, Object>,
     consumers: HashMap<ObjectDigest, TxDigest>,
+    bytes: usize,
+}
+
+/// What an object takes in memory beyond its encoding, with its place in the effects and in the maps here.
+const BYTES_PER_OBJECT: usize = 512;
+
+/// An execution keeps the objects that it consumed as well as those that it wrote.
+fn size_of_execution(execution: &Execution) -> usize {
+    let objects = execution.consumed.iter().chain(&execution.written);
+    objects.map(|object| object.size() + BYTES_PER_OBJECT).sum::<usize>() + encoded_len(&execution.effects.events)
 }
 
 impl Overlay {
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
     pub fn add(&mut self, execution: &Execution) {
+        self.bytes += size_of_execution(execution);
         for reference in &execution.effects.consumed {
             self.consumers.insert(reference.digest, execution.effects.transaction);
         }
@@ -24,6 +40,7 @@ impl Overlay {
     }
 
     pub fn remove(&mut self, execution: &Execution) {
+        self.bytes -= size_of_execution(execution);
         for reference in &execution.effects.consumed {
             self.consumers.remove(&reference.digest);
         }

@@ -8,25 +8,33 @@ use std::collections::BTreeSet;
 /// A page ends with the element that reaches this size.
 pub(crate) const PAGE_BYTES: usize = 512 << 10;
 const PAGE_ELEMENTS: usize = 2048;
+/// Whoever asked has a BLS signature to check for each.
+pub(crate) const PAGE_CHECKPOINTS: usize = 64;
+/// These need only be hashed.
+pub(crate) const PAGE_ANCESTORS: u64 = 1024;
 
+/// Takes no element from the iterator that it does not give.
 pub(crate) fn page<T: serde::Serialize>(elements: impl Iterator<Item = T>) -> Vec<T> {
-    let mut bytes = 0;
-    let fits = |element: &T| {
-        let had_room = bytes < PAGE_BYTES;
-        bytes += encoded_len(element);
-        had_room
-    };
-    elements.take_while(fits).collect()
+    let (mut page, mut bytes) = (Vec::new(), 0);
+    for element in elements {
+        bytes += encoded_len(&element);
+        page.push(element);
+        if bytes >= PAGE_BYTES {
+            break;
+        }
+    }
+    page
 }
 
-/// As many as fit in a page, which saves the client a round trip.
+/// Those in a page of entries, which saves the client a round trip. The transactions count too, since they are read.
 pub(crate) fn effects_of_spends(store: &(impl Lookup + ?Sized), receipt: &Receipt) -> Vec<Effects> {
     let spenders: BTreeSet<_> = receipt.spends.iter().map(|spend| EntryId::Transaction(spend.transaction)).collect();
-    let effects = spenders.iter().filter_map(|id| match schema::settled(store, id)?.entry {
+    let entries = page(spenders.iter().filter_map(|id| Some(schema::settled(store, id)?.entry)));
+    let effects = entries.into_iter().filter_map(|entry| match entry {
         Entry::Transaction { effects, .. } => Some(effects),
         Entry::Unlock(_) => None,
     });
-    page(effects)
+    effects.collect()
 }
 
 /// Only a snapshot's last chunk is not full, so a peer cannot drip one out.

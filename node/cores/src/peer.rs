@@ -1,15 +1,29 @@
 use bytes::Bytes;
 use cuttlefish_crypto::{
     CommitteeSignature, Epoch, PublicKey,
-    encoding::{DecodeError, decode, encode},
+    encoding::{DecodeError, at_most, decode, encode},
 };
+use cuttlefish_protocol::Checkpoint;
 use serde::{Deserialize, Serialize};
+
+pub(crate) const MAX_SIGNED_AGAIN: usize = 3;
 
 /// What validators send each other unasked. It may be lost, repeated or reordered.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub enum PeerMessage {
-    Consensus { epoch: Epoch, message: cuttlefish_consensus::Message },
-    CheckpointSignature { sequence: u64, signature: CommitteeSignature },
+    Consensus {
+        epoch: Epoch,
+        message: cuttlefish_consensus::Message,
+    },
+    CheckpointSignature {
+        sequence: u64,
+        signature: CommitteeSignature,
+    },
+    /// Asks for a `CheckpointSignature` on each of the last checkpoints before an epoch's certified end, oldest first.
+    SignAgain {
+        #[serde(deserialize_with = "at_most::<_, _, MAX_SIGNED_AGAIN>")]
+        chain: Vec<Checkpoint>,
+    },
 }
 
 impl PeerMessage {
@@ -17,6 +31,7 @@ impl PeerMessage {
     pub fn since(&self) -> u32 {
         match self {
             Self::Consensus { .. } | Self::CheckpointSignature { .. } => 1,
+            Self::SignAgain { .. } => 2,
         }
     }
 

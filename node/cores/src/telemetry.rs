@@ -55,6 +55,12 @@ pub enum Counter {
     BadSyncAnswers,
     /// Checkpoints pruned.
     PrunedCheckpoints,
+    /// Checkpoints certified by their epoch's end before they had a signature of their own.
+    VouchedCheckpoints,
+    /// Those whose signature was then gathered again from the old committee.
+    CheckpointsSignedAgain,
+    /// Admitted certificates that were left to consensus because the overlay was full.
+    OverlayOverflows,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, EnumIter, EnumMessage, IntoStaticStr)]
@@ -94,4 +100,12 @@ pub enum Gauge {
     ConsensusBufferedBytes,
     /// Objects received of the snapshot being fetched.
     SnapshotObjects,
+    /// The size of the objects and effects that fast executions hold.
+    OverlayBytes,
+    /// The size of the ordered items that are waiting for an input.
+    ParkedBytes,
+    /// The size of the fetched checkpoints that the executor has yet to run.
+    FollowBacklogBytes,
+    /// Checkpoints that their epoch's end certifies, and that may lack a signature of their own.
+    UnsignedCheckpoints,
 }

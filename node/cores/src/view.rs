@@ -60,6 +60,8 @@ pub struct View {
     pub(crate) built: u64,
     /// Nothing has settled since checkpoint `built`.
     pub(crate) at_checkpoint: bool,
+    /// The census is that of this epoch's start.
+    pub(crate) has_census: bool,
     pub(crate) transactions: u64,
     pub(crate) unsettled: u64,
     pub(crate) settled: Arc<dyn Store>,

@@ -37,6 +37,8 @@ impl Lane {
                 Query::Owned { .. }
                 | Query::Checkpoints { .. }
                 | Query::Contents { .. }
+                | Query::Run { .. }
+                | Query::Ancestors { .. }
                 | Query::EpochEnds { .. }
                 | Query::Chunk { .. },
             ) => Self::Pages,
@@ -96,7 +98,8 @@ pub(crate) fn of_response(response: &Response) -> usize {
     match response {
         // A forged vote is never a remembered check.
         Response::Refused(Refusal::Invalid(_)) => BLS_SIGNATURE,
-        Response::Answer(answer) => encoded_len(answer),
-        _ => 0,
+        Response::Vote { .. } | Response::Done => 0,
+        // A small request can bring large effects, certificates or a rival.
+        _ => encoded_len(response),
     }
 }

@@ -51,6 +51,17 @@ pub enum Query {
     Dag,
     /// The rules that the validator runs, and those that it could.
     Rules,
+    /// The entries of consecutive certified checkpoints from `first` on, as far as a page goes.
+    Run {
+        first: u64,
+        last: u64,
+    },
+    /// Certified checkpoints without their signatures, which the validator may lack: `last` and as many before it as
+    /// fit in a page, down to `from`. Refused unless it keeps all from `from` on.
+    Ancestors {
+        from: u64,
+        last: u64,
+    },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -74,6 +85,9 @@ pub enum Answer {
     Chunk(SnapshotChunk),
     Dag(Vec<Vertex>),
     Rules(RulesReport),
+    Run(Vec<Vec<Entry>>),
+    /// Oldest first.
+    Ancestors(Vec<Checkpoint>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display)]

@@ -46,7 +46,7 @@ impl Query {
             | Self::Snapshot(_)
             | Self::Chunk { .. }
             | Self::Dag => 1,
-            Self::Rules => 2,
+            Self::Rules | Self::Run { .. } | Self::Ancestors { .. } => 2,
         }
     }
 }
@@ -87,7 +87,7 @@ impl Answer {
             | Self::Snapshot(_)
             | Self::Chunk(_)
             | Self::Dag(_) => 1,
-            Self::Rules(_) => 2,
+            Self::Rules(_) | Self::Run(_) | Self::Ancestors(_) => 2,
         }
     }
 }

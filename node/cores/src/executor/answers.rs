@@ -24,7 +24,11 @@ impl Executor {
                     Entry::Transaction { effects, .. } => Ballot::Effects { effects, ordered: true },
                     Entry::Unlock(receipt) => self.receipt_ballot(receipt),
                 };
-                self.cast_settled(ticket, ballot);
+                // Cutting a checkpoint syncs, so asking again and again about what is on disk costs no sync.
+                if settled.checkpoint > self.ledger.progress.last.sequence && self.ledger.has_unsynced() {
+                    self.must_sync = true;
+                }
+                self.ballots.cast(&self.committee, ticket, ballot);
             }
             Some(_) => self.outbox.send(Message::Queries(queries::Input::Prove(ticket, id))),
             None if otherwise == Refusal::Unknown && self.unsettled.item(&id).is_some() => {

@@ -1,34 +1,40 @@
 //! Reading consensus commits. A Byzantine validator can order anything, so every item is checked first.
 
-use super::Executor;
+use super::{Executor, waste::WASTE_ALLOWED};
 use crate::{
     Counter, Fault, Item,
     stage::Stage,
-    store::{EpochStorage, schema::Ordered},
+    store::{
+        EpochStorage,
+        schema::{CommitCursor, Ordered, UNFINISHED_COMMIT},
+    },
 };
 use cuttlefish_consensus::{Commit, read_commit};
 use cuttlefish_crypto::ValidatorIndex;
 use cuttlefish_protocol::{Certificate, UnlockCertificate};
-use std::collections::BTreeMap;
 
 /// A backlog is settled a slice at a time, so that the fast path gets its turn.
 const TRANSACTIONS_PER_STEP: u64 = 512;
 const COMMITS_PER_STEP: usize = 64;
-/// How much useless work one author may cause in a commit before the rest of its items there are skipped. An honest
-/// validator that gets this far submits them again. One unit is reading a kilobyte of an object.
-const WASTE_ALLOWED: usize = 16_384;
-const WASTE_OF_A_VERIFICATION: usize = 64;
 
-/// What came of an ordered item. Like all that steers settlement, it depends on the order alone.
+/// How far a step got with an item.
+#[derive(PartialEq)]
+enum Reached {
+    ItsEnd,
+    TheStepsLimit,
+}
+
+/// What came of an ordered certificate or unlock.
 enum Fate {
     Used,
-    Wasted(usize),
+    Wasted(u64),
     Invalid,
 }
 
 impl Executor {
     pub(super) fn has_commits_to_settle(&self) -> bool {
-        self.stage == Stage::Signing && self.ledger.progress.next_commit < self.commits_stored
+        self.stage == Stage::Signing
+            && (self.unfinished_commit.is_some() || self.ledger.progress.next_commit < self.commits_stored)
     }
 
     /// Stops after a cut, so that some view shows the state exactly at that checkpoint.
@@ -38,55 +44,92 @@ impl Executor {
         let built = self.ledger.progress.last.sequence;
         for _ in 0..COMMITS_PER_STEP {
             let progress = &self.ledger.progress;
-            if !self.has_commits_to_settle() || progress.last.sequence != built || progress.transactions >= enough {
+            let has_done_enough = progress.transactions >= enough || self.ledger.is_step_full();
+            if !self.has_commits_to_settle() || progress.last.sequence != built || has_done_enough {
                 return;
             }
-            match read_commit(&storage, progress.next_commit) {
-                Some(commit) => self.settle_commit(&commit),
-                None => return self.fail(Fault::Lost(format!("consensus commit {}", progress.next_commit))),
-            }
+            let index = if self.unfinished_commit.is_some() { progress.next_commit - 1 } else { progress.next_commit };
+            let Some(commit) = read_commit(&storage, index) else {
+                return self.fail(Fault::Lost(format!("consensus commit {index}")));
+            };
+            let cursor = match self.unfinished_commit.take() {
+                Some(cursor) => self.resume_commit(cursor),
+                None => self.begin_commit(&commit),
+            };
+            self.settle_commit(&commit, cursor);
         }
     }
 
-    fn settle_commit(&mut self, commit: &Commit) {
+    fn begin_commit(&mut self, commit: &Commit) -> CommitCursor {
         let progress = self.ledger.progress_mut();
         progress.next_commit += 1;
         progress.time = progress.time.max(commit.timestamp);
-        let mut waste = BTreeMap::new();
-        for batch in &commit.batches {
-            for bytes in &batch.items {
-                self.settle_item(batch.author, bytes, waste.entry(batch.author).or_default());
-                if self.committee.is_quorum(self.ledger.progress.ended) {
-                    return self.end_epoch_by_order();
-                }
-            }
-        }
-        self.cut_if_due(commit.batches.is_empty());
+        CommitCursor::default()
     }
 
-    fn settle_item(&mut self, author: ValidatorIndex, bytes: &[u8], waste: &mut usize) {
+    /// The last step may have ended while parked items were ready, and they come before the next item.
+    fn resume_commit(&mut self, cursor: CommitCursor) -> CommitCursor {
+        self.ledger.staged.delete(&UNFINISHED_COMMIT, &());
+        self.run_parked();
+        cursor
+    }
+
+    /// Where a step ends is a local choice, and changes nothing that settles.
+    fn settle_commit(&mut self, commit: &Commit, mut cursor: CommitCursor) {
+        let items = commit.batches.iter().flat_map(|batch| batch.items.iter().map(|bytes| (batch.author, bytes)));
+        for (author, bytes) in items.skip(cursor.items) {
+            if self.ledger.is_step_full() || self.settle_item(author, bytes, &mut cursor) == Reached::TheStepsLimit {
+                break;
+            }
+            cursor.items += 1;
+            cursor.certificates = 0;
+            if self.committee.is_quorum(self.ledger.progress.ended) {
+                return self.end_epoch_by_order();
+            }
+        }
+        if self.ledger.is_step_full() {
+            self.ledger.staged.put(&UNFINISHED_COMMIT, &(), &cursor);
+            self.unfinished_commit = Some(cursor);
+        } else {
+            self.cut_if_due(commit.batches.is_empty());
+        }
+    }
+
+    fn settle_item(&mut self, author: ValidatorIndex, bytes: &[u8], cursor: &mut CommitCursor) -> Reached {
+        let waste = cursor.waste.entry(author).or_default();
         if self.ledger.progress.offenders.contains(author) || *waste > WASTE_ALLOWED {
-            return;
+            return Reached::ItsEnd;
         }
         let items = match Item::decode(bytes) {
             Ok(Item::Certificates(bundle)) => bundle.into_iter().map(Ordered::Certificate).collect(),
             Ok(Item::Unlock(unlock)) => vec![Ordered::Unlock(unlock)],
             Ok(Item::EndOfEpoch) => {
                 self.ledger.progress_mut().ended.insert(author);
-                return;
+                Vec::new()
             }
-            Err(_) => return self.convict(author),
+            Err(_) => {
+                self.convict(author);
+                Vec::new()
+            }
         };
-        for item in items {
+        for item in items.iter().skip(cursor.certificates) {
+            if self.ledger.is_step_full() {
+                return Reached::TheStepsLimit;
+            }
+            cursor.certificates += 1;
             match self.consider(item) {
                 Fate::Used => {}
                 Fate::Wasted(work) => *waste += work,
-                Fate::Invalid => return self.convict(author),
+                Fate::Invalid => {
+                    self.convict(author);
+                    break;
+                }
             }
             if *waste > WASTE_ALLOWED {
-                return;
+                break;
             }
         }
+        Reached::ItsEnd
     }
 
     /// Honest validators submit only what they have verified, and a forgery costs everyone a signature check.
@@ -97,36 +140,18 @@ impl Executor {
             .notice(format!("validator {author} had an invalid item ordered; its items are ignored for this epoch"));
     }
 
-    fn consider(&mut self, item: Ordered) -> Fate {
-        if let Some(work) = self.is_a_repeat(&item) {
+    fn consider(&mut self, item: &Ordered) -> Fate {
+        if let Some(work) = self.is_a_repeat(item) {
             return Fate::Wasted(work);
         }
-        if !self.is_valid(&item) {
+        if !self.is_valid(item) {
             return Fate::Invalid;
         }
-        let id = item.id();
         let before = self.ledger.progress.transactions;
-        self.order(item);
-        let is_used = self.ledger.progress.transactions > before || self.parking.contains(&id);
-        if is_used { Fate::Used } else { Fate::Wasted(WASTE_OF_A_VERIFICATION) }
-    }
-
-    /// The work that it took to see that ordering it could change nothing, so that it need not be verified.
-    fn is_a_repeat(&mut self, item: &Ordered) -> Option<usize> {
-        if self.parking.contains(&item.id()) {
-            return Some(1);
+        if let Some(item) = self.without_dead_certificates(item) {
+            self.order(item);
         }
-        match item {
-            Ordered::Certificate(certificate) => {
-                let gas = certificate.transaction.gas_coin();
-                let size = self.ledger.object(&gas.id).map_or(0, |object| object.size());
-                self.ledger.standing(gas).is_spent().then_some(1 + size / 1024)
-            }
-            // Receipts of earlier epochs may be pruned here and not elsewhere.
-            Ordered::Unlock(_) => {
-                self.ledger.settled(&item.id()).filter(|it| it.epoch == self.committee.epoch()).map(|_| 1)
-            }
-        }
+        if self.ledger.progress.transactions > before { Fate::Used } else { Fate::Wasted(self.waste_of(item)) }
     }
 
     fn is_valid(&self, item: &Ordered) -> bool {

@@ -10,8 +10,8 @@ use crate::{
 };
 use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{
-    Effects, EntryId, Input, ObjectId, ObjectRef, Receipt, Refusal, TxDigest, Version,
-    execution::{Action, Execution},
+    Effects, EntryId, Input, Object, ObjectId, ObjectRef, Receipt, Refusal, TxDigest, Version,
+    execution::{Action, Execution, UnfitInput},
 };
 use std::sync::Arc;
 
@@ -89,21 +89,43 @@ impl Executor {
     }
 
     fn execute_if_usable(&mut self, digest: TxDigest) -> Option<Arc<Execution>> {
-        let pending = self.unsettled.get(&EntryId::Transaction(digest))?;
-        let transaction = pending.transaction()?;
+        let id = EntryId::Transaction(digest);
+        let pending = self.unsettled.get(&id)?;
+        let transaction = pending.transaction()?.clone();
         if !pending.admitted || pending.execution.is_some() || transaction.has_shared_inputs() {
             return None;
         }
-        let overlay = &self.unsettled.overlay;
-        let usable = |input: &Input| {
-            let reference = input.reference().filter(|reference| overlay.consumer(reference).is_none())?;
-            match self.ledger.standing(reference) {
-                Standing::Live(object) => Some(object),
-                Standing::Future => overlay.output(reference).cloned(),
-                Standing::Spent => None,
+        let present = pending.present;
+        // It stays admitted, and is answered when it settles. The overlay only empties when consensus moves.
+        if self.unsettled.overlay.bytes() >= self.context.settings.max_overlay_bytes() {
+            self.outbox.count(Counter::OverlayOverflows, 1);
+            return None;
+        }
+        // It is tried whenever one of its inputs arrives, and must not read the earlier ones each time.
+        if present > 0
+            && let Some(lacking) = transaction.inputs[present..].iter().position(|input| self.usable(input).is_none())
+        {
+            self.unsettled.get_mut(&id)?.present += lacking;
+            return None;
+        }
+        match Action::User(transaction.clone()).execute(|input| self.usable(input)) {
+            Ok(execution) => Some(Arc::new(execution)),
+            Err(UnfitInput(lacking)) => {
+                self.unsettled.get_mut(&id)?.present =
+                    transaction.inputs.iter().position(|input| input.id() == lacking)?;
+                None
             }
-        };
-        Action::User(transaction.clone()).execute(usable).ok().map(Arc::new)
+        }
+    }
+
+    fn usable(&mut self, input: &Input) -> Option<Object> {
+        let overlay = &self.unsettled.overlay;
+        let reference = input.reference().filter(|reference| overlay.consumer(reference).is_none())?;
+        match self.ledger.standing(reference) {
+            Standing::Live(object) => Some(object),
+            Standing::Future => overlay.output(reference).cloned(),
+            Standing::Spent => None,
+        }
     }
 
     pub(super) fn resolve_settled(&mut self, effects: &Effects) {

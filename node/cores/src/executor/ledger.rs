@@ -1,9 +1,12 @@
 //! The settled state, and the one place that changes it.
 
 use crate::{
+    context::Context,
     store::{
-        Slot, Staged, Store, Stored, WriteBatch,
-        schema::{self, ENTRIES, EVENTS, HOLDINGS, OBJECTS, ORIGINS, PLACES, PROGRESS, Progress, SPENDS, Settled},
+        Slot, Staged, Stored, WriteBatch,
+        schema::{
+            self, ENTRIES, EVENTS, HOLDINGS, OBJECTS, ORIGINS, PLACES, PROGRESS, Progress, SPENDS, Settled, TURNOVER,
+        },
     },
     view::Standing,
 };
@@ -11,11 +14,12 @@ use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
     Effects, Entry, EntryId, Fact, Object, ObjectId, ObjectRef, TxDigest, Version,
     execution::{Action, Execution, UnfitInput},
+    planted,
     rules::Rules,
+    wire::SnapshotCursor,
 };
-use std::{cmp::Reverse, collections::HashMap, sync::Arc};
+use std::{cmp::Reverse, collections::HashMap};
 
-const CACHE_BYTES: usize = 8 << 20;
 const CACHE_OVERHEAD_PER_OBJECT: usize = 320;
 
 pub(super) struct Ledger {
@@ -30,10 +34,17 @@ pub(super) struct Ledger {
     /// An object is read when its certificate arrives and again, twice, when that settles.
     cache: HashMap<ObjectId, Option<Stored>>,
     cache_bytes: usize,
+    max_cache_bytes: usize,
+    /// The objects and entries that this step has staged.
+    step_bytes: usize,
+    max_step_bytes: usize,
+    /// Something has settled since the executor last synced.
+    has_unsynced: bool,
 }
 
 impl Ledger {
-    pub fn open(store: Arc<dyn Store>, rules: Rules) -> Self {
+    pub fn open(context: &Context, rules: Rules) -> Self {
+        let store = context.store.clone();
         let progress = Progress::read(&*store);
         let facts = schema::entries_of(&*store, progress.last.sequence + 1).flat_map(|entry| entry.facts()).collect();
         Self {
@@ -44,6 +55,10 @@ impl Ledger {
             changed: false,
             cache: HashMap::new(),
             cache_bytes: 0,
+            max_cache_bytes: context.settings.cache_bytes,
+            step_bytes: 0,
+            max_step_bytes: context.settings.step_bytes,
+            has_unsynced: false,
         }
     }
 
@@ -56,7 +71,20 @@ impl Ledger {
         self.changed
     }
 
+    pub fn has_unsynced(&self) -> bool {
+        self.has_unsynced
+    }
+
+    /// A small transaction can write megabytes, so a step that ran a whole commit could hold gigabytes.
+    pub fn is_step_full(&self) -> bool {
+        self.step_bytes > self.max_step_bytes
+    }
+
     pub fn take_writes(&mut self, sync: bool) -> WriteBatch {
+        self.step_bytes = 0;
+        if sync {
+            self.has_unsynced = false;
+        }
         if std::mem::take(&mut self.changed) {
             self.staged.put(&PROGRESS, &(), &self.progress);
         }
@@ -82,11 +110,30 @@ impl Ledger {
     }
 
     pub fn is_live(&mut self, reference: &ObjectRef) -> bool {
-        matches!(self.standing(reference), Standing::Live(_))
+        !self.is_known_to_be_past(&reference.id, reference.version)
+            && matches!(self.standing(reference), Standing::Live(_))
+    }
+
+    /// Whether a settled transaction consumed the ref. It reads no object. Only for a ref that a quorum saw unspent in
+    /// this epoch, since older spends may be pruned.
+    pub fn was_consumed(&self, reference: &ObjectRef) -> bool {
+        let cached = self.cache.get(&reference.id).cloned().flatten().and_then(Stored::live);
+        cached.is_none_or(|object| object.version > reference.version)
+            && schema::spender(&self.staged, reference).is_some()
+    }
+
+    /// A spent object may have grown far past what the vote on its ref allowed, so its spend is looked up instead.
+    fn is_known_to_be_past(&self, id: &ObjectId, version: Version) -> bool {
+        !self.cache.contains_key(id)
+            && SPENDS.contains(&self.staged, &(*id, Reverse(version)))
+            && !planted!(ReadDeadInputs)
     }
 
     /// Whether the object has yet to be created, or to reach this version.
     pub fn is_future(&mut self, id: &ObjectId, version: Version) -> bool {
+        if self.is_known_to_be_past(id, version) {
+            return false;
+        }
         match self.stored(id).map(|stored| stored.slot) {
             Some(Slot::Live(object)) => object.version < version,
             Some(Slot::Deleted) => false,
@@ -124,6 +171,13 @@ impl Ledger {
             }
         }
         self.reindex_holders(execution);
+        for (created, _) in effects.created() {
+            self.staged.put(&TURNOVER, &(epoch, SnapshotCursor::Object(created.id)), &true);
+        }
+        for (deleted, _) in &effects.deleted {
+            self.staged.put(&TURNOVER, &(epoch, SnapshotCursor::Object(*deleted)), &false);
+        }
+        self.step_bytes += execution.consumed.iter().chain(&execution.written).map(Object::size).sum::<usize>();
         let written = execution.written.iter().map(|object| (object.id, Slot::Live(object.clone())));
         for (id, slot) in written.chain(effects.deleted.iter().map(|(id, _)| (*id, Slot::Deleted))) {
             let stored = Stored { slot, changed_in: Some(epoch) };
@@ -133,6 +187,7 @@ impl Ledger {
         for key in effects.events.iter().map(|event| event.key()) {
             if !EVENTS.contains(&self.staged, &key) {
                 self.staged.put(&EVENTS, &key, &Some((epoch, effects.transaction)));
+                self.staged.put(&TURNOVER, &(epoch, SnapshotCursor::Event(key)), &true);
                 self.progress.state.add_event(&key);
             }
         }
@@ -148,9 +203,12 @@ impl Ledger {
         self.staged.put(&ENTRIES, &place, &settled);
         self.staged.put(&PLACES, &settled.entry.id(), &place);
         self.facts.extend(settled.entry.facts());
+        let bytes = encoded_len(&settled.entry);
+        self.step_bytes += bytes;
+        self.has_unsynced = true;
         let uncut = &mut self.progress_mut().uncut;
         uncut.entries += 1;
-        uncut.bytes += encoded_len(&settled.entry) as u64;
+        uncut.bytes += bytes as u64;
     }
 
     pub fn forget_cached(&mut self) {
@@ -174,7 +232,7 @@ impl Ledger {
     }
 
     fn remember(&mut self, id: ObjectId, stored: Option<Stored>) {
-        if self.cache_bytes > CACHE_BYTES {
+        if self.cache_bytes > self.max_cache_bytes {
             self.forget_cached();
         }
         self.cache_bytes += CACHE_OVERHEAD_PER_OBJECT;

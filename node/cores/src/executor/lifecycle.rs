@@ -12,7 +12,7 @@ use crate::{
     stage::{Stage, stage_of},
     store::{
         Key, Table,
-        schema::{EPOCH_ENDS, Progress, committee_of},
+        schema::{EPOCH_ENDS, Progress, UNFINISHED_COMMIT, committee_of},
     },
 };
 use cuttlefish_crypto::{Committee, Roster};
@@ -50,6 +50,9 @@ impl Executor {
         self.ledger.staged.clear(Table::Parked);
         self.parking = Parking::default();
         self.commits_stored = 0;
+        self.unfinished_commit = None;
+        self.ledger.staged.delete(&UNFINISHED_COMMIT, &());
+        self.has_census = false;
         self.abandon_unsettled(&Refusal::WrongEpoch { current: epoch });
         self.news.stage_changed = true;
     }

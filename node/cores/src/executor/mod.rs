@@ -2,6 +2,7 @@
 //! It also decides which epoch the validator is in, and tells the other cores.
 
 mod answers;
+mod census;
 mod commits;
 mod cuts;
 mod fast_path;
@@ -12,20 +13,25 @@ mod parking;
 mod planted;
 mod settlement;
 mod unsettled;
+mod waste;
 
 pub use crate::message::executor::{Input, Tracked};
 
 use crate::{
     Core, Fault, Gauge, Message, Output, Step, View,
+    ancestry::Proven,
     ballots::Ballots,
     context::Context,
     message::{checkpointer, lock_manager, queries, sequencer},
     outbox::Outbox,
     stage::{Stage, stage_of},
-    store::WriteBatch,
+    store::{
+        WriteBatch,
+        schema::{CommitCursor, UNFINISHED_COMMIT},
+    },
 };
 use cuttlefish_crypto::{Committee, Timestamp};
-use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, ObjectDigest, rules::Rules};
+use cuttlefish_protocol::{Entry, EntryId, ObjectDigest, rules::Rules};
 use ledger::Ledger;
 use parking::Parking;
 use std::{collections::VecDeque, sync::Arc};
@@ -39,7 +45,12 @@ pub struct Executor {
     parking: Parking,
     unsettled: Unsettled,
     commits_stored: u64,
-    to_follow: VecDeque<(CertifiedCheckpoint, Vec<Entry>)>,
+    /// As stored.
+    unfinished_commit: Option<CommitCursor>,
+    /// The runs of checkpoints that sync has fetched. It keeps them to a few.
+    to_follow: VecDeque<VecDeque<(Proven, Vec<Entry>)>>,
+    to_follow_bytes: usize,
+    has_census: bool,
     next_incoming_chunk: u64,
     ballots: Ballots,
     /// An answer or a checkpoint of this step rests on settled state.
@@ -65,7 +76,7 @@ struct News {
 impl Executor {
     pub(crate) fn open(context: Context) -> Self {
         // `refresh_stage` finds the epoch's rules.
-        let ledger = Ledger::open(context.store.clone(), Rules::FIRST);
+        let ledger = Ledger::open(&context, Rules::FIRST);
         let progress = &ledger.progress;
         let committee =
             Committee::new(context.chain, progress.epoch, context.genesis.signatures, progress.roster.clone());
@@ -74,7 +85,10 @@ impl Executor {
             parking: Parking::open(&*context.store),
             unsettled: Unsettled::default(),
             commits_stored: 0,
+            unfinished_commit: UNFINISHED_COMMIT.get(&*context.store, &()),
             to_follow: VecDeque::new(),
+            to_follow_bytes: 0,
+            has_census: census::is_up_to_date(&*context.store, progress.epoch),
             next_incoming_chunk: 0,
             ballots: Ballots::default(),
             // The first step announces checkpoints that a killed process may have left in the page cache.
@@ -105,6 +119,7 @@ impl Executor {
             ended: progress.ended,
             built: progress.last.sequence,
             at_checkpoint: progress.uncut.entries == 0 && !progress.installing,
+            has_census: self.has_census,
             transactions: progress.transactions,
             unsettled: self.unsettled.len() as u64,
             settled: self.context.store.clone().snapshot(),
@@ -139,6 +154,9 @@ impl Executor {
             first.send(Message::Sequencer(sequencer::Input::Demand { epoch: progress.epoch, wanted }));
         }
         first.gauge(Gauge::OverlayTransactions, self.unsettled.executed() as u64);
+        first.gauge(Gauge::OverlayBytes, self.unsettled.overlay.bytes() as u64);
+        first.gauge(Gauge::ParkedBytes, self.parking.bytes() as u64);
+        first.gauge(Gauge::FollowBacklogBytes, self.to_follow_bytes as u64);
         first.gauge(Gauge::Parked, self.parking.len() as u64);
         first.gauge(Gauge::CommitBacklog, self.commits_stored.saturating_sub(progress.next_commit));
         first
@@ -156,7 +174,7 @@ impl Core for Executor {
             Input::Commits { epoch, count } if epoch == self.committee.epoch() => self.commits_stored = count,
             Input::Commits { .. } => {}
             Input::EpochEnded => self.refresh_stage(),
-            Input::Follow(checkpoints) => self.to_follow.extend(checkpoints),
+            Input::Follow(run) => self.queue_to_follow(run),
             Input::Install(snapshot) => self.begin_install(snapshot.0, snapshot.1),
         }
     }
@@ -164,6 +182,9 @@ impl Core for Executor {
 
 impl Step for Executor {
     fn take_writes(&mut self, _: Timestamp) -> Result<WriteBatch, Fault> {
+        if !self.has_census && self.stage != Stage::Installing {
+            self.update_census();
+        }
         match self.stage {
             Stage::Installing => self.continue_install(),
             _ if !self.to_follow.is_empty() => self.follow_next(),
@@ -189,7 +210,10 @@ impl Step for Executor {
     }
 
     fn next_wake(&self) -> Option<Timestamp> {
-        let has_work = self.stage == Stage::Installing || !self.to_follow.is_empty() || self.has_commits_to_settle();
+        let has_work = self.stage == Stage::Installing
+            || !self.has_census
+            || !self.to_follow.is_empty()
+            || self.has_commits_to_settle();
         has_work.then_some(Timestamp(0))
     }
 }

@@ -5,6 +5,7 @@ use crate::store::{
     Staged, Store,
     schema::{Ordered, PARKED},
 };
+use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{EntryId, ObjectId, Version};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -13,7 +14,9 @@ pub(super) type Position = u64;
 
 #[derive(Default)]
 pub(super) struct Parking {
-    items: BTreeMap<Position, Ordered>,
+    items: BTreeMap<Position, Parked>,
+    /// The size of those that have been written.
+    bytes: usize,
     ids: BTreeSet<EntryId>,
     /// Each waiting item, under one object version that it lacks.
     waiting: BTreeSet<(ObjectId, Version, Position)>,
@@ -25,12 +28,21 @@ pub(super) struct Parking {
     next: Position,
 }
 
+struct Parked {
+    item: Ordered,
+    /// How many of its first inputs are known to be there. Without it, an item would read them all at each wake.
+    present: usize,
+    /// Zero until it is written.
+    bytes: usize,
+}
+
 impl Parking {
     pub fn open(store: &dyn Store) -> Self {
         let mut parking = Self::default();
         PARKED.scan(store, &(), &[], |_, (position, item)| {
             parking.next = position;
             parking.push(item);
+            parking.weigh(position);
             true
         });
         parking.unsaved.clear();
@@ -41,6 +53,10 @@ impl Parking {
         self.items.len()
     }
 
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
     pub fn contains(&self, id: &EntryId) -> bool {
         self.ids.contains(id)
     }
@@ -49,24 +65,29 @@ impl Parking {
         let position = self.next;
         self.next += 1;
         self.ids.insert(item.id());
-        self.items.insert(position, item);
+        self.items.insert(position, Parked { item, present: 0, bytes: 0 });
         self.candidates.insert(position);
         self.unsaved.insert(position);
     }
 
-    /// The caller must then `wait` for it or `remove` it.
-    pub fn next_candidate(&mut self) -> Option<(Position, Ordered)> {
+    /// With how many of its inputs are known to be there. The caller must then `wait` for it or `remove` it.
+    pub fn next_candidate(&mut self) -> Option<(Position, Ordered, usize)> {
         let position = self.candidates.pop_first()?;
-        Some((position, self.items.get(&position)?.clone()))
+        let parked = self.items.get(&position)?;
+        Some((position, parked.item.clone(), parked.present))
     }
 
-    pub fn wait(&mut self, position: Position, id: ObjectId, version: Version) {
+    pub fn wait(&mut self, position: Position, present: usize, id: ObjectId, version: Version) {
+        if let Some(parked) = self.items.get_mut(&position) {
+            parked.present = present;
+        }
         self.waiting.insert((id, version, position));
     }
 
     pub fn remove(&mut self, position: Position) {
-        if let Some(item) = self.items.remove(&position) {
-            self.ids.remove(&item.id());
+        if let Some(parked) = self.items.remove(&position) {
+            self.ids.remove(&parked.item.id());
+            self.bytes -= parked.bytes;
         }
         if !self.unsaved.remove(&position) {
             self.to_delete.push(position);
@@ -84,7 +105,15 @@ impl Parking {
             staged.delete(&PARKED, &position);
         }
         for position in std::mem::take(&mut self.unsaved) {
-            staged.put(&PARKED, &position, &(position, self.items[&position].clone()));
+            staged.put(&PARKED, &position, &(position, self.items[&position].item.clone()));
+            self.weigh(position);
+        }
+    }
+
+    fn weigh(&mut self, position: Position) {
+        if let Some(parked) = self.items.get_mut(&position) {
+            parked.bytes = encoded_len(&parked.item);
+            self.bytes += parked.bytes;
         }
     }
 }

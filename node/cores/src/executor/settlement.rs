@@ -14,13 +14,24 @@ use cuttlefish_protocol::{
 };
 
 impl Executor {
-    /// Takes a valid item from the order. Then runs parked items, earliest first, until each that is left lacks an input.
+    /// Takes a valid item from the order, and runs all that can run.
     pub(super) fn order(&mut self, item: Ordered) {
         let id = item.id();
         self.parking.push(item);
-        while let Some((position, item)) = self.parking.next_candidate() {
-            if let Some((object, version)) = self.first_future_input(&item) {
-                self.parking.wait(position, object, version);
+        self.run_parked();
+        if self.parking.contains(&id) {
+            self.outbox.count(Counter::ParkedItems, 1);
+            self.news.parked.push(id);
+        }
+    }
+
+    /// Runs parked items, earliest first, until each that is left lacks an input or the step is full.
+    pub(super) fn run_parked(&mut self) {
+        while !self.ledger.is_step_full()
+            && let Some((position, item, present)) = self.parking.next_candidate()
+        {
+            if let Some((present, (object, version))) = self.first_future_input(&item, present) {
+                self.parking.wait(position, present, object, version);
                 continue;
             }
             self.parking.remove(position);
@@ -31,14 +42,11 @@ impl Executor {
                 Ordered::Unlock(unlock) => self.run_unlock(&unlock),
             }
         }
-        if self.parking.contains(&id) {
-            self.outbox.count(Counter::ParkedItems, 1);
-            self.news.parked.push(id);
-        }
     }
 
-    /// The first object that the item names at a version which the settled state has not reached.
-    fn first_future_input(&mut self, item: &Ordered) -> Option<(ObjectId, Version)> {
+    /// The first object that the item names at a version which the settled state has not reached, and its place among
+    /// them. The first `present` are known to have been reached.
+    fn first_future_input(&mut self, item: &Ordered, present: usize) -> Option<(usize, (ObjectId, Version))> {
         let keys = match item {
             Ordered::Certificate(_) => &[],
             Ordered::Unlock(unlock) => &unlock.request.keys[..],
@@ -47,8 +55,8 @@ impl Executor {
             Input::Owned(reference) | Input::Frozen(reference) => (reference.id, reference.version),
             Input::Shared { id, initial } => (*id, *initial),
         });
-        let mut named = keys.iter().map(|key| (key.id, key.version)).chain(inputs);
-        named.find(|(id, version)| self.ledger.is_future(id, *version))
+        let named = keys.iter().map(|key| (key.id, key.version)).chain(inputs);
+        named.enumerate().skip(present).find(|(_, (id, version))| self.ledger.is_future(id, *version))
     }
 
     /// Runs the transaction if all its refs are live, and says whether it ran. It cannot run twice, since its first

@@ -24,6 +24,8 @@ pub(super) struct Unsettled {
 pub(super) struct Pending {
     item: Ordered,
     pub admitted: bool,
+    /// How many of its first inputs were there when it last could not run.
+    pub present: usize,
     pub execution: Option<Arc<Execution>>,
     pub waiters: VecDeque<Ticket>,
 }
@@ -82,7 +84,7 @@ impl Unsettled {
 
     pub fn insert(&mut self, item: Ordered) -> &mut Pending {
         self.items.entry(item.id()).or_insert_with(|| {
-            let pending = Pending { item, admitted: false, execution: None, waiters: VecDeque::new() };
+            let pending = Pending { item, admitted: false, present: 0, execution: None, waiters: VecDeque::new() };
             self.by_input.extend(pending.named_refs());
             pending
         })

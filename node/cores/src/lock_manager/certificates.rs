@@ -22,7 +22,7 @@ impl LockManager {
         self.require_unspent(certificate.transaction.owned_inputs())?;
         let id = EntryId::Transaction(certificate.digest());
         if !self.queue.contains(&id) {
-            self.queue.require(Room::Certificate, self.context.settings.max_unsettled)?;
+            self.queue.require(Room::Certificate, &self.context.settings)?;
         }
         let admit = !self.is_closing() && certificate.transaction.owned_inputs().all(|key| self.is_free(key));
         if admit {
@@ -52,7 +52,7 @@ impl LockManager {
             if let Some(other) = self.queue.unlock_paid_by(&request.gas) {
                 return Err(Refusal::UnlockPending { other });
             }
-            self.queue.require(Room::Unlock, self.context.settings.max_unsettled)?;
+            self.queue.require(Room::Unlock, &self.context.settings)?;
         }
         self.enqueue(Ordered::Unlock(unlock), false, ticket, now);
         Ok(())

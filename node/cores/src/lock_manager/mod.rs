@@ -26,9 +26,12 @@ use crate::{
 use cuttlefish_crypto::{Epoch, Timestamp};
 use cuttlefish_protocol::{EntryId, ObjectRef, Refusal, VerifiedTransaction, VerifiedUnlock, planted, wire::Response};
 use locks::Locks;
-use queue::Queue;
+use queue::{BUSY, Queue};
 use std::sync::Arc;
 use submission::Schedule;
+
+/// A small request can be answered with large rivals or certificates, and each answer is encoded apart.
+const MAX_ATTACHED_BYTES_PER_STEP: usize = 8 << 20;
 
 pub struct LockManager {
     context: Context,
@@ -42,8 +45,8 @@ pub struct LockManager {
     /// When to send end-of-epoch again, if it is not ordered by then.
     end_of_epoch_due: Timestamp,
     ballots: Ballots,
-    /// The size of the rivals that this step's refusals carry.
-    rival_bytes: usize,
+    /// The size of the rivals and certificates that this step's answers carry.
+    attached_bytes: usize,
     must_sync: bool,
     outbox: Outbox,
 }
@@ -58,7 +61,7 @@ impl LockManager {
             schedule: Schedule::new(context.signer.key()),
             end_of_epoch_due: now,
             ballots: Ballots::default(),
-            rival_bytes: 0,
+            attached_bytes: 0,
             must_sync: false,
             outbox: Outbox::default(),
             context,
@@ -77,6 +80,15 @@ impl LockManager {
 
     fn promises(&self, key: &ObjectRef) -> Promises {
         self.locks.promises(&self.staged, key)
+    }
+
+    /// The first answer of a step always has room, however large it is.
+    fn make_room_to_attach(&mut self, bytes: usize) -> Result<(), Refusal> {
+        if self.attached_bytes >= MAX_ATTACHED_BYTES_PER_STEP {
+            return Err(BUSY);
+        }
+        self.attached_bytes += bytes;
+        Ok(())
     }
 
     /// A transaction that has already run gets its effects instead of a refusal.
@@ -175,7 +187,7 @@ impl Step for LockManager {
     }
 
     fn written(&mut self) -> Vec<Output> {
-        self.rival_bytes = 0;
+        self.attached_bytes = 0;
         self.locks.saved();
         self.ballots.sign(&self.context.signer, &mut self.outbox);
         self.outbox.take()

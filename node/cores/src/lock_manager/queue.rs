@@ -1,5 +1,5 @@
 use crate::{
-    View,
+    Settings, View,
     store::{Journal, Page, Staged, Store, Table, schema::Ordered},
 };
 use cuttlefish_crypto::{Epoch, encoding::encoded_len};
@@ -9,9 +9,6 @@ use std::{
     sync::Arc,
 };
 
-/// The limit in bytes is this many times the limit in items.
-const BYTES_PER_ITEM: usize = 2048;
-const MIN_BYTES: usize = 1 << 20;
 pub(super) const BUSY: Refusal = Refusal::Busy { retry_after_ms: 100 };
 
 /// How many times the limit the queue may hold and still take each kind of request.
@@ -81,9 +78,9 @@ impl Queue {
         self.bytes
     }
 
-    pub fn require(&self, room: Room, max_unsettled: usize) -> Result<(), Refusal> {
-        let bytes = max_unsettled.saturating_mul(BYTES_PER_ITEM).max(MIN_BYTES);
-        let fits = self.len() / (room as usize) < max_unsettled && self.bytes / (room as usize) < bytes;
+    pub fn require(&self, room: Room, settings: &Settings) -> Result<(), Refusal> {
+        let fits = self.len() / (room as usize) < settings.max_unsettled
+            && self.bytes / (room as usize) < settings.max_unsettled_bytes();
         if fits { Ok(()) } else { Err(BUSY) }
     }
 

@@ -14,9 +14,6 @@ use cuttlefish_protocol::{
 };
 use std::collections::{BTreeMap, BTreeSet};
 
-/// A small transaction can conflict with a large rival, of which each refusal carries a copy.
-const MAX_RIVAL_BYTES_PER_STEP: usize = 8 << 20;
-
 impl LockManager {
     /// Locks every owned input to the transaction, or none.
     pub(super) fn vote_transaction(
@@ -25,7 +22,10 @@ impl LockManager {
         now: Timestamp,
     ) -> Result<Ballot, Refusal> {
         self.require_open()?;
-        self.queue.require(Room::Transaction, self.context.settings.max_unsettled)?;
+        self.queue.require(Room::Transaction, &self.context.settings)?;
+        if self.view.overlay.bytes() >= self.context.settings.busy_overlay_bytes() {
+            return Err(BUSY);
+        }
         self.check_transaction(transaction, View::usable, now)?;
 
         let digest = transaction.digest();
@@ -36,8 +36,8 @@ impl LockManager {
                 self.start_timer(key, now);
             }
             self.outbox.count(Counter::Conflicts, 1);
-            self.rival_bytes += encoded_len(&refusal);
-            return Err(if self.rival_bytes <= MAX_RIVAL_BYTES_PER_STEP { refusal } else { BUSY });
+            self.make_room_to_attach(encoded_len(&refusal))?;
+            return Err(refusal);
         }
         let newly_locked: Vec<_> = held.iter().filter(|(_, before)| before.lock != Some(digest)).collect();
         for (key, before) in &newly_locked {

@@ -2,7 +2,7 @@
 
 use super::{LockManager, transactions::require_gas};
 use crate::{Counter, View, ballots::Ballot, view::Allowance};
-use cuttlefish_crypto::Timestamp;
+use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{
     Input, Object, ObjectId, ObjectRef, Refusal, VerifiedTransaction, VerifiedUnlock, execution::UNLOCK_FEE, planted,
 };
@@ -22,6 +22,9 @@ impl LockManager {
         self.authorize_keys(unlock, &keys, now)?;
 
         let admitted = self.queue.admitted_on(&request.keys);
+        if !admitted.is_empty() {
+            self.make_room_to_attach(encoded_len(&admitted))?;
+        }
         // Flag even when a certificate is listed: another key could still be finalised behind this vote.
         for key in &request.keys {
             if planted!(FlagOnlyIfNoCertificate) && !admitted.is_empty() {

@@ -1,5 +1,5 @@
 use cuttlefish_crypto::{CommitteeSignature, PublicKey};
-use cuttlefish_protocol::CertifiedCheckpoint;
+use cuttlefish_protocol::{CertifiedCheckpoint, Checkpoint};
 
 #[derive(Debug)]
 pub enum Input {
@@ -10,8 +10,10 @@ pub enum Input {
         sequence: u64,
         signature: CommitteeSignature,
     },
-    /// Verified, in sequence, and already built here.
+    /// Verified, and already built here.
     Certified(Vec<CertifiedCheckpoint>),
-    /// Peers have pruned the next checkpoint, so its signature is not to be had.
-    Unobtainable,
+    SignAgain {
+        from: PublicKey,
+        chain: Vec<Checkpoint>,
+    },
 }

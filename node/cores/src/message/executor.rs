@@ -1,7 +1,8 @@
 use super::Ticket;
-use crate::store::schema::Ordered;
+use crate::{ancestry::Proven, store::schema::Ordered};
 use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, Refusal, StateAccumulator, TxDigest};
+use std::collections::VecDeque;
 
 #[derive(Debug)]
 pub enum Input {
@@ -21,8 +22,8 @@ pub enum Input {
     },
     /// The store holds another certified end of an epoch.
     EpochEnded,
-    /// Verified checkpoints with their entries, in sequence.
-    Follow(Vec<(CertifiedCheckpoint, Vec<Entry>)>),
+    /// A run of checkpoints with their entries, in sequence.
+    Follow(VecDeque<(Proven, Vec<Entry>)>),
     /// The store's incoming snapshot is whole, and adds up to this epoch end's state.
     Install(Box<(CertifiedCheckpoint, StateAccumulator)>),
 }

@@ -61,6 +61,7 @@ impl Message {
             PeerMessage::CheckpointSignature { sequence, signature } => {
                 Self::Checkpointer(checkpointer::Input::Signature { from, sequence, signature })
             }
+            PeerMessage::SignAgain { chain } => Self::Checkpointer(checkpointer::Input::SignAgain { from, chain }),
         }
     }
 
@@ -76,6 +77,25 @@ impl Message {
             Self::LockManager(lock_manager::Input::Link { peer, up }),
             Self::Sync(sync::Input::Link { peer, up }),
         ]
+    }
+
+    /// The request to charge with what a core reads for this message.
+    pub fn ticket(&self) -> Option<Ticket> {
+        use lock_manager::Input::{Certificate, Transaction, Unlock, UnlockCertificate};
+        match self {
+            Self::LockManager(
+                Transaction(ticket, _) | Certificate(ticket, _) | Unlock(ticket, _) | UnlockCertificate(ticket, _),
+            )
+            | Self::Executor(executor::Input::Outcome { ticket, .. })
+            | Self::Queries(queries::Input::Query(ticket, _) | queries::Input::Prove(ticket, _)) => Some(*ticket),
+            Self::Executor(executor::Input::Track(tracked)) => tracked.waiter,
+            _ => None,
+        }
+    }
+
+    /// Whether its request may be answered with "busy" and the message dropped. A queued item must reach the executor.
+    pub fn may_be_refused(&self) -> bool {
+        self.ticket().is_some() && !matches!(self, Self::Executor(executor::Input::Track(_)))
     }
 
     pub fn role(&self) -> Role {

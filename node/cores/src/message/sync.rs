@@ -14,8 +14,10 @@ pub enum Input {
     },
     /// The executor is in another epoch or stage.
     Advanced,
-    /// The executor has finished with what it was given.
-    Applied,
+    /// The executor has finished with the oldest run of checkpoints that it was given.
+    Followed,
+    /// The executor has finished with the snapshot.
+    Installed,
     /// A checkpoint of ours is getting no quorum.
     Stalled,
 }

@@ -1,22 +1,22 @@
 //! Settled entries, checkpoints, and the proofs that tie one to the other.
 
 use crate::{
-    pages::{effects_of_spends, page},
+    pages::{PAGE_ANCESTORS, PAGE_CHECKPOINTS, effects_of_spends, page},
     store::{
         Key, Store,
-        schema::{self, EPOCH_ENDS, EVENTS, FACTS, PLACES, SPENDS, Watermarks, certified_checkpoint},
+        schema::{self, CHECKPOINTS, EPOCH_ENDS, EVENTS, FACTS, Gap, PLACES, SPENDS, Watermarks, certified_checkpoint},
     },
 };
-use cuttlefish_crypto::Epoch;
+use cuttlefish_crypto::{Epoch, Timestamp};
 use cuttlefish_protocol::{
-    CertifiedCheckpoint, Entry, EntryId, EventKey, Fact, Inclusion, ObjectId, Refusal, TxDigest, Version,
+    CertifiedCheckpoint, Checkpoint, Entry, EntryId, EventKey, Fact, Inclusion, ObjectId, Refusal, TxDigest, Version,
     wire::{Proof, Record, Response},
 };
-use std::cmp::Reverse;
+use std::{cmp::Reverse, time::Duration};
 
-/// Whoever asked has a BLS signature to check for each.
-const PAGE_CHECKPOINTS: usize = 64;
 const PAGE_SPENDS: usize = 64;
+/// A missing signature nearly always comes within this time. After it, a reader should turn to another source.
+const GAP_PATIENCE: Duration = Duration::from_secs(10);
 
 pub(super) fn of_object(store: &dyn Store, id: ObjectId, before: Option<Version>) -> Vec<(Version, TxDigest)> {
     let from = before.map(|before| (id, Reverse(before)).past_prefix()).unwrap_or_default();
@@ -56,10 +56,14 @@ fn inclusion(store: &dyn Store, sequence: u64, fact: &Fact) -> Option<Inclusion>
     Some(Inclusion { checkpoint, path: Fact::tree(&facts).path(position) })
 }
 
-pub(super) fn checkpoints(store: &dyn Store, from: u64) -> Result<Vec<CertifiedCheckpoint>, Refusal> {
+pub(super) fn checkpoints(store: &dyn Store, from: u64, now: Timestamp) -> Result<Vec<CertifiedCheckpoint>, Refusal> {
     let marks = Watermarks::read(store);
     if from < marks.earliest {
         return Err(Refusal::Unknown);
+    }
+    if from <= marks.certified && certified_checkpoint(store, from).is_none() {
+        let is_recent = |gap: &Gap| (gap.first..=gap.last).contains(&from) && now < gap.since + GAP_PATIENCE;
+        return Err(if Gap::read_all(store).iter().any(is_recent) { Refusal::Pending } else { Refusal::Unknown });
     }
     Ok(page(
         (from..=marks.certified).take(PAGE_CHECKPOINTS).map_while(|sequence| certified_checkpoint(store, sequence)),
@@ -71,6 +75,30 @@ pub(super) fn contents(store: &dyn Store, sequence: u64) -> Result<Vec<Entry>, R
         return Err(Refusal::Pending);
     }
     FACTS.contains(store, &sequence).then(|| schema::entries_of(store, sequence).collect()).ok_or(Refusal::Unknown)
+}
+
+pub(super) fn run(store: &dyn Store, first: u64, last: u64) -> Result<Vec<Vec<Entry>>, Refusal> {
+    require_kept(store, first, last)?;
+    Ok(page((first..=last).take(PAGE_CHECKPOINTS).map(|sequence| schema::entries_of(store, sequence).collect())))
+}
+
+pub(super) fn ancestors(store: &dyn Store, from: u64, last: u64) -> Result<Vec<Checkpoint>, Refusal> {
+    require_kept(store, from, last)?;
+    let newest_first = (from..=last).rev().take(PAGE_ANCESTORS as usize);
+    let mut chain = page(newest_first.map_while(|sequence| Some(CHECKPOINTS.get(store, &sequence)?.0)));
+    chain.reverse();
+    Ok(chain)
+}
+
+fn require_kept(store: &dyn Store, first: u64, last: u64) -> Result<(), Refusal> {
+    let Watermarks { certified, earliest } = Watermarks::read(store);
+    if first < earliest {
+        Err(Refusal::Unknown)
+    } else if last > certified {
+        Err(Refusal::Pending)
+    } else {
+        Ok(())
+    }
 }
 
 pub(super) fn epoch_ends(store: &dyn Store, from: Epoch) -> Vec<CertifiedCheckpoint> {

@@ -53,8 +53,10 @@ impl Queries {
             Query::History { id, before } => Answer::History(history::of_object(store, id, before)),
             Query::Record(id) => Answer::Record(Box::new(history::record(store, &id)?)),
             Query::Event(key) => Answer::Event(Box::new(history::event(store, key)?)),
-            Query::Checkpoints { from } => Answer::Checkpoints(history::checkpoints(&*self.consistent(), from)?),
+            Query::Checkpoints { from } => Answer::Checkpoints(history::checkpoints(&*self.consistent(), from, now)?),
             Query::Contents { sequence } => Answer::Contents(history::contents(&*self.consistent(), sequence)?),
+            Query::Run { first, last } => Answer::Run(history::run(&*self.consistent(), first, last)?),
+            Query::Ancestors { from, last } => Answer::Ancestors(history::ancestors(&*self.consistent(), from, last)?),
             Query::Snapshot(point) => Answer::Snapshot(self.snapshots.open(point, &self.view, store, now)?),
             Query::Chunk { sequence, after } => Answer::Chunk(self.snapshots.chunk(sequence, after, now)?),
             // Ingress sends these to other cores.

@@ -21,9 +21,12 @@ fn settled(view: &View, id: ObjectId) -> Option<Object> {
     OBJECTS.get(&*view.settled, &id).and_then(Stored::live)
 }
 
+fn last_version(view: &View, id: ObjectId) -> Option<Object> {
+    view.overlay.last_output(id).cloned().or_else(|| settled(view, id))
+}
+
 fn newest(view: &View, id: ObjectId) -> Option<Object> {
-    let last = view.overlay.last_output(id).cloned().or_else(|| settled(view, id));
-    last.filter(|object| view.overlay.consumer(&object.reference()).is_none())
+    last_version(view, id).filter(|object| view.overlay.consumer(&object.reference()).is_none())
 }
 
 pub(super) fn report(context: &Context, view: &View, id: ObjectId) -> ObjectReport {
@@ -58,9 +61,12 @@ pub(super) fn owned(view: &View, holder: Address, after: Option<ObjectId>) -> An
             return Answer::Owned { objects, more: last };
         }
         last = Some(id);
-        let object = object.or_else(|| newest(view, id));
-        bytes += object.as_ref().map_or(0, Object::size);
-        objects.extend(object.filter(|object| object.holder() == Some(holder)));
+        let Some(object) = object.or_else(|| last_version(view, id)) else { continue };
+        // One that the overlay has deleted or given away was read all the same.
+        bytes += object.size();
+        if object.holder() == Some(holder) && view.overlay.consumer(&object.reference()).is_none() {
+            objects.push(object);
+        }
     }
     Answer::Owned { objects, more: None }
 }

@@ -5,12 +5,12 @@ use crate::{
     pages::has_page,
     store::{
         Key, Store,
-        schema::{EPOCH_ENDS, EVENTS, OBJECTS, ORIGINS},
+        schema::{CENSUS, EPOCH_ENDS, EVENTS, OBJECTS, ORIGINS, element_of},
     },
 };
-use cuttlefish_crypto::Timestamp;
+use cuttlefish_crypto::{Epoch, Timestamp};
 use cuttlefish_protocol::{
-    EventKey, Object, ObjectId, Refusal,
+    EventKey, Refusal,
     wire::{SnapshotChunk, SnapshotCursor, SnapshotPoint},
 };
 use std::{sync::Arc, time::Duration};
@@ -22,14 +22,17 @@ const MAX_LIFE: Duration = Duration::from_secs(3600);
 
 #[derive(Default)]
 pub(super) struct Snapshots {
-    last_at_checkpoint: Option<Arc<View>>,
+    /// A sequence number, and the settled state at it. Keeping the whole view would keep its overlay.
+    last_at_checkpoint: Option<(u64, Arc<dyn Store>)>,
     pins: Vec<Pin>,
 }
 
 struct Pin {
     point: SnapshotPoint,
     sequence: u64,
-    view: Arc<View>,
+    settled: Arc<dyn Store>,
+    /// The epoch when it was opened.
+    epoch: Epoch,
     opened: Timestamp,
     expires: Timestamp,
 }
@@ -37,7 +40,7 @@ struct Pin {
 impl Snapshots {
     pub fn observe(&mut self, view: &Arc<View>) {
         if view.at_checkpoint {
-            self.last_at_checkpoint = Some(view.clone());
+            self.last_at_checkpoint = Some((view.built, view.settled.clone()));
         }
     }
 
@@ -48,14 +51,18 @@ impl Snapshots {
         store: &dyn Store,
         now: Timestamp,
     ) -> Result<u64, Refusal> {
+        let epoch = current.committee.epoch();
         let found = match point {
-            SnapshotPoint::Newest => self.last_at_checkpoint.as_ref().map(|view| (view.built, view)),
-            SnapshotPoint::EpochEnd => match current.committee.epoch().previous() {
-                Some(epoch) => EPOCH_ENDS.get(store, &epoch).map(|end| (end.checkpoint.sequence, current)),
-                None => Some((0, current)),
+            SnapshotPoint::Newest => self.last_at_checkpoint.clone(),
+            SnapshotPoint::EpochEnd if !current.has_census => None,
+            SnapshotPoint::EpochEnd => match epoch.previous() {
+                Some(ended) => {
+                    EPOCH_ENDS.get(store, &ended).map(|end| (end.checkpoint.sequence, current.settled.clone()))
+                }
+                None => Some((0, current.settled.clone())),
             },
         };
-        let (sequence, view) = found.map(|(sequence, view)| (sequence, view.clone())).ok_or(Refusal::Pending)?;
+        let (sequence, settled) = found.ok_or(Refusal::Pending)?;
         self.pins.retain(|pin| (pin.point, pin.sequence) != (point, sequence));
         let rivals = self.pins.iter().enumerate().filter(|(_, pin)| pin.point == point);
         if rivals.clone().count() >= MAX_PINS
@@ -63,14 +70,17 @@ impl Snapshots {
         {
             self.pins.remove(stalest);
         }
-        self.pins.push(Pin { point, sequence, view, opened: now, expires: now + IDLE_LIFE });
+        self.pins.push(Pin { point, sequence, settled, epoch, opened: now, expires: now + IDLE_LIFE });
         Ok(sequence)
     }
 
     pub fn chunk(&mut self, sequence: u64, after: SnapshotCursor, now: Timestamp) -> Result<SnapshotChunk, Refusal> {
         let pin = self.pins.iter_mut().rfind(|pin| pin.sequence == sequence).ok_or(Refusal::Unknown)?;
         pin.expires = (now + IDLE_LIFE).min(pin.opened + MAX_LIFE);
-        Ok(pin.chunk(after))
+        Ok(match pin.point {
+            SnapshotPoint::Newest => pin.chunk_as_it_is(after),
+            SnapshotPoint::EpochEnd => pin.chunk_as_the_epoch_began(after),
+        })
     }
 
     pub fn expire(&mut self, now: Timestamp) {
@@ -83,29 +93,45 @@ impl Snapshots {
 }
 
 impl Pin {
-    fn chunk(&self, after: SnapshotCursor) -> SnapshotChunk {
-        let store = &*self.view.settled;
-        // An epoch end is the view with all that its epoch changed taken back.
-        let undone = (self.point == SnapshotPoint::EpochEnd).then(|| self.view.committee.epoch());
+    /// Reads only what it gives, however much the epoch has created since.
+    fn chunk_as_the_epoch_began(&self, after: SnapshotCursor) -> SnapshotChunk {
+        let store = &*self.settled;
+        let (mut chunk, mut bytes) = (SnapshotChunk::default(), 0);
+        CENSUS.scan(store, &(), &after.past_prefix(), |key, ()| {
+            match element_of(key) {
+                SnapshotCursor::Object(id) => {
+                    let object = ORIGINS.get(store, &(self.epoch, id)).or_else(|| OBJECTS.get(store, &id)?.live());
+                    if let Some(object) = object {
+                        bytes += object.size();
+                        chunk.objects.push(object);
+                    }
+                }
+                SnapshotCursor::Event(event) => chunk.events.push(event),
+                SnapshotCursor::Start => {}
+            }
+            !has_page(&chunk, bytes)
+        });
+        chunk
+    }
+
+    fn chunk_as_it_is(&self, after: SnapshotCursor) -> SnapshotChunk {
+        let store = &*self.settled;
         let (objects_from, events_from) = match after {
             SnapshotCursor::Start => (Vec::new(), Vec::new()),
             SnapshotCursor::Object(id) => (id.past_prefix(), Vec::new()),
             SnapshotCursor::Event(key) => (().past_prefix(), key.past_prefix()),
         };
         let (mut chunk, mut bytes) = (SnapshotChunk::default(), 0);
-        OBJECTS.scan(store, &(), &objects_from, |key, stored| {
-            let object = match undone.filter(|epoch| stored.changed_in == Some(*epoch)) {
-                Some(epoch) => key.last_chunk().and_then(|id| ORIGINS.get(store, &(epoch, ObjectId(*id)))),
-                None => stored.live(),
-            };
-            bytes += object.as_ref().map_or(0, Object::size);
-            chunk.objects.extend(object);
+        OBJECTS.scan(store, &(), &objects_from, |_, stored| {
+            if let Some(object) = stored.live() {
+                bytes += object.size();
+                chunk.objects.push(object);
+            }
             !has_page(&chunk, bytes)
         });
         if !has_page(&chunk, bytes) {
-            EVENTS.scan(store, &(), &events_from, |key, emission| {
-                let is_later = emission.is_some_and(|(epoch, _)| Some(epoch) == undone);
-                chunk.events.extend(key.last_chunk().filter(|_| !is_later).map(|key| EventKey(*key)));
+            EVENTS.scan(store, &(), &events_from, |key, _| {
+                chunk.events.extend(key.last_chunk().map(|key| EventKey(*key)));
                 !has_page(&chunk, bytes)
             });
         }

@@ -4,7 +4,7 @@
 //! Each batch records where the next one starts, so a migration resumes after a crash at any write.
 
 use super::{
-    Key, STORE_FORMAT, Staged, Store, StoreError, Table, WriteBatch,
+    Key, STORE_FORMAT, Staged, Store, StoreError, Table, WriteBatch, census,
     schema::{FORMAT, MIGRATION},
     setup,
 };
@@ -13,7 +13,10 @@ use cuttlefish_protocol::Genesis;
 use std::sync::Arc;
 
 /// Append only, in order of format: a store in mid-migration holds a position in this list.
-const STEPS: &[Step] = &[];
+const STEPS: &[Step] = &[
+    Step { format: 2, table: Table::Objects, convert: census::count_object },
+    Step { format: 2, table: Table::Events, convert: census::count_event },
+];
 
 /// A batch ends with the row that reaches this size.
 const BATCH_BYTES: usize = 4 << 20;

@@ -1,5 +1,6 @@
 //! The small interface through which cores read storage, and the batches in which they write it.
 
+mod census;
 mod consensus;
 mod journal;
 mod memory;
@@ -57,6 +58,10 @@ pub enum Table {
     EpochEnds,
     /// A snapshot that is being fetched.
     Incoming,
+    /// The id of every object and the key of every event that there was when the epoch began.
+    Census,
+    /// The ids and keys that each epoch added or removed, until they are in the census.
+    Turnover,
 }
 
 /// Reads cannot fail: a store that cannot read stops the process.

@@ -4,14 +4,17 @@
 //! Large values are keyed by position, not by digest: keys that ascend are cheap to insert and never rewritten.
 
 use super::{Lookup, Table, typed::Typed};
-use cuttlefish_crypto::{ChainId, Committee, CommitteeSignature, Epoch, PublicKey, Roster, Signers, Timestamp};
+use cuttlefish_crypto::{
+    ChainId, Committee, CommitteeSignature, Epoch, PublicKey, Roster, Signers, Timestamp, ValidatorIndex,
+};
 use cuttlefish_protocol::{
     Address, Certificate, CertifiedCheckpoint, Checkpoint, CheckpointDigest, Entry, EntryId, EventKey, Fact, Object,
     ObjectDigest, ObjectId, ObjectRef, SignedTransaction, StateAccumulator, Transaction, TxDigest, UnlockCertificate,
-    Version, wire::SnapshotChunk,
+    Version,
+    wire::{SnapshotChunk, SnapshotCursor},
 };
 use serde::{Deserialize, Serialize};
-use std::{cmp::Reverse, sync::Arc};
+use std::{cmp::Reverse, collections::BTreeMap, sync::Arc};
 
 pub const FORMAT: Typed<(), u32> = Typed::meta("format");
 /// Present while the store is being migrated: the position of the current step, and the next key that it converts.
@@ -32,6 +35,11 @@ pub const ENTRIES: Typed<Place, Settled> = Typed::new(Table::Entries);
 pub const PLACES: Typed<EntryId, Place> = Typed::new(Table::Places);
 pub const SPENDS: Typed<(ObjectId, Reverse<Version>), (Version, TxDigest)> = Typed::new(Table::Spends);
 pub const PARKED: Typed<u64, (u64, Ordered)> = Typed::new(Table::Parked);
+/// Present while the last commit that [`Progress`] counts is only partly settled.
+pub const UNFINISHED_COMMIT: Typed<(), CommitCursor> = Typed::meta("unfinished-commit");
+pub const CENSUS: Typed<SnapshotCursor, ()> = Typed::new(Table::Census);
+/// Whether the object or event exists after the epoch's last change to it.
+pub const TURNOVER: Typed<(Epoch, SnapshotCursor), bool> = Typed::new(Table::Turnover);
 pub const FACTS: Typed<u64, Vec<Fact>> = Typed::new(Table::Facts);
 /// The executor writes each, and the checkpointer adds its signature.
 pub const CHECKPOINTS: Typed<u64, (Checkpoint, Option<CommitteeSignature>)> = Typed::new(Table::Checkpoints);
@@ -43,6 +51,7 @@ pub const SIGNED: Typed<(Epoch, TxDigest), SignedTransaction> = Typed::new(Table
 
 // The checkpointer's and sync's.
 pub const WATERMARKS: Typed<(), Watermarks> = Typed::meta("watermarks");
+pub const GAPS: Typed<(), Vec<Gap>> = Typed::meta("gaps");
 pub const EPOCH_ENDS: Typed<Epoch, CertifiedCheckpoint> = Typed::new(Table::EpochEnds);
 pub const INCOMING: Typed<u64, SnapshotChunk> = Typed::new(Table::Incoming);
 
@@ -204,7 +213,7 @@ pub struct Locked {
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Watermarks {
-    /// Every checkpoint up to this one is certified.
+    /// Every checkpoint up to this one is certified: by its own signature or, in a [`Gap`], by its epoch's end.
     pub certified: u64,
     /// The oldest whose entries are kept.
     pub earliest: u64,
@@ -216,6 +225,62 @@ impl Watermarks {
         let base = SNAPSHOT_BASE.get(store, &()).unwrap_or(0);
         Self { certified: certified.max(base), earliest: earliest.max(base + 1) }
     }
+}
+
+/// The checkpoints from `first` to just before their epoch's end. The first lacks a signature, and the others may.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Gap {
+    pub epoch: Epoch,
+    pub first: u64,
+    pub last: u64,
+    /// When the watermark passed it.
+    pub since: Timestamp,
+}
+
+impl Gap {
+    /// Oldest first.
+    pub fn read_all(store: &(impl Lookup + ?Sized)) -> Vec<Self> {
+        GAPS.get(store, &()).unwrap_or_default()
+    }
+
+    pub fn len(&self) -> u64 {
+        self.last + 1 - self.first
+    }
+}
+
+/// How much of a commit has been settled.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct CommitCursor {
+    /// Counted through all its batches.
+    pub items: usize,
+    /// Of the next item, if it is a bundle.
+    pub certificates: usize,
+    pub waste: BTreeMap<ValidatorIndex, u64>,
+}
+
+/// The object or event with which a key of the census or the turnover ends.
+pub fn element_of(key: &[u8]) -> SnapshotCursor {
+    match key.split_last_chunk() {
+        Some(([.., 1], id)) => SnapshotCursor::Object(ObjectId(*id)),
+        Some(([.., 2], event)) => SnapshotCursor::Event(EventKey(*event)),
+        _ => panic!("the store is corrupt: a key of the census cannot be read"),
+    }
+}
+
+/// The first epoch that is not known to have ended before this checkpoint.
+pub fn epoch_of(store: &(impl Lookup + ?Sized), sequence: u64) -> Epoch {
+    let ends_before =
+        |epoch: Epoch| EPOCH_ENDS.get(store, &epoch).is_some_and(|end| end.checkpoint.sequence < sequence);
+    let mut epoch = Progress::read(store).epoch;
+    while let Some(previous) = epoch.previous()
+        && !ends_before(previous)
+    {
+        epoch = previous;
+    }
+    while ends_before(epoch) {
+        epoch = epoch.next();
+    }
+    epoch
 }
 
 pub fn certified_checkpoint(store: &(impl Lookup + ?Sized), sequence: u64) -> Option<CertifiedCheckpoint> {

@@ -1,9 +1,9 @@
 use super::{
     MemoryStore, Slot, Staged, Store, Stored, WriteBatch, migration,
-    schema::{FORMAT, HOLDINGS, IDENTITY, LastCut, OBJECTS, PROGRESS, Progress, SIGNS_FROM},
+    schema::{CENSUS, FORMAT, HOLDINGS, IDENTITY, LastCut, OBJECTS, PROGRESS, Progress, SIGNS_FROM},
 };
 use cuttlefish_crypto::{ChainId, Epoch, PublicKey, Timestamp};
-use cuttlefish_protocol::{Amount, CheckpointDigest, Genesis, Object, StateAccumulator};
+use cuttlefish_protocol::{Amount, CheckpointDigest, Genesis, Object, StateAccumulator, wire::SnapshotCursor};
 use std::sync::Arc;
 
 pub const STORE_FORMAT: u32 = 2;
@@ -84,6 +84,7 @@ impl Staged {
         if let Some(holder) = object.holder() {
             self.put(&HOLDINGS, &(holder, object.id), &());
         }
+        self.put(&CENSUS, &SnapshotCursor::Object(object.id), &());
         self.put(&OBJECTS, &object.id, &Stored { slot: Slot::Live(object.clone()), changed_in: None });
     }
 }

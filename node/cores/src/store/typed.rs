@@ -1,6 +1,8 @@
 use super::{Lookup, Store, Table};
 use cuttlefish_crypto::{Epoch, encoding::decode};
-use cuttlefish_protocol::{Address, EntryId, EventKey, ObjectDigest, ObjectId, TxDigest, Version};
+use cuttlefish_protocol::{
+    Address, EntryId, EventKey, ObjectDigest, ObjectId, TxDigest, Version, wire::SnapshotCursor,
+};
 use serde::de::DeserializeOwned;
 use std::{cmp::Reverse, marker::PhantomData};
 
@@ -57,6 +59,18 @@ impl Key for EntryId {
     }
 }
 
+impl Key for SnapshotCursor {
+    fn append_to(&self, bytes: &mut Vec<u8>) {
+        let (kind, name) = match self {
+            Self::Start => (0, [0; 32]),
+            Self::Object(id) => (1, id.0),
+            Self::Event(key) => (2, key.0),
+        };
+        bytes.push(kind);
+        bytes.extend_from_slice(&name);
+    }
+}
+
 impl<A: Key, B: Key> Key for (A, B) {
     fn append_to(&self, bytes: &mut Vec<u8>) {
         self.0.append_to(bytes);
@@ -105,7 +119,7 @@ impl<K: Key, V: DeserializeOwned> Typed<K, V> {
     }
 
     /// Only this validator writes its store, so it must not go on from a value that it cannot read.
-    fn decode(&self, bytes: &[u8]) -> V {
+    pub fn decode(&self, bytes: &[u8]) -> V {
         decode(bytes).unwrap_or_else(|error| panic!("the store is corrupt: {:?} {}: {error}", self.table, self.name))
     }
 }

@@ -13,7 +13,7 @@ use std::collections::BTreeSet;
 impl Sync {
     pub(super) fn ask_epoch_ends(&mut self, now: Timestamp) {
         self.refresh_tip();
-        self.ask(Task::EpochEnds, [Query::EpochEnds { from: self.tip.epoch() }], now);
+        self.ask(Task::EpochEnds, Query::EpochEnds { from: self.tip.epoch() }, now);
     }
 
     /// The checkpointer stores the ends that it certifies itself.
@@ -42,7 +42,10 @@ impl Sync {
         }
         self.outbox.send(Message::Executor(executor::Input::EpochEnded));
         self.refresh_peers();
-        verified.map(|()| self.ask_epoch_ends(now))
+        verified?;
+        self.require_time_left(now)?;
+        self.ask_epoch_ends(now);
+        Ok(())
     }
 
     /// A validator that lost its store may have voted in the epoch after the newest that a quorum can prove.

@@ -3,8 +3,11 @@
 //! It visits one peer after another. Each visit learns the epochs that have ended, then fetches what is
 //! missing: signatures for checkpoints that we have built, whole checkpoints if we are following, or a
 //! snapshot if the history is gone. Within a running epoch, consensus fetches its own commits instead.
+//!
+//! What is missing follows from the store at each visit. A restart loses only work under way.
 
 mod checkpoints;
+mod contents;
 mod epochs;
 mod peers;
 mod snapshot;
@@ -21,16 +24,16 @@ use crate::{
         schema::{EPOCH_ENDS, Progress, committee_of},
     },
 };
-use checkpoints::Fetching;
+use contents::Fetching;
 use cuttlefish_crypto::{Committee, Epoch, PublicKey, Timestamp};
 use cuttlefish_protocol::{
-    CertifiedCheckpoint, Refusal,
+    CheckpointDigest, Refusal,
     wire::{Answer, Query, RequestId, Response},
 };
 use peers::Peers;
 use snapshot::Download;
 use std::{
-    collections::{BTreeSet, VecDeque},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     ops::Range,
     time::Duration,
 };
@@ -52,11 +55,39 @@ enum Task {
     Checkpoints {
         from: u64,
     },
+    /// The chain from `from` to `last`, whose digest is proved.
+    Ancestors {
+        from: u64,
+        last: u64,
+        digest: CheckpointDigest,
+        is_pruned: bool,
+    },
+    /// For a gap.
+    Signatures {
+        from: u64,
+        last: u64,
+    },
     Contents(Fetching),
     SnapshotOffer,
     Chunks(Box<Download>),
-    /// The executor, which has no deadline. The rest are verified checkpoints still to fetch.
-    Executor(VecDeque<CertifiedCheckpoint>),
+    /// The executor, which has no deadline.
+    Installation,
+}
+
+/// One peer's turn.
+struct Visit {
+    ends: Timestamp,
+    /// Checkpoints that it has brought.
+    fetched: usize,
+    /// False once the peer has turned out to be an older program.
+    serves_runs: bool,
+    has_asked_about_a_gap: bool,
+}
+
+impl Visit {
+    fn until(ends: Timestamp) -> Self {
+        Self { ends, fetched: 0, serves_runs: true, has_asked_about_a_gap: false }
+    }
 }
 
 /// Why a visit ends early.
@@ -65,6 +96,8 @@ enum Setback {
     Exhausted,
     /// Its answer failed a check.
     BadAnswer,
+    /// It is the next peer's turn.
+    OutOfTime,
 }
 
 pub struct Sync {
@@ -81,9 +114,12 @@ pub struct Sync {
     stranded_at: Option<u64>,
     /// The checkpointer has been given certificates up to this checkpoint.
     handed_over: u64,
-    visit_ends: Timestamp,
-    /// Checkpoints that this visit has brought.
-    fetched: usize,
+    /// The last checkpoint of each run that the executor has yet to finish.
+    with_executor: VecDeque<u64>,
+    /// The digests of some checkpoints not built yet, which the hash chain from an epoch's end has proved.
+    anchors: BTreeMap<u64, CheckpointDigest>,
+    visit: Visit,
+    visits: usize,
     /// Large answers that have timed out since one last arrived. If every peer seems slow, our link is.
     timeouts: usize,
     task: Task,
@@ -109,8 +145,10 @@ impl Sync {
             pruned_at: BTreeSet::new(),
             stranded_at: None,
             handed_over: 0,
-            visit_ends: now,
-            fetched: 0,
+            with_executor: VecDeque::new(),
+            anchors: BTreeMap::new(),
+            visit: Visit::until(now),
+            visits: 0,
             timeouts: 0,
             task: Task::Pause,
             deadline: now,
@@ -132,19 +170,27 @@ impl Sync {
         (progress, stage)
     }
 
-    fn ask(&mut self, task: Task, queries: impl IntoIterator<Item = Query>, now: Timestamp) {
+    /// Makes the answers to all earlier questions stale.
+    fn ask(&mut self, task: Task, query: Query, now: Timestamp) {
         self.deadline = match &task {
-            Task::Contents(_) => now + self.bulk_timeout(),
             Task::Chunks(download) => download.deadline.min(now + self.bulk_timeout()),
             _ => now + ANSWER_TIMEOUT,
         };
-        self.task = task;
-        self.awaited.start = self.awaited.end;
-        let Some(peer) = self.peers.current() else { return };
-        for query in queries {
-            self.outbox.push(Output::Ask { peer, id: self.awaited.end, query });
-            self.awaited.end += 1;
+        self.wait(task);
+        self.send(query);
+    }
+
+    fn send(&mut self, query: Query) -> RequestId {
+        let id = self.awaited.end;
+        self.awaited.end += 1;
+        if let Some(peer) = self.peers.current() {
+            self.outbox.push(Output::Ask { peer, id, query });
         }
+        id
+    }
+
+    fn require_time_left(&self, now: Timestamp) -> Result<(), Setback> {
+        if now < self.visit.ends { Ok(()) } else { Err(Setback::OutOfTime) }
     }
 
     fn patience(&self) -> u32 {
@@ -168,11 +214,12 @@ impl Sync {
     }
 
     fn start_visit(&mut self, now: Timestamp) {
-        (self.visit_ends, self.fetched) = (now + VISIT, 0);
+        self.visit = Visit::until(now + VISIT);
+        self.visits += 1;
         if self.peers.advance() { self.ask_epoch_ends(now) } else { self.pause(now) }
     }
 
-    fn take_answer(&mut self, position: usize, response: Response, now: Timestamp) -> Result<(), Setback> {
+    fn take_answer(&mut self, id: RequestId, response: Response, now: Timestamp) -> Result<(), Setback> {
         let answer = match response {
             Response::Answer(answer) => Ok(answer),
             Response::Refused(refusal) => Err(refusal),
@@ -181,9 +228,23 @@ impl Sync {
         match (std::mem::replace(&mut self.task, Task::Pause), answer) {
             (Task::EpochEnds, Ok(Answer::EpochEnds(ends))) => self.take_epoch_ends(ends, now),
             (Task::Checkpoints { from }, Ok(Answer::Checkpoints(page))) => self.take_checkpoints(from, page, now),
-            (Task::Checkpoints { from }, Err(Refusal::Unknown)) => self.note_pruned(from, now),
+            (Task::Checkpoints { from }, Err(Refusal::Unknown)) => self.ask_ancestors(from, true, now),
+            (Task::Checkpoints { from }, Err(Refusal::Pending)) => self.ask_ancestors(from, false, now),
+            (Task::Ancestors { from, last, digest, .. }, Ok(Answer::Ancestors(chain))) => {
+                self.take_ancestors(from, (last, digest), chain, now)
+            }
+            (Task::Ancestors { from, is_pruned: true, .. }, Err(_)) => self.note_pruned(from, now),
+            (Task::Signatures { from, last }, Ok(Answer::Checkpoints(page))) => {
+                self.take_signatures(from, last, page, now)
+            }
             (Task::Contents(fetching), Ok(Answer::Contents(entries))) => {
-                self.take_contents(fetching, position, entries)
+                self.take_contents(fetching, id, vec![entries], now)
+            }
+            (Task::Contents(fetching), Ok(Answer::Run(contents))) => self.take_contents(fetching, id, contents, now),
+            (Task::Contents(_), Err(Refusal::Unsupported { .. })) if self.visit.serves_runs => {
+                self.visit.serves_runs = false;
+                self.require_time_left(now)?;
+                self.ask_checkpoints(now)
             }
             (Task::SnapshotOffer, Ok(Answer::Snapshot(sequence))) => self.take_offer(sequence, now),
             (Task::Chunks(download), Ok(Answer::Chunk(chunk))) => self.take_chunk(download, chunk, now),
@@ -193,14 +254,28 @@ impl Sync {
     }
 
     fn conclude(&mut self, result: Result<(), Setback>, now: Timestamp) {
-        if let Err(setback) = result {
-            self.outbox.count(Counter::BadSyncAnswers, matches!(setback, Setback::BadAnswer).into());
-            self.pause(now);
+        match result {
+            Ok(()) => {}
+            Err(Setback::OutOfTime) => self.start_visit(now),
+            Err(Setback::BadAnswer) => {
+                self.outbox.count(Counter::BadSyncAnswers, 1);
+                self.pause(now);
+            }
+            Err(Setback::Exhausted) => {
+                let has_asked = std::mem::replace(&mut self.visit.has_asked_about_a_gap, true);
+                if has_asked || !self.ask_about_a_gap(now) {
+                    self.pause(now);
+                }
+            }
         }
     }
 
     fn is_asking(&self) -> bool {
-        !matches!(self.task, Task::Pause | Task::Executor(_))
+        match &self.task {
+            Task::Pause | Task::Installation => false,
+            Task::Contents(fetching) => fetching.awaits_peer(),
+            _ => true,
+        }
     }
 }
 
@@ -211,7 +286,7 @@ impl Core for Sync {
         match input {
             Input::Answer { from, id, response } => {
                 if self.peers.current() == Some(from) && self.awaited.contains(&id) {
-                    let result = self.take_answer((id - self.awaited.start) as usize, *response, now);
+                    let result = self.take_answer(id, *response, now);
                     self.conclude(result, now);
                 }
             }
@@ -225,12 +300,13 @@ impl Core for Sync {
                 self.refresh_tip();
                 self.refresh_peers();
             }
-            Input::Applied => {
-                if let Task::Executor(rest) = &mut self.task {
-                    let rest = std::mem::take(rest);
-                    let result = self.fetch_contents(rest, now);
-                    self.conclude(result, now);
-                }
+            Input::Followed => {
+                let result = self.note_followed(now);
+                self.conclude(result, now);
+            }
+            Input::Installed => {
+                let result = self.ask_checkpoints(now);
+                self.conclude(result, now);
             }
             Input::Stalled if matches!(self.task, Task::Pause) => self.deadline = now,
             Input::Stalled => {}
@@ -241,7 +317,9 @@ impl Core for Sync {
 impl Step for Sync {
     fn take_writes(&mut self, now: Timestamp) -> Result<WriteBatch, Fault> {
         if self.next_wake().is_some_and(|deadline| deadline <= now) {
-            self.timeouts += usize::from(matches!(self.task, Task::Contents(_) | Task::Chunks(_)));
+            if matches!(self.task, Task::Contents(_) | Task::Chunks(_)) {
+                self.timeouts += 1;
+            }
             self.start_visit(now);
         }
         Ok(self.staged.take(std::mem::take(&mut self.must_sync)))
@@ -252,6 +330,6 @@ impl Step for Sync {
     }
 
     fn next_wake(&self) -> Option<Timestamp> {
-        (!matches!(self.task, Task::Executor(_))).then_some(self.deadline)
+        (self.is_asking() || matches!(self.task, Task::Pause)).then_some(self.deadline)
     }
 }

@@ -4,7 +4,7 @@
 use super::{Setback, Sync, Task};
 use crate::{
     Gauge, Message,
-    message::{checkpointer, executor},
+    message::executor,
     pages::is_full,
     store::{
         Table,
@@ -16,7 +16,7 @@ use cuttlefish_protocol::{
     CertifiedCheckpoint, StateAccumulator,
     wire::{Query, SnapshotChunk, SnapshotCursor, SnapshotPoint},
 };
-use std::{collections::VecDeque, time::Duration};
+use std::time::Duration;
 
 /// The slowest download that is waited for, at the least patience.
 const MIN_BYTES_PER_MS: u64 = 2000;
@@ -46,18 +46,12 @@ impl Sync {
             }
             return Err(Setback::Exhausted);
         }
-        let passed_end = self.position().0.epoch.previous().and_then(|epoch| EPOCH_ENDS.get(&self.staged, &epoch));
-        if passed_end.is_some_and(|end| end.checkpoint.sequence >= wanted) {
-            // We have built it, and lack only signatures.
-            self.pruned_at.clear();
-            self.outbox.send(Message::Checkpointer(checkpointer::Input::Unobtainable));
-        }
         self.ask_for_snapshot(now);
         Ok(())
     }
 
     pub(super) fn ask_for_snapshot(&mut self, now: Timestamp) {
-        self.ask(Task::SnapshotOffer, [Query::Snapshot(SnapshotPoint::EpochEnd)], now);
+        self.ask(Task::SnapshotOffer, Query::Snapshot(SnapshotPoint::EpochEnd), now);
     }
 
     pub(super) fn take_offer(&mut self, sequence: u64, now: Timestamp) -> Result<(), Setback> {
@@ -97,7 +91,7 @@ impl Sync {
             self.pruned_at.clear();
             self.timeouts = 0;
             self.outbox.send(Message::Executor(executor::Input::Install(Box::new((download.end, download.sum)))));
-            self.wait(Task::Executor(VecDeque::new()));
+            self.wait(Task::Installation);
         } else if is_full(&chunk) {
             self.ask_chunk(download, now);
         } else {
@@ -108,6 +102,6 @@ impl Sync {
 
     fn ask_chunk(&mut self, download: Box<Download>, now: Timestamp) {
         let query = Query::Chunk { sequence: download.end.checkpoint.sequence, after: download.cursor };
-        self.ask(Task::Chunks(download), [query], now);
+        self.ask(Task::Chunks(download), query, now);
     }
 }

@@ -126,8 +126,10 @@ fn a_peer_that_offers_old_checkpoints_and_withholds_their_contents_cannot_put_of
     let mut net = TestNet::with(Settings { retain_epochs: NonZeroU64::new(1), ..Settings::default() });
     net.validators[Z].archive = true;
     net.restart(Z);
-    net.z_answers =
-        |response| Some(response).filter(|it| !matches!(it, Response::Answer(Answer::Contents(_) | Answer::Chunk(_))));
+    net.z_answers = |response| {
+        Some(response)
+            .filter(|it| !matches!(it, Response::Answer(Answer::Contents(_) | Answer::Run(_) | Answer::Chunk(_))))
+    };
     make_history(&mut net);
     net.crash(C);
     (0..3).for_each(|_| net.advance_epoch());
@@ -146,7 +148,8 @@ fn a_validator_goes_on_when_the_signatures_of_its_own_checkpoints_are_pruned_eve
         make_history(&mut net);
         net.advance_epoch();
     }
-    assert_eq!((net.status(C).built, net.status(C).certified), (net.status(A).built, 0));
+    assert_eq!(net.status(C).built, net.status(A).built);
+    assert!(net.count(C, Counter::VouchedCheckpoints) >= 2);
 
     net.validators[C].misses_signatures = false;
 

@@ -25,5 +25,8 @@ fn every_table_keeps_its_name_and_shape() {
         let sizes = first.map(|(key, value)| format!("{}-byte key, {}-byte value", key.len(), value.len()));
         format!("{name}: {}", sizes.filter(|_| table != Table::Consensus).unwrap_or("-".into()))
     });
-    insta::assert_snapshot!(tables.collect::<Vec<_>>().join("\n"));
+    let tables: Vec<_> = tables.collect();
+    let (of_format_1, later) = tables.split_at(Table::Incoming as usize + 1);
+    insta::assert_snapshot!(of_format_1.join("\n"));
+    insta::assert_snapshot!("tables_of_format_2", later.join("\n"));
 }

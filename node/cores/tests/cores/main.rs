@@ -2,14 +2,17 @@
 
 mod authorization;
 mod catch_up;
+mod costs;
 mod epochs;
 mod fast_path;
 mod imports;
 mod journals;
 mod layout;
 mod net;
+mod probe;
 mod reads;
 mod scripts;
 mod settlement;
+mod stalls;
 mod unlock;
 mod upgrades;

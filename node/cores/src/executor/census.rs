@@ -1,0 +1,52 @@
+//! Which objects and event keys there were when the epoch began, so that serving that state reads nothing newer.
+//!
+//! During an epoch its creations and deletions go to the turnover. Afterwards they are moved into the census, a slice
+//! in each step.
+
+use super::Executor;
+use crate::store::{
+    Key, Store, Table,
+    schema::{CENSUS, TURNOVER, element_of},
+};
+use cuttlefish_crypto::Epoch;
+
+const ROWS_PER_STEP: usize = 4096;
+
+/// Whether the census lacks nothing of the epochs before this one.
+pub(super) fn is_up_to_date(store: &dyn Store, epoch: Epoch) -> bool {
+    earlier_turnover(store, epoch, 1).is_empty()
+}
+
+fn earlier_turnover(store: &dyn Store, epoch: Epoch, most: usize) -> Vec<(Vec<u8>, bool)> {
+    let (mut rows, end) = (Vec::new(), epoch.to_key());
+    TURNOVER.scan(store, &(), &[], |key, exists| {
+        if key >= &end[..] {
+            return false;
+        }
+        rows.push((key.to_vec(), exists));
+        rows.len() < most
+    });
+    rows
+}
+
+impl Executor {
+    /// It reads the store and not this step's writes, so it must come before anything that could end the epoch.
+    pub(super) fn update_census(&mut self) {
+        let rows = earlier_turnover(&*self.context.store, self.committee.epoch(), ROWS_PER_STEP);
+        let staged = &mut self.ledger.staged;
+        for (key, exists) in &rows {
+            if *exists {
+                staged.put(&CENSUS, &element_of(key), &());
+            } else {
+                staged.delete(&CENSUS, &element_of(key));
+            }
+        }
+        if let Some((last, _)) = rows.last() {
+            staged.clear_below(Table::Turnover, [&last[..], &[0]].concat());
+        }
+        if rows.len() < ROWS_PER_STEP {
+            self.has_census = true;
+            self.news.changed = true;
+        }
+    }
+}
