@@ -1,6 +1,6 @@
 //! `/metrics` and `/health`. They have a thread of their own, and are up while the store is still opening.
 
-use crate::{Health, NodeError, RocksStore, hub::Hub, transport::Outgoing};
+use crate::{Health, NodeError, RocksStore, hub::Hub};
 use actix_web::{App, HttpResponse, HttpServer, dev::ServerHandle, web};
 use cuttlefish_cores::Gauge;
 use cuttlefish_crypto::{ChainId, Epoch, PublicKey};
@@ -57,7 +57,7 @@ async fn health(monitor: web::Data<Monitor>) -> HttpResponse {
         Err("opening")
     } else {
         let (asker, status) = oneshot::channel();
-        hub.send(vec![Outgoing::Probe(asker)]);
+        hub.probe(asker);
         tokio::time::timeout(PROBE_TIMEOUT, status).await.ok().and_then(Result::ok).ok_or("stalled")
     };
     let (mut response, phase, (epoch, round, checkpoint)) = match status {

@@ -4,12 +4,14 @@ use crate::{
     Limits, NodeError,
     actors::{mailboxes::Mailboxes, pacer::Load},
     admission::Admission,
+    backlog::Backlog,
     clock::Clock,
     halt::Halt,
     metrics::Metrics,
     transport::Outgoing,
 };
 use cuttlefish_cores::byzantine::Byzantine;
+use cuttlefish_protocol::wire::ValidatorStatus;
 use parking_lot::Mutex;
 use std::{sync::atomic::AtomicU32, time::Instant};
 use tokio::sync::{mpsc, oneshot};
@@ -25,13 +27,21 @@ pub(crate) struct Hub {
     pub byzantine: Option<Mutex<Byzantine>>,
     /// The oldest wire version by which the sequencer's messages may leave. Only its thread uses this.
     pub consensus_wire: AtomicU32,
-    /// Bounded by what causes it: admitted requests and leased frames. The thread that empties it never blocks.
-    outgoing: mpsc::UnboundedSender<Vec<Outgoing>>,
+    pub backlog: Backlog,
+    /// Bounded by `backlog`. The thread that empties it never blocks.
+    outgoing: mpsc::UnboundedSender<Parcel>,
+}
+
+/// One step's work for the transport.
+pub(crate) struct Parcel {
+    pub items: Vec<Outgoing>,
+    /// To take off the backlog once it is sent.
+    pub bytes: usize,
 }
 
 /// What the hub reports to the main thread.
 pub(crate) struct Outlets {
-    pub outgoing: mpsc::UnboundedReceiver<Vec<Outgoing>>,
+    pub outgoing: mpsc::UnboundedReceiver<Parcel>,
     pub failure: oneshot::Receiver<NodeError>,
 }
 
@@ -48,14 +58,22 @@ impl Hub {
             load: Mutex::new(Load::new(Instant::now())),
             byzantine: byzantine.map(Mutex::new),
             consensus_wire: AtomicU32::new(1),
+            backlog: Backlog::default(),
             outgoing: sender,
         };
         (hub, Outlets { outgoing, failure })
     }
 
-    /// Hands work to the transport. It is dropped if the validator is stopping.
-    pub fn send(&self, outgoing: Vec<Outgoing>) {
-        let _ = self.outgoing.send(outgoing);
+    /// Hands a core's work to the transport, once there is room. It is dropped if the validator is stopping.
+    pub fn send(&self, items: Vec<Outgoing>) {
+        let bytes = items.iter().map(Outgoing::bytes).sum();
+        self.backlog.add(bytes, &self.halt);
+        let _ = self.outgoing.send(Parcel { items, bytes });
+    }
+
+    /// Never waits: each probe stands for an HTTP request, and those have a bound of their own.
+    pub fn probe(&self, asker: oneshot::Sender<ValidatorStatus>) {
+        let _ = self.outgoing.send(Parcel { items: vec![Outgoing::Probe(asker)], bytes: 0 });
     }
 
     pub fn fail(&self, error: NodeError) {

@@ -13,6 +13,7 @@
 
 mod actors;
 mod admission;
+mod backlog;
 mod clock;
 mod error;
 mod halt;

@@ -2,7 +2,7 @@
 
 use crate::{
     Config, ConfigError, NodeError, RocksStore,
-    actors::Actors,
+    actors::{Actors, meter::Metered},
     halt,
     http::{self, Monitor},
     hub::{Hub, Outlets},
@@ -123,7 +123,7 @@ fn open(
         store.create(&genesis, signer.key(), false)?;
     }
     store.migrate(&genesis, signer.key())?;
-    let cores = Cores::open(genesis, signer, config.settings(), store.clone(), now());
+    let cores = Cores::open(genesis, signer, config.settings(), Arc::new(Metered(store.clone())), now());
     Ok((store, cores.map_err(|cause| NodeError::WrongStore { path: config.store.clone(), cause })?))
 }
 

@@ -1,6 +1,7 @@
 //! Runs each core as an actor. Every core blocks on the disk or on signatures, so each has a thread to itself.
 
 pub(crate) mod mailboxes;
+pub(crate) mod meter;
 pub(crate) mod pacer;
 mod router;
 mod shell;

@@ -2,6 +2,7 @@
 
 use super::{
     mailboxes::Wake,
+    meter::{self, Bills},
     pacer::{MIN_HOLD, Pace},
     router,
 };
@@ -9,6 +10,7 @@ use crate::{NodeError, RocksStore, admission::Admitted, hub::Hub, metrics::Actor
 use actix::{Actor, AsyncContext, Context, Handler, Recipient, SpawnHandle};
 use cuttlefish_cores::{Core, Message, Output, Role};
 use cuttlefish_crypto::Timestamp;
+use cuttlefish_protocol::Refusal;
 use std::{
     sync::Arc,
     time::{Duration, Instant},
@@ -58,13 +60,15 @@ impl<C: Core + Unpin + 'static> Shell<C> {
         }
         let (started, now) = (Instant::now(), self.seat.hub.clock.now());
         let mail = self.seat.hub.mailboxes.take(self.seat.role, self.bell.clone());
-        mail.messages.into_iter().for_each(|message| self.feed(message, now));
+        let refusals = self.feed_mail(mail.messages, now);
         let intake = if self.seat.role == Role::Ingress { self.take_requests(started, now) } else { Intake::default() };
         let synced = match self.write() {
             Ok(synced) => synced,
             Err(error) => return self.seat.hub.fail(error),
         };
-        let outputs = self.seat.core.written();
+        let mut outputs = self.seat.core.written();
+        outputs.extend(refusals);
+        self.metrics.read_bytes.inc_by(meter::take_read() as u64);
         let replied = outputs.iter().any(|output| matches!(output, Output::Reply(..)));
         router::route(&self.seat.hub, outputs, intake.signed_bytes);
         drop(mail.leases);
@@ -77,6 +81,28 @@ impl<C: Core + Unpin + 'static> Shell<C> {
             self.held_until = started + spacing;
         }
         self.plan(intake.has_more, context);
+    }
+
+    /// Gives the replies to the requests that it refused instead.
+    fn feed_mail(&mut self, messages: Vec<Message>, now: Timestamp) -> Vec<Output> {
+        let (mut bills, mut refusals) = (Bills::default(), Vec::new());
+        for message in messages {
+            let ticket = message.ticket();
+            if let Some(ticket) = ticket
+                && message.may_be_refused()
+                && bills.is_overdrawn(&self.seat.hub.admission, ticket)
+            {
+                refusals.push(Output::Reply(ticket, Refusal::Busy { retry_after_ms: 500 }.into()));
+                continue;
+            }
+            self.feed(message, now);
+            let read = meter::take_read();
+            self.metrics.read_bytes.inc_by(read as u64);
+            if let Some(ticket) = ticket {
+                bills.charge(&self.seat.hub.admission, ticket, read);
+            }
+        }
+        refusals
     }
 
     fn feed(&mut self, message: Message, now: Timestamp) {

@@ -127,6 +127,17 @@ impl Admission {
         round
     }
 
+    /// Makes the later requests of this one's client wait for `extra`, and says who that is.
+    pub fn charge(&mut self, ticket: Ticket, extra: usize) -> Option<ClientId> {
+        let Unanswered { origin, lane, .. } = self.unanswered.get(&ticket)?;
+        self.queues[*lane as usize].charge(origin.client, extra);
+        Some(origin.client)
+    }
+
+    pub fn client_of(&self, ticket: Ticket) -> Option<ClientId> {
+        self.unanswered.get(&ticket).map(|request| request.origin.client)
+    }
+
     /// Frees a served request. Its client's later requests wait for `extra`, the [`cost::of_response`].
     pub fn answered(&mut self, ticket: Ticket, extra: usize) -> Option<Origin> {
         let Unanswered { origin, lane, charge } = self.forget(ticket)?;

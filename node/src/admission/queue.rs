@@ -100,6 +100,13 @@ impl<T> Queue<T> {
         self.held -= charge;
         if let Some(account) = self.accounts.get_mut(&client) {
             account.held -= charge;
+        }
+        self.charge(client, extra);
+    }
+
+    /// Adds to what a client owes for work already done.
+    pub fn charge(&mut self, client: ClientId, extra: usize) {
+        if let Some(account) = self.accounts.get_mut(&client) {
             account.credit = (account.credit - extra as i64).max(-MAX_DEBT);
         }
     }

@@ -23,6 +23,7 @@ pub(crate) struct Metrics {
 #[derive(Clone)]
 pub(crate) struct ActorMetrics {
     pub inputs: IntCounter,
+    pub read_bytes: IntCounter,
     pub written_bytes: IntCounter,
     pub step_seconds: Histogram,
     pub sync_seconds: Histogram,
@@ -67,6 +68,7 @@ impl Metrics {
 impl ActorMetrics {
     fn for_each_role(add: &Registrar) -> Vec<Self> {
         let inputs = add.counters("actor_inputs_total", "Inputs that an actor's core has handled.", &["actor"]);
+        let read = add.counters("actor_read_bytes_total", "Bytes that an actor has read from the store.", &["actor"]);
         let written = add.counters("actor_written_bytes_total", "Bytes that an actor has stored.", &["actor"]);
         let steps = add.durations("actor_step_seconds", "The time of one step, with its sync.", &["actor"]);
         let syncs = add.durations("actor_sync_seconds", "The time that a step waits for the disk.", &["actor"]);
@@ -76,6 +78,7 @@ impl ActorMetrics {
             let label: &[&str] = &[role.into()];
             Self {
                 inputs: inputs.with_label_values(label),
+                read_bytes: read.with_label_values(label),
                 written_bytes: written.with_label_values(label),
                 step_seconds: steps.with_label_values(label),
                 sync_seconds: syncs.with_label_values(label),

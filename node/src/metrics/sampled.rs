@@ -24,6 +24,7 @@ pub(crate) struct SampledMetrics {
     lanes: IntGaugeVec,
     mailbox_messages: IntGaugeVec,
     mailbox_bytes: IntGaugeVec,
+    outgoing: IntGauge,
     connections: IntGaugeVec,
     connection_bytes: IntGaugeVec,
     tables: Vec<(IntGaugeVec, &'static [&'static str])>,
@@ -39,6 +40,7 @@ impl SampledMetrics {
             lanes: add.gauges("admission_bytes", "What unanswered requests are charged, by lane.", &["lane"]),
             mailbox_messages: add.gauges("mailbox_messages", "Inputs waiting for an actor's next step.", &["actor"]),
             mailbox_bytes: add.gauges("mailbox_bytes", "The size of those from clients and peers.", &["actor"]),
+            outgoing: add.gauge("outgoing_bytes", "Answers and frames that the main thread has yet to send."),
             connections: add.gauges("connections", "Accepted connections.", &["from"]),
             connection_bytes: add.gauges(
                 "connection_queue_bytes",
@@ -62,6 +64,7 @@ impl SampledMetrics {
         self.unanswered.set(admission.unanswered() as i64);
         Lane::iter().for_each(|lane| set(&self.lanes, &[lane.into()], admission.held(lane)));
         drop(admission);
+        self.outgoing.set(hub.backlog.bytes() as i64);
         for role in Role::iter() {
             let (messages, bytes) = hub.mailboxes.depth(role);
             set(&self.mailbox_messages, &[role.into()], messages);

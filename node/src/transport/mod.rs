@@ -3,7 +3,11 @@
 mod clients;
 mod peers;
 
-use crate::{Config, admission::ClientId, hub::Hub};
+use crate::{
+    Config,
+    admission::ClientId,
+    hub::{Hub, Parcel},
+};
 use bytes::Bytes;
 use clients::{Caller, Clients};
 use cuttlefish_cores::{Message, Peer, PeerMessage, Ticket};
@@ -42,6 +46,18 @@ pub(crate) enum Outgoing {
     Probe(oneshot::Sender<ValidatorStatus>),
 }
 
+impl Outgoing {
+    /// About what it holds in memory.
+    pub fn bytes(&self) -> usize {
+        let contents = match self {
+            Self::Reply { extra_cost, .. } => *extra_cost,
+            Self::Frame { bytes, .. } => bytes.len(),
+            _ => 0,
+        };
+        size_of::<Self>() + contents
+    }
+}
+
 pub(crate) struct Transport {
     hub: Arc<Hub>,
     clients: RefCell<Clients>,
@@ -54,11 +70,12 @@ impl Transport {
         Rc::new(Self { clients: RefCell::new(Clients::new(hub.clone())), hub, peers })
     }
 
-    pub async fn send_all(self: Rc<Self>, mut outgoing: mpsc::UnboundedReceiver<Vec<Outgoing>>) {
+    pub async fn send_all(self: Rc<Self>, mut outgoing: mpsc::UnboundedReceiver<Parcel>) {
         let mut steps = Vec::new();
         while outgoing.recv_many(&mut steps, 64).await > 0 && !self.hub.halt.is_raised() {
             let mut replies = Vec::new();
-            for item in steps.drain(..).flatten() {
+            let bytes = steps.iter().map(|parcel| parcel.bytes).sum();
+            for item in steps.drain(..).flat_map(|parcel| parcel.items) {
                 match item {
                     Outgoing::Reply { ticket, response, extra_cost } => {
                         replies.push((ticket, Some(response), extra_cost))
@@ -72,6 +89,7 @@ impl Transport {
                 }
             }
             self.clients.borrow_mut().reply(replies);
+            self.hub.backlog.remove(bytes);
         }
     }
 
