@@ -23,6 +23,7 @@ mod environment;
 mod monitor;
 mod network;
 mod node;
+mod ordeal;
 mod scenario;
 mod traitor;
 mod violation;

@@ -6,6 +6,7 @@ use crate::{
     agenda::{MS, Micros},
     cast::CAST,
     dice::Dice,
+    ordeal::Ordeal,
 };
 use cuttlefish_cores::{Peer, Settings, byzantine::Behaviour};
 use cuttlefish_crypto::{Member, Roster, Scheme, Stake, Timestamp, Verifier};
@@ -46,6 +47,12 @@ pub enum Mishap {
     /// Some operators end the epoch.
     #[strum(serialize = "mishap_early_epoch_end")]
     EarlyEpochEnd,
+    /// All operators end the epoch.
+    #[strum(serialize = "mishap_epoch_end")]
+    EpochEnd,
+    /// From now on, honest validators die a few times each in the middle of catching up, pruning or changing epoch.
+    #[strum(serialize = "mishap_restlessness")]
+    Restlessness,
 }
 
 /// Some bugs need a long chain of events, which a run with faults of all kinds seldom leaves whole. So half of the seeds
@@ -88,6 +95,7 @@ pub struct Validator {
 
 pub struct Scenario {
     pub theme: Theme,
+    pub ordeal: Option<Ordeal>,
     pub genesis: Arc<Genesis>,
     /// One for each node. Twins have two.
     pub validators: Vec<Validator>,
@@ -112,6 +120,9 @@ impl Scenario {
             2 => scenario.lean_to_races(dice),
             3 => scenario.lean_to_amnesia(dice),
             _ => {}
+        }
+        if let Some(ordeal) = Ordeal::of(seed).filter(|_| !options.too_many_faulty) {
+            scenario.lean_to_ordeal(ordeal, dice);
         }
         scenario
     }
@@ -158,6 +169,7 @@ impl Scenario {
         }
         Self {
             theme: Theme::Mixed,
+            ordeal: None,
             genesis: Arc::new(draw_genesis(roster, dice).starting_on_rules(first_rules.number)),
             validators,
             successor,
@@ -245,6 +257,8 @@ fn draw_settings(gc_depth: u64, dice: &mut Dice) -> Settings {
         retain_epochs: NonZeroU64::new(dice.one_of([0, 1, 1, 1, 24])),
         max_unsettled: if dice.percent(5) { 2 } else { 8192 },
         journal_bytes: dice.one_of([1, 1000, 10_000, 4 << 20]),
+        cache_bytes: dice.one_of([0, 8 << 20]),
+        step_bytes: dice.one_of([0, 2000, 16 << 20]),
         ..Settings::default()
     };
     settings.consensus.gc_depth = gc_depth;
@@ -265,7 +279,8 @@ fn draw_mishaps(heals_at: Micros, dice: &mut Dice) -> Vec<(Micros, Mishap)> {
             Mishap::Outage => (12, 1),
             Mishap::Blackout => (8, 2),
             Mishap::EarlyEpochEnd => (40, 4),
-            Mishap::Wipe => (0, 1),
+            Mishap::Restlessness => (15, 1),
+            Mishap::Wipe | Mishap::EpochEnd => (0, 1),
         };
         let count = if dice.percent(chance) { dice.range(1..=most) } else { 0 };
         mishaps.extend((0..count).map(|_| (dice.range(0..heals_at), mishap)));
@@ -287,6 +302,9 @@ impl fmt::Display for Scenario {
         )?;
         writeln!(f, "{kind} {signatures} signatures, epochs of {epoch_ms} ms, heals at {} ms", self.heals_at / MS)?;
         writeln!(f, "rules {}{}", self.genesis.first_rules(), if self.upgrades { ", then the newest" } else { "" })?;
+        if let Some(ordeal) = self.ordeal {
+            writeln!(f, "ordeal: {ordeal:?}")?;
+        }
         write!(f, "{:?}", self.weather)?;
         for (node, Validator { identity, vices, skew_ms, settings, .. }) in self.validators.iter().enumerate() {
             let (retain, depth) = (settings.retain_epochs, settings.consensus.gc_depth);

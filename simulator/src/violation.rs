@@ -24,6 +24,8 @@ pub enum Invariant {
     Progress,
     /// Replaying the checkpoints from genesis reproduces each validator's state.
     Replay,
+    /// What a validator reads in a step is bounded by what it was sent or paid for, and what it holds by its limits.
+    Cost,
     /// Nothing panics, and no validator loses a record that it needs.
     NoPanic,
 }

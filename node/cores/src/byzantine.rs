@@ -51,6 +51,10 @@ pub enum Behaviour {
     QuitsWhenIdle,
     /// Two honest copies run under one key, and each party sees one or both.
     Twins,
+    /// Has the slowest validator held back as an epoch ends, and shows nobody its checkpoint signatures.
+    AmbushesTheSlowest,
+    /// Orders as many copies as fit in an item of the certificate that names the most objects.
+    ChoosesSizes,
 }
 
 impl Behaviour {
@@ -244,6 +248,8 @@ fn doctored(mut answer: Answer) -> Answer {
         Answer::Event(inclusion) => doctor_checkpoint(&mut inclusion.checkpoint),
         Answer::Checkpoints(page) | Answer::EpochEnds(page) => page.iter_mut().for_each(doctor_checkpoint),
         Answer::Contents(entries) => _ = entries.pop(),
+        Answer::Run(contents) => contents.iter_mut().for_each(|entries| _ = entries.pop()),
+        Answer::Ancestors(chain) => chain.iter_mut().for_each(|checkpoint| checkpoint.transactions ^= 1),
         Answer::Chunk(chunk) => chunk.objects.iter_mut().for_each(doctor_object),
         _ => {}
     }

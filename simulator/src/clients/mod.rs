@@ -7,6 +7,7 @@ mod honest;
 mod hostile;
 mod plots;
 mod props;
+mod sizes;
 
 pub use honest::{Client, Goal};
 pub use hostile::{Hostile, Move};

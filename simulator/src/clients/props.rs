@@ -1,7 +1,7 @@
 //! The objects of a run, and the transactions and unlocks that their owners really authorise.
 
 use super::contracts::Contracts;
-use crate::{cast::CAST, dice::Dice, environment::Environment};
+use crate::{cast::CAST, dice::Dice, environment::Environment, ordeal::HOARD_COIN};
 use cuttlefish_client::{TransactionBuilder, dry_run};
 use cuttlefish_crypto::{ChainId, Epoch};
 use cuttlefish_protocol::{
@@ -42,7 +42,8 @@ pub struct Props {
 
 impl Props {
     pub fn new(genesis: &Genesis) -> Self {
-        let (chain, objects) = (genesis.chain(), Vec::from_iter(genesis.objects()));
+        let (chain, objects) =
+            (genesis.chain(), Vec::from_iter(genesis.objects().filter(|it| it.coin() != Some(HOARD_COIN))));
         let [committee, first, second, third, set_up_gas, governance_gas, vault] =
             objects.try_into().expect("every scenario's genesis has these objects");
 

@@ -31,6 +31,10 @@ impl Commits {
         Ok(())
     }
 
+    pub fn reached(&self, node: usize, epoch: Epoch) -> u64 {
+        self.compared.get(&(node, epoch)).copied().unwrap_or(0)
+    }
+
     /// What a restarted node derives again is compared again.
     pub fn forget(&mut self, node: usize) {
         self.compared.retain(|(other, _), _| *other != node);

@@ -7,10 +7,10 @@ use crate::{
     violation::{Verdict, require},
 };
 use cuttlefish_cores::store::{Settled, Slot, Store, Stored, Table};
-use cuttlefish_crypto::{Committee, Epoch};
+use cuttlefish_crypto::{Committee, Epoch, encoding::encoded_len};
 use cuttlefish_protocol::{
     Amount, Checkpoint, CheckpointDigest, Contents, Effects, Entry, EntryId, EventKey, Genesis, Object, ObjectId,
-    ObjectRef, StateAccumulator, Version, execution::Action, rules::Rules,
+    ObjectRef, StateAccumulator, Version, execution::Action, limits::CHECKPOINT_BYTES, rules::Rules,
 };
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -75,6 +75,15 @@ impl Ledger {
 
     pub fn committee_of(&self, epoch: Epoch) -> Option<&Committee> {
         self.committees.get(usize::try_from(epoch.0).ok()?)
+    }
+
+    /// How many checkpoints hold as many bytes as one may.
+    pub fn full_checkpoints(&self) -> u64 {
+        let mut bytes = BTreeMap::<u64, usize>::new();
+        for settled in self.entries.values() {
+            *bytes.entry(settled.checkpoint).or_default() += encoded_len(&settled.entry);
+        }
+        bytes.values().filter(|bytes| **bytes >= CHECKPOINT_BYTES).count() as u64
     }
 
     pub fn checkpoints(&self) -> u64 {

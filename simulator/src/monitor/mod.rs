@@ -7,6 +7,8 @@ mod ledger;
 mod records;
 mod signatures;
 
+pub use records::decode;
+
 use crate::{agenda::Micros, violation::Verdict};
 use authority::Authority;
 use commits::Commits;

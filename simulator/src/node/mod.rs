@@ -1,6 +1,8 @@
 //! One validator's machine. It does for the cores what the real process does with threads, sockets and a disk.
 
+mod costs;
 mod crashes;
+mod restarts;
 mod turns;
 
 pub use crashes::{Moment, Trap};
@@ -38,6 +40,9 @@ pub struct Node {
     /// Has lost its store at some time.
     pub was_wiped: bool,
     pub trap: Option<Trap>,
+    /// How many more times it may crash in the middle of a long task.
+    pub restarts_left: u32,
+    reads: costs::Reads,
     signer: Signer,
     process: Option<Process>,
     tickets_issued: u64,
@@ -68,7 +73,18 @@ impl Node {
         let plan = scenario.validators[index].clone();
         let signer = Signer::new(CAST.validators[plan.identity].0.clone(), scenario.verifier.clone());
         let store = new_store(scenario, signer.key(), true);
-        Self { index, plan, store, was_wiped: false, trap: None, signer, process: None, tickets_issued: 0 }
+        Self {
+            index,
+            plan,
+            store,
+            was_wiped: false,
+            trap: None,
+            restarts_left: 0,
+            reads: costs::Reads::default(),
+            signer,
+            process: None,
+            tickets_issued: 0,
+        }
     }
 
     pub fn party(&self) -> Party {
@@ -94,8 +110,14 @@ impl Node {
         env.note(format_args!("{} starts", self.party()));
         let (genesis, settings) = (env.scenario.genesis.clone(), self.plan.settings.clone());
         let traitor = (!self.is_honest()).then(|| Traitor::new(&self.plan.vices, self.signer.clone(), &genesis));
-        let cores = Cores::open(genesis, self.signer.clone(), settings, self.store.clone(), self.clock(env))
-            .map_err(|error| Invariant::NoPanic.broken(format_args!("{} cannot start: {error}", self.party())))?;
+        let cores = Cores::open(
+            genesis,
+            self.signer.clone(),
+            settings,
+            self.reads.counting(self.store.clone()),
+            self.clock(env),
+        )
+        .map_err(|error| Invariant::NoPanic.broken(format_args!("{} cannot start: {error}", self.party())))?;
         let (open, peers, down) = Default::default();
         let actors = Role::iter().map(|_| Actor::default()).collect();
         self.process = Some(Process { cores, actors, open, peers, down, traitor });

@@ -1,15 +1,16 @@
 //! Interleaves a validator's cores. Each waits for its turn and then for its disk, while the others go on.
 
-use super::{Moment, Node};
+use super::{Moment, Node, costs, restarts};
 use crate::{
     Violation,
     agenda::{Event, Micros},
+    coverage::Mark,
     environment::Environment,
     network::Packet,
     violation::{Verdict, require},
 };
 use cuttlefish_cores::{Message, Output, Role, executor, store::WriteBatch};
-use cuttlefish_protocol::wire::Request;
+use cuttlefish_protocol::wire::{Query, Request, SnapshotCursor};
 use std::collections::VecDeque;
 
 #[derive(Default)]
@@ -20,6 +21,8 @@ pub(super) struct Actor {
     stalled_until: Micros,
     /// What is left to do of the write that it waits for.
     writing: Option<WriteBatch>,
+    /// The long task of which that write is a step.
+    task: Option<Mark>,
 }
 
 impl Node {
@@ -37,12 +40,20 @@ impl Node {
             return Ok(());
         }
         if let Some(batch) = actor.writing.take() {
-            return self.finish_write(role, batch, env);
+            let task = actor.task;
+            return self.finish_write(role, batch, task, env);
         }
         let waiting = actor.inbox.len();
         let taken = if waiting > 1 && env.dice.percent(10) { env.dice.range(1..waiting) } else { waiting };
+        self.reads.take();
         actor.inbox.drain(..taken).for_each(|message| process.cores.handle(message, now));
-        match process.cores.core(role).take_writes(now) {
+        let writes = process.cores.core(role).take_writes(now);
+        if let Ok(batch) = &writes
+            && self.is_honest()
+        {
+            self.reads.check_step(self.party(), role, taken, batch)?;
+        }
+        match writes {
             Ok(batch) if batch.writes.is_empty() && !batch.sync => self.release(role, env),
             Ok(batch) => self.begin_write(role, batch, env),
             Err(fault) if self.is_honest() => Err(Violation::of_fault(self.index, &fault)),
@@ -58,24 +69,26 @@ impl Node {
         if self.springs_trap(role, Moment::BeforeWrite, env) {
             return Ok(());
         }
+        let task = restarts::task_of(role, &batch);
         if env.dice.percent(50) {
             self.write(WriteBatch { writes: std::mem::take(&mut batch.writes), sync: false }, env)?;
         }
         let delay = env.dice.range(0..=env.scenario.weather.jitter / if batch.sync { 1 } else { 8 });
         if let Some(process) = &mut self.process {
             let actor = &mut process.actors[role as usize];
+            actor.task = task;
             (actor.writing, actor.due) = (Some(batch), Some(env.now() + delay));
             env.agenda.after(delay, Event::Turn { node: self.index, role });
         }
         Ok(())
     }
 
-    fn finish_write(&mut self, role: Role, batch: WriteBatch, env: &mut Environment) -> Verdict {
+    fn finish_write(&mut self, role: Role, batch: WriteBatch, task: Option<Mark>, env: &mut Environment) -> Verdict {
         if self.springs_trap(role, Moment::DuringWrite, env) {
             return Ok(());
         }
         self.write(batch, env)?;
-        if !self.springs_trap(role, Moment::AfterWrite, env) {
+        if !self.springs_trap(role, Moment::AfterWrite, env) && !self.restarts_in(task, env) {
             self.release(role, env)?;
             self.springs_trap(role, Moment::AfterSending, env);
         }
@@ -126,6 +139,18 @@ impl Node {
             Output::Tell { message, .. } => env.monitor.signatures.observe_peer_message(self.key(), message),
             Output::Send(Message::Executor(executor::Input::Commits { epoch, count })) => {
                 env.monitor.commits.observe(self.index, self.store.clone(), *epoch, *count)
+            }
+            Output::Gauge(gauge, value) => costs::check_held(self.party(), &self.plan.settings, *gauge, *value),
+            Output::Ask { query, .. } => {
+                match query {
+                    Query::Chunk { after, .. } if *after != SnapshotCursor::Start => {
+                        env.coverage.mark(Mark::LaterSnapshotChunks)
+                    }
+                    Query::Ancestors { .. } => env.coverage.mark(Mark::ChainsOfAncestors),
+                    Query::Run { .. } => env.coverage.mark(Mark::RunsOfCheckpoints),
+                    _ => {}
+                }
+                Ok(())
             }
             Output::Count(counter, amount) => {
                 env.coverage.add(*counter, *amount);

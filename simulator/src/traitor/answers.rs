@@ -44,6 +44,8 @@ fn mislead(mut answer: Answer, dice: &mut Dice) -> Option<Response> {
         Answer::Checkpoints(_) | Answer::Contents(_) if dice.percent(40) => return Some(Refusal::Unknown.into()),
         Answer::Checkpoints(page) | Answer::EpochEnds(page) => jumble(page, dice),
         Answer::Contents(entries) => jumble(entries, dice),
+        Answer::Run(contents) => jumble(contents, dice),
+        Answer::Ancestors(chain) => jumble(chain, dice),
         Answer::Snapshot(sequence) => *sequence = sequence.saturating_sub(dice.one_of([0, 0, 1])),
         Answer::Chunk(chunk) => jumble(&mut chunk.objects, dice),
         _ => return None,

@@ -5,7 +5,7 @@ use crate::dice::Dice;
 use bytes::Bytes;
 use cuttlefish_consensus::Urgency;
 use cuttlefish_cores::{Item, Message, Output, sequencer};
-use cuttlefish_crypto::Committee;
+use cuttlefish_crypto::{Committee, encoding::encoded_len};
 use cuttlefish_protocol::{Certificate, Quorum, Statement, Transaction, UnlockCertificate, wire::Request};
 use std::sync::Arc;
 
@@ -38,6 +38,13 @@ impl Traitor {
             _ => Item::EndOfEpoch,
         };
         Some(item.encode())
+    }
+
+    /// Small ones are the cheapest to send.
+    pub(super) fn copies(&self, dice: &mut Dice) -> Option<Bytes> {
+        let small = self.certificates.iter().filter(|it| it.epoch == self.epoch && encoded_len(it) < 4096);
+        let chosen = Arc::new(small.max_by_key(|certificate| certificate.transaction.inputs.len())?.clone());
+        Some(Item::Certificates(vec![chosen; dice.one_of([2, 16, 256])]).encode())
     }
 
     /// Its own vote, as many times as the committee has members.

@@ -1,5 +1,6 @@
 //! Byzantine validators. Each runs the honest cores, and rewrites, drops or adds to what they say.
 
+mod ambush;
 mod answers;
 mod dag;
 mod items;
@@ -22,6 +23,8 @@ pub struct Traitor {
     audience: Option<Vec<PublicKey>>,
     /// The last header that it kept back, or showed to only some.
     rival: Option<PeerMessage>,
+    /// Whether it has sprung its ambush.
+    has_struck: bool,
     transactions: Vec<Transaction>,
     certificates: Vec<Certificate>,
     unlocks: Vec<UnlockCertificate>,
@@ -31,7 +34,7 @@ impl Traitor {
     pub fn new(vices: &[Behaviour], signer: Signer, genesis: &Genesis) -> Self {
         let byzantine = Byzantine::new(vices, signer, genesis);
         let (epoch, audience, rival, transactions, certificates, unlocks) = Default::default();
-        Self { byzantine, epoch, audience, rival, transactions, certificates, unlocks }
+        Self { byzantine, epoch, audience, rival, has_struck: false, transactions, certificates, unlocks }
     }
 
     pub fn hear(&mut self, ticket: Ticket, request: &Request) {
@@ -54,7 +57,7 @@ impl Traitor {
         let mut said = Vec::new();
         for output in outputs {
             self.follow(&output, env);
-            match self.byzantine.output(output) {
+            match self.ambush(output, env).and_then(|output| self.byzantine.output(output)) {
                 Some(Output::Reply(..)) if self.audience.as_ref().is_some_and(Vec::is_empty) => {}
                 Some(Output::Reply(ticket, honest)) => {
                     let lie = request_of(ticket).and_then(|request| self.lie(request, &honest, env));
@@ -75,6 +78,9 @@ impl Traitor {
         let mut outputs = Vec::from_iter(self.peers(&committee).into_iter().filter_map(|peer| self.greet(peer)));
         if self.has(Behaviour::Floods) {
             outputs.extend(self.flood(&committee, &mut env.dice));
+        }
+        if self.has(Behaviour::ChoosesSizes) {
+            outputs.extend(self.copies(&mut env.dice).map(|item| self.submit(item)));
         }
         if self.has(Behaviour::OrdersJunk) {
             outputs.extend(self.junk(&committee, &mut env.dice).map(|item| self.submit(item)));

@@ -43,7 +43,7 @@ impl World<'_> {
                 }
             }
         }
-        if let Some(obstacle) = self.obstacle(awaited) {
+        if let Some(obstacle) = self.obstacle(awaited).or_else(|| self.missing_signature()) {
             let waited = self.env.now() - self.env.scenario.heals_at;
             require!(waited < PATIENCE, Progress, "{} s after the network healed, {obstacle}", waited / MS / 1000);
             return Ok(());

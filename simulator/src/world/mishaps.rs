@@ -46,11 +46,17 @@ impl World<'_> {
             Mishap::Wipe => {
                 self.nodes.iter_mut().filter(|node| node.plan.is_wipeable).for_each(|node| node.wipe(span, env));
             }
-            Mishap::EarlyEpochEnd => {
+            Mishap::Restlessness => {
+                for node in self.nodes.iter_mut().filter(|node| node.is_honest()) {
+                    node.restarts_left = env.dice.range(0..=6);
+                }
+            }
+            Mishap::EarlyEpochEnd | Mishap::EpochEnd => {
+                let chance = if mishap == Mishap::EpochEnd { 100 } else { 80 };
                 let epoch = env.monitor.ledger.committee().epoch();
                 self.closing = Some(epoch);
                 env.dice
-                    .subset(80, &mut self.nodes)
+                    .subset(chance, &mut self.nodes)
                     .into_iter()
                     .for_each(|node| node.obey(Order::EndEpoch(epoch), env));
             }

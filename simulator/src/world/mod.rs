@@ -2,6 +2,7 @@
 
 mod ending;
 mod mishaps;
+mod signatures;
 
 use crate::{
     Coverage, Invariant, Options, Run, Violation,
@@ -81,6 +82,7 @@ impl<'a> World<'a> {
         coverage.add(Mark::CommitteeChanges, changes.count() as u64);
         let upgrades = monitor.ledger.rules().windows(2).filter(|pair| pair[0] != pair[1]);
         coverage.add(Mark::RulesChanges, upgrades.count() as u64);
+        coverage.add(Mark::CheckpointsCutForSize, monitor.ledger.full_checkpoints());
         coverage.add(Mark::EpochsEnded, committees.len() as u64 - 1);
         coverage.add(Mark::CouldBeFinal, monitor.finality.could_be_final() as u64);
         Run { seed, violation, coverage, events: self.events, simulated_ms }
@@ -108,6 +110,7 @@ impl<'a> World<'a> {
         if env.scenario.successor.is_some() || env.scenario.upgrades {
             self.clients[1].begin(Goal::Govern, env)?;
         }
+        self.hostile.plot_with_sizes(env);
         self.divide_twins();
         Ok(())
     }

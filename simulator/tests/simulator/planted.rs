@@ -88,3 +88,18 @@ fn a_consensus_vote_sent_before_its_write_is_synced() {
 fn an_anchor_committed_without_enough_support() {
     assert_caught(in_consensus(consensus::Fault::AnchorWithoutSupport), 133, &[Agreement]);
 }
+
+#[test]
+fn an_epoch_end_that_does_not_vouch_for_the_checkpoints_before_it() {
+    assert_caught(in_ledger(Fault::EndVouchesForNothing), 56, &[Progress]);
+}
+
+#[test]
+fn a_restart_that_forgets_which_signatures_are_missing() {
+    assert_caught(in_ledger(Fault::ForgetGapsAtRestart), 56, &[Progress]);
+}
+
+#[test]
+fn reading_the_inputs_of_every_copy_of_a_dead_certificate() {
+    assert_caught(in_ledger(Fault::ReadDeadInputs), 44, &[Cost]);
+}

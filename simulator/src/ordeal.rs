@@ -1,0 +1,71 @@
+//! Runs that make room for a slow attack: the weather is calm, and one validator is Byzantine in the one way that
+//! matters. Who suffers, when, and by how much is still drawn.
+
+use crate::{
+    agenda::MS,
+    cast::CAST,
+    dice::Dice,
+    scenario::{Mishap, Scenario, Weather},
+};
+use cuttlefish_cores::byzantine::Behaviour;
+use cuttlefish_protocol::{Allocation, Amount, Genesis};
+use std::sync::Arc;
+
+/// What each of the hostile client's own coins holds. Nobody else uses them.
+pub const HOARD_COIN: Amount = Amount(777_777);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Ordeal {
+    /// A Byzantine validator aims at the slowest honest one as an epoch ends, and validators restart as they catch up.
+    Ambush,
+    /// The hostile client kills a certificate and grows its inputs, for a Byzantine validator to order again and again.
+    Replays,
+    /// The hostile client stores megabytes while a validator is away.
+    Hoard,
+}
+
+impl Ordeal {
+    /// A hoard costs as much as many other runs, so few seeds have one.
+    pub fn of(seed: u64) -> Option<Self> {
+        match seed % 64 {
+            8 | 24 | 40 | 56 => Some(Self::Ambush),
+            12 | 44 => Some(Self::Replays),
+            28 => Some(Self::Hoard),
+            _ => None,
+        }
+    }
+}
+
+impl Scenario {
+    /// Leaves a run with no Byzantine validator as it is.
+    pub(crate) fn lean_to_ordeal(&mut self, ordeal: Ordeal, dice: &mut Dice) {
+        let has_twins = self.validators.iter().any(|validator| validator.vices.contains(&Behaviour::Twins));
+        if has_twins || self.validators.iter().all(|validator| validator.vices.is_empty()) {
+            return;
+        }
+        self.ordeal = Some(ordeal);
+        self.weather = Weather { delay: 10 * MS, jitter: MS, loss: 0, lateness: 0, ..self.weather };
+        self.heals_at = 4000 * MS;
+        self.plots = 0;
+        let mut genesis = Genesis { epoch_ms: 3_600_000, ..Genesis::clone(&self.genesis) };
+        let vice = if ordeal == Ordeal::Ambush { Behaviour::AmbushesTheSlowest } else { Behaviour::ChoosesSizes };
+        for validator in self.validators.iter_mut().filter(|validator| !validator.vices.is_empty()) {
+            validator.vices = vec![vice];
+        }
+        if ordeal != Ordeal::Ambush {
+            genesis.allocations.push(Allocation { owner: CAST.carol.address, coins: 40, amount: HOARD_COIN });
+            for validator in &mut self.validators {
+                validator.settings.max_unsettled = dice.one_of([64, 8192]);
+            }
+        }
+        self.genesis = Arc::new(genesis);
+        self.mishaps = match ordeal {
+            Ordeal::Ambush => {
+                self.jobs = 8;
+                vec![(dice.range(1000 * MS..2500 * MS), Mishap::EpochEnd), (0, Mishap::Restlessness)]
+            }
+            Ordeal::Replays => vec![(dice.range(3000 * MS..self.heals_at), Mishap::EpochEnd)],
+            Ordeal::Hoard => vec![(0, Mishap::Outage), (3000 * MS, Mishap::EpochEnd), (0, Mishap::Restlessness)],
+        };
+    }
+}
