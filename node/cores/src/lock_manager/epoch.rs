@@ -43,10 +43,15 @@ impl LockManager {
         if self.view.stage != Stage::Signing {
             return;
         }
-        let clock = match self.running_clock() {
+        let mut clock = match self.running_clock() {
             Some(clock) => clock,
             None => self.start_epoch(now),
         };
+        if clock.started > now {
+            // The clock was fast, and has been put right. The epoch would otherwise last that much longer.
+            clock.started = now;
+            self.set_clock(clock);
+        }
         if now >= self.deadline(clock) {
             self.close(now, "its time is up");
         } else if self.view.committee.exceeds_a_third(self.view.ended) {

@@ -88,6 +88,12 @@ impl LockManager {
                 }
             }
         }
+        for key in &others {
+            // The clock was fast, and has been put right. The whole delay begins again, so it is never cut short.
+            if self.promises(key).first_seen.is_some_and(|first_seen| first_seen > now) {
+                self.locks.set_first_seen(&mut self.staged, key, now);
+            }
+        }
         self.require_timed_out(&others, now)
     }
 

@@ -143,6 +143,21 @@ fn the_auto_unlock_delay_is_read_when_voting_and_never_after_consensus() {
 }
 
 #[test]
+fn an_auto_unlock_timer_that_began_on_a_fast_clock_begins_again_once_the_clock_is_put_right() {
+    let mut net = TestNet::new();
+    let ([stuck], [gas]) = (net.coins(ALICE), net.coins(BOB));
+    net.validators[A].clock_ahead = 3 * AUTO_UNLOCK;
+    net.vote_at(A, &net.transfer(&stuck, ALICE, CAROL)).unwrap();
+    net.validators[A].clock_ahead = Duration::ZERO;
+    net.restart(A);
+    let request = net.request(&[&gas, &stuck], BOB);
+
+    assert_eq!(net.unlock_vote_at(A, &request), Err(Refusal::TooEarly { id: stuck.id, retry_after_ms: 10_000 }));
+    net.pass(AUTO_UNLOCK);
+    assert!(net.unlock_vote_at(A, &request).is_ok());
+}
+
+#[test]
 fn time_terms_read_each_validators_own_clock() {
     let mut net = TestNet::new();
     let policy = Policy::leaf(Term::AfterTime(net.now + Duration::from_secs(60)));

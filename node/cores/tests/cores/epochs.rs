@@ -123,3 +123,22 @@ fn a_removed_validator_stops_signing_and_follows() {
     net.finalize_at(HONEST, &payment);
     net.until("Z to follow", |net| net.object_at(Z, coin.id).holder() == Some(BOB.address()));
 }
+
+#[test]
+fn an_epoch_that_began_on_a_fast_clock_still_ends_in_time_once_the_clock_is_put_right() {
+    let mut net = TestNet::new();
+    for index in net.running() {
+        net.validators[index].clock_ahead = 100 * net.genesis.epoch_duration();
+    }
+    net.await_next_epoch();
+    net.pass(Duration::from_secs(1));
+    for index in net.running() {
+        net.validators[index].clock_ahead = Duration::ZERO;
+        net.restart(index);
+    }
+    net.pass(Duration::from_secs(1));
+
+    net.now = net.now + net.genesis.epoch_duration();
+
+    net.await_next_epoch();
+}
