@@ -5,7 +5,7 @@ use crate::{
     error::{failure, usage},
     help::examples,
     output::Report,
-    wallet::Book,
+    wallet::{Book, idempotency_key},
 };
 use anyhow::{Result, anyhow, bail};
 use cuttlefish_client::ErrorCode;
@@ -32,6 +32,9 @@ pub struct Command {
     /// The gateway to ask [default: `gateway_url` in DIR/network.toml]
     #[arg(long, value_name = "URL")]
     gateway: Option<String>,
+    /// Get one coin, however often the command is repeated with this idempotency key
+    #[arg(long, value_name = "TEXT", value_parser = idempotency_key)]
+    key: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -70,7 +73,11 @@ impl Command {
         if chain != network.genesis.chain() {
             bail!("the gateway at {url} serves another chain, {chain:.16}; start this one's with `{start}`");
         }
-        match ask(&url, &json!({"address": address}).to_string(), deadline) {
+        let mut request = json!({"address": address});
+        if let Some(key) = self.key {
+            request["key"] = json!(key);
+        }
+        match ask(&url, &request.to_string(), deadline) {
             Ok(Answer::Grant { digest, coin, amount }) => Ok(Report::new(
                 json!({"digest": digest, "coin": coin.id, "amount": amount, "address": address}),
                 format!("Sent {amount} to {} as coin {}, in transaction {digest}", book.name(address), coin.id),

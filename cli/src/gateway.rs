@@ -57,6 +57,9 @@ impl Command {
             return Err(usage("--staging needs the faucet; name its account with --faucet"));
         }
         let faucet = options.faucet.is_some();
+        if faucet {
+            options.journal = Some(context.wallet()?);
+        }
         (options.timeout, options.staging) = (context.timeout, self.staging);
         (options.hosts, options.origins) = (self.allow_host, self.allow_origin);
         self.logging.start()?;

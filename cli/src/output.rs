@@ -2,7 +2,7 @@
 
 use crate::error;
 use clap::error::ErrorKind;
-use cuttlefish_client::ErrorCode;
+use cuttlefish_client::{ErrorCode, wallet::Unreported};
 use cuttlefish_protocol::document::printable;
 use serde_json::{Value, json};
 use std::{
@@ -24,11 +24,28 @@ pub struct Report {
     json: Value,
     text: String,
     failure: Option<ErrorCode>,
+    /// For people, a failure that the text does not tell of.
+    error: Option<String>,
+    _settles: Settles,
+}
+
+/// Tells the wallet, when the report is done with, that the transactions in it have been reported.
+/// Until then a kill leaves them in the journal, and the same command again gives the same result.
+struct Settles(Option<Unreported>);
+
+impl Drop for Settles {
+    fn drop(&mut self) {
+        if let Some(unreported) = self.0.take()
+            && STDOUT_FAULT.get().is_none()
+        {
+            unreported.reported();
+        }
+    }
 }
 
 impl Report {
     pub fn new(json: Value, text: impl Into<String>) -> Self {
-        Self { json, text: text.into(), failure: None }
+        Self { json, text: text.into(), failure: None, error: None, _settles: Settles(None) }
     }
 
     /// Adds a key to the JSON object.
@@ -40,6 +57,22 @@ impl Report {
     /// Prints as any report does, and exits with the status of `code`.
     pub fn failing(self, code: ErrorCode) -> Self {
         Self { failure: Some(code), ..self }
+    }
+
+    /// For a command that did a part of its work, and failed at the rest.
+    pub fn with_error(self, code: ErrorCode, message: String) -> Self {
+        let report = self.with("error", json!({"code": code, "message": message}));
+        Self { error: Some(message), ..report.failing(code) }
+    }
+
+    pub fn settling(self, unreported: Unreported) -> Self {
+        Self { _settles: Settles(Some(unreported)), ..self }
+    }
+
+    /// Adds to the text for people.
+    pub fn followed_by(mut self, text: &str) -> Self {
+        self.text += text;
+        self
     }
 
     /// For a command that another one has run.
@@ -61,6 +94,9 @@ pub fn conclude(json: bool, outcome: anyhow::Result<Report>) -> ExitCode {
     let failure = match outcome {
         Ok(report) => {
             report.print(json);
+            if let Some(message) = report.error.as_ref().filter(|_| !json) {
+                to_stderr(&format!("error: {message}"));
+            }
             report.failure
         }
         Err(error) => {

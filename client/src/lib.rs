@@ -19,6 +19,8 @@ mod error;
 #[doc(hidden)]
 pub mod files;
 mod finality;
+#[doc(hidden)]
+pub mod host;
 pub mod wallet;
 
 pub use cuttlefish_crypto as crypto;

@@ -35,6 +35,10 @@ struct Failure {
     /// unlock sent, can never run, so that it is safe to build the payment again.
     #[serde(skip_serializing_if = "Option::is_none")]
     superseded_by: Option<Finalized>,
+    /// Coins that are too small for the transaction that was to be built. Merge the others into the first, and build it
+    /// again.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    merge_first: Option<Vec<Id>>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -50,7 +54,7 @@ fn codes() -> ObjectBuilder {
 
 impl Failure {
     fn new(code: ErrorCode, message: impl Display) -> Self {
-        Self { code, message: message.to_string(), conflicts: None, superseded_by: None }
+        Self { code, message: message.to_string(), conflicts: None, superseded_by: None, merge_first: None }
     }
 }
 
@@ -135,6 +139,10 @@ impl From<WalletError> for ApiError {
     fn from(error: WalletError) -> Self {
         match error {
             WalletError::Network(cause) => cause.into(),
+            WalletError::Scattered(ref coins) => {
+                let merge_first = Some(coins.iter().map(|coin| Id(coin.0)).collect());
+                Failure { merge_first, ..Failure::new(error.code(), &error) }.into()
+            }
             other => Self::new(other.code(), other),
         }
     }

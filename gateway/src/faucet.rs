@@ -1,19 +1,22 @@
-//! Gives out coins. One transaction is in flight at a time and pays everybody who is waiting, so the faucet is never
-//! its own rival.
-//!
-//! It keeps no journal. A transaction that a crash or a timeout left half signed is in the validators' locks, and is
-//! finished from there before another is built on the same coin.
+//! Gives out coins, from a pool that pays everybody who is waiting in a few transactions.
 
 use crate::{error::ApiError, limits, rate::Limiter, state::State};
 use cuttlefish_client::{
     Client, ErrorCode,
-    wallet::{Done, Intent, Keyring, Purse, Spender},
+    wallet::{Intent, Keyring, Payment, PaymentResult, Pool, Purse, Spender, Wallet, WalletError},
 };
 use cuttlefish_crypto::{Digest, PublicKey, SecretKey};
-use cuttlefish_protocol::{Address, Amount, EntryId, ObjectRef, SignedTransaction, Status, TxDigest};
-use tokio::sync::{mpsc, oneshot};
+use cuttlefish_protocol::{Address, Amount, EntryId, ObjectRef, SignedTransaction, TxDigest};
+use futures_util::{StreamExt, stream::FuturesUnordered};
+use std::time::Duration;
+use tokio::{
+    sync::{mpsc, oneshot},
+    time::sleep,
+};
 
-const MAX_BATCH: usize = 128;
+const MAX_KEY_BYTES: usize = 200;
+/// After this the pool ends, so that the gateway's links can close.
+const IDLE_LIFE: Duration = Duration::from_secs(1);
 
 pub struct Faucet {
     pub address: Address,
@@ -24,12 +27,14 @@ pub struct Faucet {
 
 pub struct Teller {
     key: SecretKey,
-    amount: Amount,
+    journal: Option<Wallet>,
+    /// Kept from one pool to the next, for the idempotency keys.
+    spender: Option<Spender>,
     claims: mpsc::Receiver<Claim>,
 }
 
 struct Claim {
-    to: Address,
+    payment: Payment,
     reply: oneshot::Sender<Result<Grant, ApiError>>,
 }
 
@@ -39,60 +44,101 @@ pub struct Grant {
 }
 
 impl Faucet {
-    pub fn new(key: SecretKey, amount: Amount) -> (Self, Teller) {
+    pub fn new(key: SecretKey, amount: Amount, journal: Option<Wallet>) -> (Self, Teller) {
         let (queue, claims) = mpsc::channel(limits::REQUESTS_IN_FLIGHT);
         let faucet =
             Self { address: Address::of_key(key.public()), amount, limiter: Limiter::new(limits::FAUCET), queue };
-        (faucet, Teller { key, amount, claims })
+        (faucet, Teller { key, journal, spender: None, claims })
     }
 
     /// Returns when the coin is final.
-    pub async fn send(&self, to: Address) -> Result<Grant, ApiError> {
+    pub async fn send(&self, to: Address, key: Option<&str>) -> Result<Grant, ApiError> {
+        if key.is_some_and(|key| key.is_empty() || key.len() > MAX_KEY_BYTES) {
+            return Err(ApiError::usage(format!("a key is 1 to {MAX_KEY_BYTES} bytes of text")));
+        }
+        let mut payment = Payment::new(to, self.amount);
+        // Callers must not be able to use up the keys of the wallet's owner.
+        payment.key = key.map(|key| format!("\0faucet {key}"));
         let (reply, grant) = oneshot::channel();
-        self.queue.try_send(Claim { to, reply }).map_err(|_| ApiError::busy("the faucet's queue is full"))?;
+        self.queue.try_send(Claim { payment, reply }).map_err(|_| ApiError::busy("the faucet's queue is full"))?;
         grant.await.map_err(|_| ApiError::new(ErrorCode::Failed, "the gateway is stopping"))?
     }
 }
 
 impl Teller {
     pub async fn run(mut self, state: &State) {
-        let (mut batch, mut may_have_leftovers) = (Vec::new(), true);
-        while self.claims.recv_many(&mut batch, MAX_BATCH).await > 0 {
-            let paid = self.pay(state, &batch, may_have_leftovers).await;
-            may_have_leftovers = paid.is_err();
-            match paid {
-                Ok(Done { effects, path, latency, .. }) => {
-                    state.metrics.faucet_coins.inc_by(batch.len() as u64);
-                    state.recent.wrote(EntryId::Transaction(effects.transaction), Some(path.into()), latency);
-                    for (claim, (coin, _)) in batch.drain(..).zip(effects.created()) {
-                        let _ = claim.reply.send(Ok(Grant { transaction: effects.transaction, coin: *coin }));
-                    }
-                }
+        while let Some(first) = self.claims.recv().await {
+            match self.open(state, &first.payment).await {
+                Ok(pool) => self.serve(state, &pool, first).await,
                 Err(error) => {
-                    tracing::warn!(%error, requests = batch.len(), "the faucet could not pay");
-                    state.metrics.faucet_failures.inc_by(batch.len() as u64);
-                    batch.drain(..).for_each(|claim| drop(claim.reply.send(Err(error.clone()))));
+                    let waiting = std::iter::from_fn(|| self.claims.try_recv().ok());
+                    [first].into_iter().chain(waiting).for_each(|claim| claim.refuse(state, error.clone()));
                 }
             }
         }
     }
 
-    async fn pay(&self, state: &State, batch: &[Claim], may_have_leftovers: bool) -> Result<Done, ApiError> {
+    async fn open(&mut self, state: &State, first: &Payment) -> Result<Pool, ApiError> {
         let (client, payer) = (state.links.client()?, Address::of_key(self.key.public()));
+        let spender = match self.spender.take() {
+            Some(earlier) => earlier.with_client(client),
+            None => self.first_spender(client, first).await?,
+        };
+        let pool = spender.pool(Purse::native(payer), payer);
+        self.spender = Some(spender);
+        Ok(pool)
+    }
+
+    /// A gateway that kept no journal may have left a transaction half signed. That is in the validators' locks, and
+    /// to finish it costs less than an unlock.
+    async fn first_spender(&self, client: Client, first: &Payment) -> Result<Spender, ApiError> {
+        let payer = Address::of_key(self.key.public());
         let spender = Spender::new(client.clone(), Keyring::of([self.key.clone()]))
             .with_listener(|notice| tracing::info!("faucet: {notice}"));
-        let pay = |intent: Intent, claim: &Claim| intent.pay(Purse::native(payer), claim.to, self.amount);
-        let intent = batch.iter().fold(Intent::new(payer), pay);
-        if may_have_leftovers {
-            for coin in spender.plan(&intent, 0).await?.inputs {
-                finish_leftover(&client, coin.reference(), self.key.public()).await?;
+        match spender.plan(&Intent::new(payer).pay(Purse::native(payer), first.to, first.amount), 0).await {
+            Ok(plan) => finish_leftover(&client, *plan.transaction.gas_coin(), self.key.public()).await?,
+            Err(WalletError::Network(error)) => return Err(error.into()),
+            Err(_) => {}
+        }
+        Ok(match self.journal.clone() {
+            Some(wallet) => spender.with_journal(wallet),
+            None => spender,
+        })
+    }
+
+    async fn serve(&mut self, state: &State, pool: &Pool, first: Claim) {
+        let pay = async |claim: Claim| {
+            let result = pool.pay(claim.payment.clone()).await;
+            claim.answer(state, result);
+        };
+        let mut paying = FuturesUnordered::from_iter([pay(first)]);
+        loop {
+            tokio::select! {
+                Some(claim) = self.claims.recv(), if paying.len() < limits::REQUESTS_IN_FLIGHT => paying.push(pay(claim)),
+                Some(()) = paying.next() => {}
+                () = sleep(IDLE_LIFE), if paying.is_empty() => return,
             }
         }
-        let done = spender.run(&intent).await?;
-        match &done.effects.status {
-            Status::Success => Ok(done),
-            Status::Aborted { cause, .. } => Err(ApiError::new(ErrorCode::Aborted, cause)),
+    }
+}
+
+impl Claim {
+    fn answer(self, state: &State, result: PaymentResult) {
+        let paid = match result {
+            Ok(paid) => paid,
+            Err(error) => return self.refuse(state, ApiError::new(error.code(), error)),
+        };
+        if !paid.is_repeat {
+            state.metrics.faucet_coins.inc();
+            state.recent.wrote(EntryId::Transaction(paid.transaction), Some(paid.path.into()), paid.latency);
         }
+        let _ = self.reply.send(Ok(Grant { transaction: paid.transaction, coin: paid.coin }));
+    }
+
+    fn refuse(self, state: &State, error: ApiError) {
+        tracing::warn!(%error, "the faucet could not pay");
+        state.metrics.faucet_failures.inc();
+        let _ = self.reply.send(Err(error));
     }
 }
 

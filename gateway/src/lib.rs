@@ -17,7 +17,7 @@ mod sites;
 mod state;
 
 use actix_web::{App, HttpServer, dev::Server, middleware::from_fn, web::Data};
-use cuttlefish_client::{ConfigError, NetworkConfig};
+use cuttlefish_client::{ConfigError, NetworkConfig, wallet::Wallet};
 use cuttlefish_crypto::{Digest, SecretKey};
 use cuttlefish_protocol::{Address, Amount};
 use faucet::{Faucet, Teller};
@@ -39,6 +39,8 @@ pub struct Options {
     pub timeout: Duration,
     /// The key that the faucet pays with, and how much each coin holds. One key serves one gateway.
     pub faucet: Option<(SecretKey, Amount)>,
+    /// Where the faucet keeps its journal and idempotency keys. Without one, they last until the gateway stops.
+    pub journal: Option<Wallet>,
     /// Lets the explorer pay with, lock and unlock a coin of its own. It needs the faucet.
     pub staging: bool,
     /// Names that the gateway answers to, besides `localhost` and any IP address.
@@ -51,7 +53,7 @@ impl Options {
     /// No faucet, and no other names or sites.
     pub fn new(dir: impl Into<PathBuf>, listen: SocketAddr) -> Self {
         let (timeout, hosts, origins) = (Duration::from_secs(30), Vec::new(), Vec::new());
-        Self { dir: dir.into(), listen, timeout, faucet: None, staging: false, hosts, origins }
+        Self { dir: dir.into(), listen, timeout, faucet: None, journal: None, staging: false, hosts, origins }
     }
 }
 
@@ -78,16 +80,17 @@ pub struct Gateway {
 impl Gateway {
     /// Talks to no validator yet. It must be called inside a tokio runtime.
     pub fn bind(options: Options) -> Result<Self, GatewayError> {
-        let Options { dir, listen, timeout, faucet, staging, hosts, origins } = options;
+        let Options { dir, listen, timeout, faucet, journal, staging, hosts, origins } = options;
         let genesis = NetworkConfig::load(&dir)?.genesis;
         let stage = faucet.as_ref().filter(|_| staging).map(|(key, _)| Digest::of_bytes("staging-key", &key.seed()));
-        let (faucet, teller) = faucet.map(|(key, amount)| Faucet::new(key, amount)).unzip();
+        let (faucet, teller) = faucet.map(|(key, amount)| Faucet::new(key, amount, journal)).unzip();
         let metrics = metrics::Metrics::new(api::document().paths.paths.into_keys());
         let state = Data::new(State {
             links: links::Links::new(dir, genesis, timeout),
             archive: archive::Archive::new(),
             recent: recent::Recent::default(),
             faucet,
+            reservations: Default::default(),
             stage: stage
                 .map(|seed| SecretKey::from_seed(seed.0))
                 .map(|key| (Address::of_key(key.public()), key.into())),

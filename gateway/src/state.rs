@@ -1,6 +1,7 @@
 use crate::{
     archive::Archive, faucet::Faucet, links::Links, metrics::Metrics, rate::Limiter, recent::Recent, sites::Sites,
 };
+use cuttlefish_client::wallet::Reservations;
 use cuttlefish_crypto::SecretKey;
 use cuttlefish_protocol::Address;
 use std::sync::Arc;
@@ -12,6 +13,8 @@ pub struct State {
     pub archive: Archive,
     pub recent: Recent,
     pub faucet: Option<Faucet>,
+    /// The coins that recent builds have taken.
+    pub reservations: Reservations,
     /// The account that the explorer plays with. Clicks take turns with its key.
     pub stage: Option<(Address, Mutex<SecretKey>)>,
     pub sites: Sites,

@@ -1,7 +1,4 @@
-use super::{
-    acting::{Desk, keyring},
-    book::Book,
-};
+use super::{book::Book, journal};
 use crate::{
     context::{Context, shown},
     error::usage,
@@ -9,8 +6,8 @@ use crate::{
     output::{Report, table},
 };
 use anyhow::Result;
-use cuttlefish_client::wallet::{Account, InFlight};
-use cuttlefish_protocol::{Address, policy::KEY_PREFIX};
+use cuttlefish_client::wallet::Account;
+use cuttlefish_protocol::{TxDigest, policy::KEY_PREFIX};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
@@ -52,6 +49,14 @@ pub enum Command {
     /// Finish or release them, as an account's next transaction would
     #[command(after_help = examples(&["wallet resume"]))]
     Resume,
+    /// Drop one of them, so that its order is paid again when it is repeated
+    ///
+    /// If the transaction has run, or still does, that is a second payment. Ask the recipient first.
+    #[command(after_help = examples(&["wallet forget DIGEST"]))]
+    Forget {
+        /// A transaction that `wallet pending` lists
+        digest: TxDigest,
+    },
 }
 
 impl Command {
@@ -69,8 +74,9 @@ impl Command {
                 };
                 add(context, &name, &account)
             }
-            Self::Pending => pending(context),
-            Self::Resume => resume(context).await,
+            Self::Pending => journal::pending(context),
+            Self::Resume => journal::resume(context).await,
+            Self::Forget { digest } => journal::forget(context, digest).await,
         }
     }
 }
@@ -105,37 +111,6 @@ fn export(context: &Context, name: &str, out: &Path, secret: bool) -> Result<Rep
     };
     let json = json!({"address": account.address(), "kind": kind(&account), "file": out.to_string_lossy()});
     Ok(Report::new(json, format!("{} now holds {what}", shown(out))))
-}
-
-fn in_flight(context: &Context) -> Result<Vec<(Address, Vec<InFlight>)>> {
-    let chain = context.genesis()?.chain();
-    Ok(context.wallet()?.in_flight(chain)?)
-}
-
-fn pending(context: &Context) -> Result<Report> {
-    let book = Book::open(context)?;
-    let mut rows = Vec::new();
-    for (payer, entries) in in_flight(context)? {
-        let state = |entry: &InFlight| if entry.given_up { "refused" } else { "sent" };
-        rows.extend(entries.iter().map(|entry| [book.name(payer), state(entry).into(), entry.digest().to_string()]));
-    }
-    let entry = |[account, state, digest]: &[String; 3]| json!({"account": account, "state": state, "digest": digest});
-    let json = json!({"pending": rows.iter().map(entry).collect::<Vec<_>>()});
-    Ok(Report::new(
-        json,
-        if rows.is_empty() { "nothing is in flight".into() } else { table(["ACCOUNT", "STATE", "TRANSACTION"], rows) },
-    ))
-}
-
-async fn resume(context: &Context) -> Result<Report> {
-    let mut recovered = Vec::new();
-    for (payer, _) in in_flight(context)?.into_iter().filter(|(_, entries)| !entries.is_empty()) {
-        let desk = Desk::open(context, Book::default(), keyring(context, &[payer], &[])?).await?;
-        desk.spender.resume(payer).await?;
-        recovered.extend(desk.recovered());
-    }
-    let text = if recovered.is_empty() { "there was nothing to finish or release" } else { "" };
-    Ok(Report::new(json!({"recovered": recovered}), text))
 }
 
 fn account_json(book: &Book, name: &str, account: &Account) -> Value {

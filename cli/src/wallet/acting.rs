@@ -1,11 +1,22 @@
 //! What every command that sends a transaction has in common.
 
-use super::{book::Book, explain::with_unlock_command, reports};
-use crate::{context::Context, output::Report};
+use super::{
+    book::Book,
+    explain::{NOTHING_WAS_SENT, with_next_step, with_unlock_command},
+    reports,
+};
+use crate::{
+    context::Context,
+    error::{code, failure},
+    output::Report,
+};
 use anyhow::Result;
 use cuttlefish_client::{
     Client,
-    wallet::{Account, Done, Intent, Keyring, Notice, Proposal, Spender, StoreError, WalletError, read_proof},
+    wallet::{
+        Account, Done, Intent, Keyring, MAX_KEY_BYTES, Notice, Proposal, Purse, Spender, StoreError, WalletError,
+        read_proof,
+    },
 };
 use cuttlefish_protocol::{Address, Amount, Object, ObjectId};
 use serde_json::{Value, json};
@@ -39,6 +50,9 @@ pub struct Party {
 pub struct Acting {
     #[command(flatten)]
     party: Party,
+    /// Do it once, however often the command is repeated with this idempotency key
+    #[arg(long, value_name = "TEXT", value_parser = idempotency_key, conflicts_with = "out")]
+    key: Option<String>,
     /// Exit with status 3 if an input is locked, instead of unlocking it
     #[arg(long)]
     no_unlock: bool,
@@ -54,6 +68,14 @@ pub struct Acting {
     /// Send the transaction even if a trial run aborts
     #[arg(long)]
     send_if_aborting: bool,
+}
+
+pub fn idempotency_key(text: &str) -> Result<String, String> {
+    // An unset variable in a script gives an empty key, which would make one order of many.
+    if text.trim().is_empty() || text.len() > MAX_KEY_BYTES {
+        return Err(format!("a key is 1 to {MAX_KEY_BYTES} bytes of text"));
+    }
+    Ok(text.to_owned())
 }
 
 /// One party at work on one network.
@@ -107,8 +129,41 @@ impl<'a> Desk<'a> {
     }
 
     pub fn has_unlocked(&self) -> bool {
-        let notices = self.notices.lock().unwrap_or_else(PoisonError::into_inner);
-        notices.iter().any(|notice| matches!(notice, Notice::Unlocking(_)))
+        self.has_heard(|notice| matches!(notice, Notice::Unlocking(_)))
+    }
+
+    /// Whether the result is that of an earlier command.
+    pub fn has_repeated(&self) -> bool {
+        self.has_heard(|notice| matches!(notice, Notice::Repeated(_) | Notice::Resumed(_)))
+    }
+
+    fn has_heard(&self, wanted: impl Fn(&Notice) -> bool) -> bool {
+        self.notices.lock().unwrap_or_else(PoisonError::into_inner).iter().any(wanted)
+    }
+
+    /// The transaction for `intent`, for others to sign.
+    pub async fn propose(&self, intent: &Intent, epochs: u64) -> Result<Proposal> {
+        let error = match self.spender.plan(intent, epochs).await {
+            Ok(plan) => return Ok(Proposal::of_transaction(plan)),
+            Err(error) => error,
+        };
+        if let WalletError::Scattered(coins) = &error
+            && let Some(coin) = coins.first()
+            && let Some((Purse { holder, currency }, _)) = Purse::of(&self.object(*coin).await?)
+        {
+            let name = self.book.name(holder);
+            let currency = currency.map(|id| format!(" --currency {id}")).unwrap_or_default();
+            let sponsor = if holder == intent.payer {
+                String::new()
+            } else {
+                format!(" --sponsor {}", self.book.name(intent.payer))
+            };
+            let merge = self.context.command(format_args!("merge --from {name}{currency}{sponsor}"));
+            let message =
+                format!("the money of {name} is in too many small coins for one transaction; first run `{merge}`");
+            return Err(failure(error.code(), message));
+        }
+        Err(error.into())
     }
 
     pub async fn object(&self, id: ObjectId) -> Result<Object> {
@@ -161,6 +216,7 @@ impl Job<'_> {
     pub fn intent(&self) -> Intent {
         let mut intent = Intent::new(self.payer);
         (intent.budget, intent.send_if_aborting) = (self.options.budget, self.options.send_if_aborting);
+        intent.key = self.options.key.clone();
         intent
     }
 
@@ -178,20 +234,41 @@ impl Job<'_> {
     }
 
     /// The same, with the outcome if it was sent.
-    pub async fn finish_with_effects(
+    pub async fn finish_with_effects(&self, intent: Intent, deed: impl AsRef<str>) -> Result<(Report, Option<Done>)> {
+        self.finish_telling(intent, |_| deed.as_ref().to_owned()).await
+    }
+
+    /// The same, for a deed whose words depend on the outcome.
+    pub async fn finish_telling(
         &self,
         mut intent: Intent,
-        deed: impl AsRef<str>,
+        deed: impl FnOnce(&Done) -> String,
     ) -> Result<(Report, Option<Done>)> {
         for parent in &self.options.parent {
             intent.object(*parent);
         }
         if let Some(path) = &self.options.out {
-            let proposal = Proposal::of_transaction(self.desk.spender.plan(&intent, FILE_EPOCHS).await?);
+            let proposal = self.desk.propose(&intent, FILE_EPOCHS).await?;
             return Ok((reports::written(self.desk.context, &self.desk.book, &proposal, path)?, None));
         }
-        let explained = |error| with_unlock_command(error, self.desk.context, &self.desk.book.name(self.from));
-        let done = self.desk.spender.run(&intent).await.map_err(explained)?;
-        Ok((reports::done(&self.desk, &done, deed.as_ref()), Some(done)))
+        let (done, unreported) =
+            self.desk.spender.run_unreported(&intent).await.map_err(|error| self.explained(error))?;
+        Ok((reports::done(&self.desk, &done, &deed(&done)).settling(unreported), Some(done)))
+    }
+
+    pub fn explained(&self, error: WalletError) -> anyhow::Error {
+        let is_expected = matches!(error, WalletError::NothingToMerge);
+        let error = with_unlock_command(error, self.desk.context, &self.desk.book.name(self.from));
+        let has_sent = self.desk.has_heard(|notice| {
+            matches!(
+                notice,
+                Notice::Merging(_) | Notice::Unlocking(_) | Notice::Rebuilding { .. } | Notice::Kept { .. }
+            )
+        });
+        if is_expected || !has_sent {
+            return error;
+        }
+        let error = with_next_step(error, self.desk.context);
+        failure(code(&error), error.to_string().replace(NOTHING_WAS_SENT, "nothing more was sent"))
     }
 }

@@ -9,7 +9,9 @@ use cuttlefish_client::{
     Error, ErrorCode,
     wallet::{Account, StoreError, WalletError},
 };
-use cuttlefish_protocol::{Abort, Amount, Object, Refusal};
+use cuttlefish_protocol::{Abort, Amount, Object, Refusal, document::DocumentError};
+
+pub const NOTHING_WAS_SENT: &str = "nothing was sent";
 
 pub fn with_next_step(error: anyhow::Error, context: &Context) -> anyhow::Error {
     let book = Book::open(context).unwrap_or_default();
@@ -39,9 +41,25 @@ impl Explainer<'_> {
         Some(match error {
             WalletError::Store(cause) => self.store(cause)?,
             WalletError::Network(cause) => self.network(cause)?,
+            WalletError::Undecided { transaction, .. } | WalletError::RanLongAgo(transaction)
+                if error.in_doubt().is_some() =>
+            {
+                let forget = self.type_in(format!("wallet forget {transaction}"));
+                format!(
+                    "{error}; the wallet keeps it and pays nothing more; to pay again all the same, first run {forget}"
+                )
+            }
             WalletError::Undecided { transaction, .. } => {
                 let (resume, look) = (self.type_in("wallet resume"), self.type_in(format!("tx {transaction}")));
                 format!("{error}; see {look}, or run the same command or {resume} to settle it")
+            }
+            WalletError::CoinsTooSmall { holder, largest, fee } => format!(
+                "insufficient funds: the fee of {fee} has to come from one coin, but the largest of {} holds {largest}, and \
+                merging cannot make it enough; {NOTHING_WAS_SENT}; have another account pay the fee with --sponsor",
+                self.book.name(*holder)
+            ),
+            WalletError::KeyReused => {
+                format!("{error}; {NOTHING_WAS_SENT}; repeat that order exactly, or choose a new --key")
             }
             WalletError::InsufficientFunds { purse, needed, available, blocked } => {
                 let holder = self.book.name(purse.holder);
@@ -85,6 +103,12 @@ impl Explainer<'_> {
         Some(match error {
             StoreError::UnknownAccount(_) | StoreError::NoSecretKey(_) | StoreError::NameTaken(_) => {
                 format!("{error}; see {}", self.type_in("wallet list"))
+            }
+            StoreError::Document {
+                path,
+                cause: DocumentError::Syntax(_) | DocumentError::NoFormat { .. } | DocumentError::Encoding { .. },
+            } if path.starts_with(self.context.wallet_folder().join("journal")) => {
+                format!("{error}; restore it from a backup, or move it away and lose its guard against paying twice")
             }
             StoreError::FileExists(_) => format!("{error}; choose another file name"),
             _ => return None,

@@ -8,6 +8,8 @@ mod currency;
 mod data;
 mod events;
 mod explain;
+mod journal;
+mod list;
 mod parents;
 mod payments;
 mod policy;
@@ -18,7 +20,7 @@ mod swap;
 mod unlock;
 mod upgrade;
 
-pub use acting::Acting;
+pub use acting::{Acting, idempotency_key};
 pub use book::Book;
 
 use crate::{context::Context, output::Report};
@@ -34,6 +36,7 @@ pub enum Command {
     Object(reads::OneObject),
     Tx(reads::Tx),
     Pay(payments::Pay),
+    Merge(payments::Merge),
     Transfer(payments::Transfer),
     Give(payments::Give),
     Equivocate(unlock::Equivocate),
@@ -73,6 +76,7 @@ impl Command {
             Self::Object(command) => command.run(context).await,
             Self::Tx(command) => command.run(context).await,
             Self::Pay(command) => command.run(context).await,
+            Self::Merge(command) => command.run(context).await,
             Self::Transfer(command) => command.run(context).await,
             Self::Give(command) => command.run(context).await,
             Self::Equivocate(command) => command.run(context).await,

@@ -21,6 +21,7 @@ pub fn done(desk: &Desk, done: &Done, deed: &str) -> Report {
     json["path"] = json!(path);
     json["fee"] = json!(fee);
     json["latency_ms"] = json!(latency);
+    json["repeated"] = json!(desk.has_repeated());
     json["unlocked"] = json!(desk.has_unlocked());
     json["recovered"] = json!(desk.recovered());
     let headline = match &effects.status {

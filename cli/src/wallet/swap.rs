@@ -15,7 +15,7 @@ use crate::{
 use anyhow::Result;
 use cuttlefish_client::{
     ErrorCode,
-    wallet::{Intent, Proposal, Purse},
+    wallet::{Intent, Purse},
 };
 use cuttlefish_protocol::{Address, Amount, ObjectId};
 use std::path::PathBuf;
@@ -122,7 +122,7 @@ impl Terms {
         for parent in &self.parent {
             intent.object(*parent);
         }
-        let proposal = Proposal::of_transaction(desk.spender.plan(&intent, self.valid_epochs).await?);
+        let proposal = desk.propose(&intent, self.valid_epochs).await?;
         reports::written(context, &desk.book, &proposal, &self.out)
     }
 }

@@ -15,13 +15,13 @@ use std::{future::poll_fn, pin::pin, task::Poll, time::Duration};
 
 const FUNDS: &str = "--fund solo=10000 --fund payee=1";
 
-fn in_flight(net: &Net) -> Vec<SignedTransaction> {
+pub fn in_flight(net: &Net) -> Vec<SignedTransaction> {
     let journals = net.wallet().in_flight(net.network().genesis.chain()).unwrap();
     journals.into_iter().flat_map(|(_, entries)| entries).map(|entry| entry.signed).collect()
 }
 
 /// Leaves a payment as a wallet does that dies between the votes and the certificate.
-fn crash_paying(net: &Net, amount: u64) -> SignedTransaction {
+pub fn crash_paying(net: &Net, amount: u64) -> SignedTransaction {
     let (solo, wallet) = (net.address("solo"), net.wallet());
     let intent = Intent::new(solo).pay(Purse::native(solo), net.address("payee"), Amount(amount));
     // On one thread nothing is sent while we look, and dropping the runtime is the crash.

@@ -1,5 +1,6 @@
 mod direct;
 mod history;
+mod machine;
 mod peer;
 mod reads;
 mod rules;
@@ -12,6 +13,7 @@ pub use rules::Readiness;
 use crate::{
     Committees, Error, Finalized, NetworkConfig, Unlocked, Validator,
     driver::{Driver, Operation, Output},
+    host::Host,
 };
 use cuttlefish_crypto::{ChainId, Committee, PublicKey, Timestamp, Verifier};
 use cuttlefish_network::Endpoint;
@@ -19,12 +21,10 @@ use cuttlefish_protocol::{
     Certificate, Genesis, SignedTransaction, SignedUnlock, TxDigest, UnlockDigest,
     wire::{Answer, Query, Request, Response},
 };
-use service::{Call, Service};
+use machine::Machine;
+use service::Service;
 use std::{fmt, sync::Arc, time::Duration};
-use tokio::{
-    sync::{mpsc, oneshot, watch},
-    time::{Instant, timeout_at},
-};
+use tokio::time::Instant;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 /// Keeps deadlines within what a clock can count.
@@ -38,8 +38,7 @@ const MAX_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 3600);
 pub struct Client {
     config: Arc<NetworkConfig>,
     verifier: Verifier,
-    calls: mpsc::Sender<Call>,
-    committees: watch::Receiver<Arc<Committees>>,
+    pub(crate) host: Arc<dyn Host>,
     timeout: Duration,
     /// Shared by the steps of one call.
     deadline: Option<Instant>,
@@ -66,7 +65,14 @@ impl Client {
         config.seeds.keys().for_each(|key| driver.add_seed(*key));
         let config = Arc::new(config);
         let (calls, committees) = Service::spawn(config.clone(), driver, endpoint);
-        Ok(Self { config, verifier, calls, committees, timeout: DEFAULT_TIMEOUT, deadline: None })
+        let host = Arc::new(Machine { calls, committees });
+        Ok(Self { config, verifier, host, timeout: DEFAULT_TIMEOUT, deadline: None })
+    }
+
+    /// A client for a simulator. Reads of checkpoints still need tokio's timers.
+    #[doc(hidden)]
+    pub fn hosted(config: NetworkConfig, verifier: Verifier, host: Arc<dyn Host>) -> Self {
+        Self { config: Arc::new(config), verifier, host, timeout: DEFAULT_TIMEOUT, deadline: None }
     }
 
     /// A clone whose calls each take at most this long. The default is 30 s.
@@ -77,6 +83,11 @@ impl Client {
     /// A clone whose calls all end by `deadline`, as well as within their timeout.
     pub fn with_deadline(&self, deadline: Instant) -> Self {
         Self { deadline: Some(deadline), ..self.clone() }
+    }
+
+    /// A clone for work that outlasts the call that began it.
+    pub(crate) fn without_deadline(&self) -> Self {
+        Self { deadline: None, ..self.clone() }
     }
 
     pub fn timeout(&self) -> Duration {
@@ -92,16 +103,16 @@ impl Client {
     }
 
     pub fn chain(&self) -> ChainId {
-        self.committees.borrow().current().chain()
+        self.committees().current().chain()
     }
 
     /// The newest committee verified so far. [`refresh`](Self::refresh) makes sure that it is the current one.
     pub fn committee(&self) -> Committee {
-        self.committees.borrow().current().clone()
+        self.committees().current().clone()
     }
 
     pub fn committees(&self) -> Arc<Committees> {
-        self.committees.borrow().clone()
+        self.host.committees()
     }
 
     /// Catches up with the epoch that a quorum is in.
@@ -156,8 +167,7 @@ impl Client {
 
     /// Ends every clone's operations, after giving what is queued a moment to leave. Call it before a process exits.
     pub async fn close(&self) {
-        let _ = self.calls.send(Call::Close).await;
-        self.calls.closed().await;
+        self.host.close().await;
     }
 
     /// A clone whose calls together take one timeout.
@@ -166,16 +176,12 @@ impl Client {
     }
 
     pub(crate) fn next_deadline(&self) -> Instant {
-        let own = Instant::now() + self.timeout;
+        let own = self.host.now() + self.timeout;
         self.deadline.map_or(own, |shared| shared.min(own))
     }
 
     async fn run(&self, operation: Operation) -> Result<Output, Error> {
-        let (reply, result) = oneshot::channel();
-        let deadline = self.next_deadline();
-        let queued = timeout_at(deadline, self.calls.send(Call::Start { operation, deadline, reply })).await;
-        queued.map_err(|_| out_of_time())?.map_err(|_| Error::Closed)?;
-        result.await.map_err(|_| Error::Closed)?
+        self.host.run(operation, self.next_deadline()).await
     }
 }
 
@@ -185,7 +191,7 @@ impl fmt::Debug for Client {
     }
 }
 
-fn out_of_time() -> Error {
+pub(crate) fn out_of_time() -> Error {
     Error::TimedOut { silent: Vec::new(), refusals: Vec::new() }
 }
 

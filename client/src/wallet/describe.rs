@@ -1,6 +1,6 @@
 //! Says in plain words what a transaction does. The words come from running it, not from its author.
 
-use super::{Plan, Proposal, Purse, plan::is_blocked};
+use super::{Plan, Proposal, Purse, planner::is_blocked};
 use cuttlefish_protocol::{
     Address, Argument, Command, Contents, Invalid, Object, ObjectId, Owner, Status,
     document::printable,

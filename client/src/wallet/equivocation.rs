@@ -1,8 +1,9 @@
 //! The mistake that FastUnlock exists for, made on purpose.
 
 use super::{
-    Holdings, Intent, Purse, WalletError,
-    session::{Session, VALID_EPOCHS, now},
+    Intent, Purse, WalletError,
+    planner::Holdings,
+    session::{Session, VALID_EPOCHS},
 };
 use crate::{Error, Validator};
 use cuttlefish_protocol::{
@@ -30,11 +31,11 @@ impl Session<'_> {
         // A coin pays for itself, so that nothing else is locked with it.
         let pays = Purse::native(payer).amount_in(&object) > Some(first.transaction.budget);
         let (named, owned) = first.inputs.iter().cloned().partition(|input| input.id == id || input.coin().is_none());
-        let holdings = Holdings { named, owned: if pays { Vec::new() } else { owned } };
+        let holdings = Holdings { named, parents: Vec::new(), owned: if pays { Vec::new() } else { owned } };
         let mut sign = |nonce| {
             intent.nonce = nonce;
-            let plan = intent.plan(&holdings, first.transaction.chain, first.transaction.last_epoch)?;
-            self.keyring.sign(plan.transaction, &plan.inputs, now())
+            let plan = intent.schedule(&holdings, self.terms(VALID_EPOCHS))?.into_one()?;
+            self.keyring.sign(plan.transaction, &plan.inputs, self.date())
         };
         let rivals = [sign(0)?, sign(1)?];
 

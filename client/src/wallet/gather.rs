@@ -1,13 +1,14 @@
 //! Reads what an intent needs: its objects, its accounts' coins, their parents and the events that open them.
 
 use super::{
-    Holdings, Intent, Plan, Purse, WalletError,
+    Intent, Plan, Purse, WalletError,
     authority::parent_in,
-    session::{Session, now},
+    planner::{Holdings, Schedule, Terms},
+    session::Session,
 };
 use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{Address, EventKey, Object, ObjectId, policy::Term};
-use futures_util::future::try_join_all;
+use futures_util::future::{try_join, try_join_all};
 use std::{collections::BTreeSet, time::Duration};
 
 /// An event that has just been emitted is in a certified checkpoint within about a second.
@@ -17,20 +18,51 @@ const EVENT_POLLS: u32 = 8;
 const MAX_ACCOUNTS_SEARCHED: usize = 256;
 
 impl Session<'_> {
+    pub async fn schedule(&mut self, intent: &Intent, epochs: u64) -> Result<Schedule, WalletError> {
+        self.with_holdings(intent, epochs, Intent::schedule, |schedule| &schedule.last).await
+    }
+
+    /// The one transaction for `intent`, which nobody need be here to sign.
     pub async fn plan(&mut self, intent: &Intent, epochs: u64) -> Result<Plan, WalletError> {
-        let intent = &Intent { nonce: rand::random(), ..intent.clone() };
-        let holders = intent.withdrawals.iter().map(|(purse, _)| purse.holder).chain([intent.payer]).collect();
-        let (named, owned) = tokio::try_join!(self.existing(&intent.objects), self.coins_of(holders))?;
-        let mut holdings = Holdings { named, owned };
-        let (chain, last_epoch) =
-            (self.client.chain(), Epoch(self.client.committee().epoch().0.saturating_add(epochs)));
-        let plan = intent.plan(&holdings, chain, last_epoch)?;
-        let parents = self.parents_of(&plan.inputs).await?;
-        if parents.is_empty() {
-            return Ok(plan);
-        }
-        holdings.named.extend(parents);
-        intent.plan(&holdings, chain, last_epoch)
+        let reservations = self.spender.reservations.clone();
+        let plan = |intent: &Intent, holdings: &Holdings, terms| match &reservations {
+            Some(reservations) => reservations.plan(intent, holdings, terms),
+            None => intent.schedule(holdings, terms)?.into_one(),
+        };
+        self.with_holdings(intent, epochs, plan, |plan| plan).await
+    }
+
+    async fn with_holdings<T>(
+        &mut self,
+        intent: &Intent,
+        epochs: u64,
+        plan: impl Fn(&Intent, &Holdings, Terms) -> Result<T, WalletError>,
+        last_of: impl Fn(&T) -> &Plan,
+    ) -> Result<T, WalletError> {
+        let intent = &Intent { nonce: self.client.host.random(), ..intent.clone() };
+        let mut holdings = self.read_holdings(intent).await?;
+        let terms = self.terms(epochs);
+        let planned = plan(intent, &holdings, terms);
+        let inputs = match &planned {
+            Ok(planned) => last_of(planned).inputs.clone(),
+            // A parent adds to the fee, which a refusal has to name exactly.
+            Err(WalletError::InsufficientFunds { .. }) => holdings.sample_for(intent),
+            Err(_) => return planned,
+        };
+        holdings.parents = self.parents_of(&inputs).await?;
+        if holdings.parents.is_empty() { planned } else { plan(intent, &holdings, terms) }
+    }
+
+    /// All but the parents.
+    pub async fn read_holdings(&self, intent: &Intent) -> Result<Holdings, WalletError> {
+        let holders = intent.purses().into_iter().map(|purse| purse.holder).collect();
+        let (named, owned) = try_join(self.existing(&intent.objects), self.coins_of(holders)).await?;
+        Ok(Holdings { named, parents: Vec::new(), owned })
+    }
+
+    /// For transactions that are valid for this many more epochs.
+    pub fn terms(&self, epochs: u64) -> Terms {
+        Terms { chain: self.client.chain(), last_epoch: Epoch(self.epoch().0.saturating_add(epochs)) }
     }
 
     pub async fn existing(&self, ids: &[ObjectId]) -> Result<Vec<Object>, WalletError> {
@@ -45,7 +77,7 @@ impl Session<'_> {
         let mut unsearched: BTreeSet<_> = self.keyring.means.accounts().collect();
         let mut allowance = MAX_ACCOUNTS_SEARCHED;
         loop {
-            let closed = self.keyring.means.authority(&candidates, None, now()).closed;
+            let closed = self.keyring.means.authority(&candidates, None, self.date()).closed;
             if !closed.iter().any(|object| objects.contains(object)) {
                 break;
             }
@@ -65,18 +97,19 @@ impl Session<'_> {
                 break;
             }
         }
-        let needed =
-            self.keyring.means.authority(&candidates, None, now()).with_parents(objects.iter().map(|object| object.id));
+        let needed = self
+            .keyring
+            .means
+            .authority(&candidates, None, self.date())
+            .with_parents(objects.iter().map(|object| object.id));
         Ok(candidates.into_iter().skip(objects.len()).filter(|candidate| needed.contains(&candidate.id)).collect())
     }
 
     /// Looks up the events of this chain that the owners of `closed` wait for. Says whether any has occurred.
     pub async fn learn_events(&mut self, closed: &[Object]) -> Result<bool, WalletError> {
-        let (means, here) = (&self.keyring.means, self.client.chain());
+        let (means, here, now) = (&self.keyring.means, self.client.chain(), self.date());
         let awaited = closed.iter().flat_map(|object| means.terms_of(object)).filter_map(|term| match term {
-            Term::EventOccurred { chain, event } if chain == here && !means.holds(&term, now(), |_| false) => {
-                Some(event)
-            }
+            Term::EventOccurred { chain, event } if chain == here && !means.holds(&term, now, |_| false) => Some(event),
             _ => None,
         });
         let awaited: BTreeSet<_> = awaited.collect();

@@ -3,23 +3,24 @@
 //! A transaction is journalled before it is sent. Another is built for the same intent only after [`Fate::Dead`].
 
 use super::{
-    Done, InFlight, Intent, Keyring, Notice, Proposal, Spender, StoreError, Submitted, WalletError,
+    Done, InFlight, Intent, Keyring, Notice, Plan, Proposal, Spender, Submitted, WalletError,
     fate::{Effort, Fate},
-    journal::Journal,
+    journal::{Journal, Orders, Purpose},
+    planner::Schedule,
 };
 use crate::{Client, Error};
-use cuttlefish_crypto::{Digest, Timestamp};
-use cuttlefish_protocol::{Address, Amount, Command, Invalid, ObjectId, Refusal, TxDigest};
+use cuttlefish_crypto::{Epoch, Timestamp};
+use cuttlefish_protocol::{Address, Amount, Invalid, Refusal, Status, TxDigest};
 use std::{
     collections::BTreeSet,
     sync::OnceLock,
     time::{Duration, SystemTime},
 };
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::Instant;
 
 /// Lets a transaction ride through epoch changes, and bounds how long a forgotten one can still run.
 pub(super) const VALID_EPOCHS: u64 = 2;
-const JOURNAL_POLL: Duration = Duration::from_millis(5);
+const LOCK_POLL: Duration = Duration::from_millis(5);
 /// Wallets that lose to one rival must not all come back at once.
 const FIRST_BACKOFF: Duration = Duration::from_millis(20);
 const LONGEST_BACKOFF: Duration = Duration::from_millis(640);
@@ -49,61 +50,116 @@ impl<'a> Session<'a> {
     pub fn new(spender: &'a Spender) -> Self {
         let deadline = spender.client.next_deadline();
         let (client, keyring) = (spender.client.with_deadline(deadline), spender.keyring.clone());
-        let (journal, side_fees, dead, first_sent) = Default::default();
+        let (journal, (side_fees, dead, first_sent)) = (Journal::scratch(), Default::default());
         Self { spender, client, keyring, journal, unlocker: None, side_fees, dead, first_sent, deadline }
     }
 
     /// Waits for its turn with `payer`'s journal.
     pub async fn of(spender: &'a Spender, payer: Address) -> Result<Self, WalletError> {
         let mut session = Self { unlocker: spender.unlocks.then_some(payer), ..Self::new(spender) };
-        while let Some(wallet) = &spender.wallet {
-            match wallet.try_journal(session.client.chain(), payer)? {
-                Some(journal) => {
-                    session.journal = journal;
-                    break;
-                }
-                None if Instant::now() >= session.deadline => return Err(WalletError::Busy(payer)),
-                None => sleep(JOURNAL_POLL).await,
+        loop {
+            if let Some(journal) = spender.journals.try_open(payer)? {
+                session.journal = journal;
+                return Ok(session);
             }
+            if session.is_out_of_time() {
+                return Err(WalletError::Busy(payer));
+            }
+            session.pause(LOCK_POLL).await;
         }
-        Ok(session)
+    }
+
+    /// One with the same keys and a deadline of its own, for pushing a transaction that this one has journalled.
+    pub fn helper(&self) -> Self {
+        Self {
+            keyring: self.keyring.clone(),
+            unlocker: self.unlocker,
+            dead: self.dead.clone(),
+            ..Self::new(self.spender)
+        }
+    }
+
+    /// Gives the next step of a long job a timeout of its own.
+    pub fn renew(&mut self) {
+        self.deadline = self.spender.client.next_deadline();
+        self.client = self.spender.client.with_deadline(self.deadline);
     }
 
     pub fn tell(&self, notice: Notice) {
         (self.spender.listener)(notice);
     }
 
+    pub fn date(&self) -> Timestamp {
+        self.client.host.date()
+    }
+
+    pub fn epoch(&self) -> Epoch {
+        self.client.committees().current().epoch()
+    }
+
     /// The time since the first call of this, which comes just before the first send.
     pub fn stopwatch(&self) -> Duration {
-        self.first_sent.get_or_init(Instant::now).elapsed()
+        let now = self.client.host.now();
+        now - *self.first_sent.get_or_init(|| now)
+    }
+
+    /// What follows is for another order, and is timed and billed apart.
+    pub fn start_afresh(&mut self) {
+        (self.side_fees, self.first_sent) = (Amount::ZERO, OnceLock::new());
     }
 
     pub async fn pause(&self, duration: Duration) {
-        sleep_until(self.deadline.min(Instant::now() + duration)).await;
+        let host = &self.client.host;
+        host.sleep_until(self.deadline.min(host.now() + duration)).await;
+    }
+
+    /// Works on the wallet's idempotency keys, which no other process touches meanwhile.
+    pub async fn with_orders<T>(
+        &self,
+        work: impl FnOnce(&mut Orders) -> Result<T, WalletError>,
+    ) -> Result<T, WalletError> {
+        let (journals, host) = (&self.spender.journals, &self.client.host);
+        // The lock is held for one write. A result is worth that wait even when the call's time is up.
+        let patience = self.deadline.max(host.now() + Duration::from_secs(1));
+        loop {
+            if let Some(_lock) = journals.try_lock("orders")? {
+                let mut orders = journals.orders.lock();
+                orders.catch_up()?;
+                return work(&mut orders);
+            }
+            if host.now() >= patience {
+                return Err(WalletError::KeysBusy);
+            }
+            host.sleep_until(host.now() + LOCK_POLL).await;
+        }
     }
 
     pub async fn run(&mut self, intent: &Intent) -> Result<Done, WalletError> {
-        self.recover(Some(intent.digest())).await?;
-        let earlier = self.journal.entries().iter().find(|entry| entry.intent == intent.digest()).cloned();
-        if let Some(entry) = earlier {
-            match self.see_through(entry.clone(), Effort::Conclude).await? {
-                Fate::Ran(done) => {
+        let purpose = Purpose::of(intent)?;
+        if let [(claim, _)] = purpose.claims()
+            && let Some((done, _)) = self.with_orders(|orders| orders.outcome(claim)).await?
+        {
+            self.tell(Notice::Repeated(done.effects.transaction));
+            return Ok(Done::clone(&done));
+        }
+        self.recover(self.earlier(&purpose)?.as_ref().map(InFlight::digest)).await?;
+        if let Some(entry) = self.earlier(&purpose)? {
+            match self.take_up(&entry).await? {
+                Fate::Ran(done) | Fate::RanUnseen(done) => {
                     self.tell(Notice::Resumed(entry.digest()));
-                    return Ok(self.billed(*done));
+                    return Ok(*done);
                 }
-                Fate::Dead { .. } if entry.given_up => {}
-                Fate::Dead { .. } => self.tell(Notice::Released(entry.digest())),
+                Fate::Dead(_) if entry.given_up => {}
+                Fate::Dead(_) => self.tell(Notice::Released(entry.digest())),
             }
         }
+        let mut backoff = FIRST_BACKOFF;
         loop {
-            match self.run_afresh(intent).await {
-                Err(WalletError::Scattered(coins)) => {
-                    self.tell(Notice::Merging(coins.len()));
-                    let merged = self.run_afresh(&merging(intent.payer, &coins)).await?;
-                    self.side_fees = self.side_fees.saturating_add(merged.fee);
-                }
-                outcome => return outcome.map(|done| self.billed(done)),
+            if let Some(done) = self.attempt(intent, &purpose).await? {
+                return Ok(done);
             }
+            self.pause(backoff * (self.client.host.random() % 1024) as u32 / 1024).await;
+            backoff = LONGEST_BACKOFF.min(2 * backoff);
         }
     }
 
@@ -112,137 +168,98 @@ impl<'a> Session<'a> {
             return Err(Invalid::WrongChain { ours: self.client.chain(), theirs }.into());
         }
         self.keyring = proposal.revealed_to(&self.keyring);
-        self.learn_events(&proposal.unauthorized(&self.keyring, now())).await?;
-        if let Some(unlock) = proposal.signed_unlock(&self.keyring, now())? {
+        self.learn_events(&proposal.unauthorized(&self.keyring, self.date())).await?;
+        if let Some(unlock) = proposal.signed_unlock(&self.keyring, self.date())? {
             self.stopwatch();
             let unlocked = self.client.unlock(unlock).await?;
             return Ok(Submitted::Unlock(self.freed(unlocked)));
         }
-        let signed = proposal.signed_transaction(&self.keyring, now())?.ok_or(WalletError::NothingToSign)?;
-        let (transaction, inputs) = (signed.transaction.digest(), proposal.objects().to_vec());
-        let intent = Digest(transaction.0);
-        self.recover(Some(intent)).await?;
-        match self.see_through(InFlight { signed, given_up: false, inputs, intent }, Effort::Try).await? {
-            Fate::Ran(done) => Ok(Submitted::Transaction(self.billed(*done))),
-            Fate::Dead { key, by } => Err(WalletError::Dead { transaction, object: key.id, by }),
+        let signed = proposal.signed_transaction(&self.keyring, self.date())?.ok_or(WalletError::NothingToSign)?;
+        let (transaction, last) = (signed.transaction.digest(), signed.transaction.last_epoch);
+        self.recover(Some(transaction)).await?;
+        match self.see_through(&InFlight::new(signed, proposal.objects().to_vec(), Purpose::Chore)).await? {
+            Fate::Ran(done) | Fate::RanUnseen(done) => Ok(Submitted::Transaction(*done)),
+            Fate::Dead(Some((key, by))) => Err(WalletError::Dead { transaction, object: key.id, by }),
+            Fate::Dead(None) => Err(Error::Refused(Refusal::Expired { last, current: self.epoch() }).into()),
         }
     }
 
-    /// Takes up what earlier uses left, but for the intent that is about to run.
-    pub async fn recover(&mut self, except: Option<Digest>) -> Result<(), WalletError> {
-        let left: Vec<_> =
-            self.journal.entries().iter().filter(|entry| Some(entry.intent) != except).cloned().collect();
-        for entry in left {
-            let transaction = entry.digest();
-            if entry.given_up {
-                self.look_in_on(&entry).await?;
-                continue;
-            }
-            let notice = match self.see_through(entry, Effort::Conclude).await {
-                Ok(Fate::Ran(_)) => Notice::Finished(transaction),
-                Ok(Fate::Dead { .. }) => Notice::Released(transaction),
-                Err(error) if is_refusal(&error) => Notice::Unresolved { transaction, cause: error.to_string() },
-                Err(error) => return Err(error),
-            };
-            self.tell(notice);
+    /// A call that fails reports nothing of earlier transactions, so the next one is to tell of them again.
+    pub fn end_with<T>(mut self, outcome: Result<T, WalletError>) -> Result<T, WalletError> {
+        if outcome.is_ok() {
+            self.journal.forget_reported();
+        } else {
+            self.journal.tidy();
         }
-        (self.side_fees, self.first_sent) = (Amount::ZERO, OnceLock::new());
-        Ok(())
+        outcome
     }
 
-    /// Anyone who gathers its votes can still make a refused transaction run, until it expires.
-    async fn look_in_on(&mut self, entry: &InFlight) -> Result<(), WalletError> {
-        let expired = self.has_expired(entry);
-        let ran = self.client.outcome(entry.digest()).await?.is_some();
-        if ran {
-            self.tell(Notice::Finished(entry.digest()));
-        }
-        Ok(self.journal.remove(|other| other == entry && (ran || expired))?)
+    pub fn sign(&self, plan: Plan, purpose: Purpose) -> Result<InFlight, WalletError> {
+        let signed = self.keyring.sign(plan.transaction, &plan.inputs, self.date())?;
+        Ok(InFlight::new(signed, plan.inputs, purpose))
     }
 
-    async fn run_afresh(&mut self, intent: &Intent) -> Result<Done, WalletError> {
-        let mut backoff = FIRST_BACKOFF;
-        loop {
-            let plan = self.plan(intent, VALID_EPOCHS).await?;
-            let signed = self.keyring.sign(plan.transaction, &plan.inputs, now())?;
-            let entry = InFlight { signed, given_up: false, inputs: plan.inputs, intent: intent.digest() };
-            match self.see_through(entry, Effort::Try).await? {
-                Fate::Ran(done) => return Ok(*done),
-                Fate::Dead { key, by } => self.tell(Notice::Rebuilding { key, by }),
-            }
-            self.pause(backoff.mul_f64(rand::random())).await;
-            backoff = LONGEST_BACKOFF.min(2 * backoff);
+    /// Puts the entry, and its keys before it, on disk. Only then may it be sent.
+    pub async fn record(&mut self, entry: &InFlight) -> Result<(), WalletError> {
+        let claims = entry.purpose.claims();
+        if !claims.is_empty() {
+            self.with_orders(|orders| orders.claim(claims.iter().map(|(claim, _)| *claim))).await?;
+        }
+        let is_new = self.journal.entry(entry.digest()).is_none();
+        self.journal.add(InFlight { given_up: false, in_doubt: false, ..entry.clone() });
+        let saved = self.journal.save();
+        if saved.is_err() && is_new {
+            // It is not sent, so no later use should finish it.
+            self.journal.remove(entry.digest());
+        }
+        Ok(saved?)
+    }
+
+    /// The transaction that an earlier use sent for the same order.
+    fn earlier(&self, purpose: &Purpose) -> Result<Option<InFlight>, WalletError> {
+        let [(claim, _)] = purpose.claims() else {
+            return Ok(self.journal.entries().find(|entry| entry.purpose == *purpose).cloned());
+        };
+        match self.journal.holding(&claim.key) {
+            Some((_, held, _)) if held != *claim => Err(WalletError::KeyReused),
+            found => Ok(found.map(|(entry, ..)| entry.clone())),
         }
     }
 
-    async fn see_through(&mut self, entry: InFlight, effort: Effort) -> Result<Fate, WalletError> {
-        let transaction = entry.digest();
-        self.journal.record(InFlight { given_up: false, ..entry.clone() })?;
-        self.stopwatch();
-        let fate = self.fate_of(&entry, effort).await;
-        match &fate {
-            Ok(Fate::Ran(done)) => self.journal.remove(|other| other.is_ended_by(&done.effects))?,
-            Ok(Fate::Dead { .. }) => {
-                self.dead.insert(transaction);
-                self.journal.remove(|other| other.digest() == transaction)?;
-            }
-            Err(error) => {
-                let has_expired = self.has_expired(&entry);
-                note_failure(&mut self.journal, entry, error, has_expired)?;
+    /// Plans and signs every step before it sends the first. `None` if one of them is proved dead.
+    async fn attempt(&mut self, intent: &Intent, purpose: &Purpose) -> Result<Option<Done>, WalletError> {
+        let Schedule { merges, last, trial } = self.schedule(intent, VALID_EPOCHS).await?;
+        let merges: Vec<_> =
+            merges.into_iter().map(|plan| self.sign(plan, Purpose::Chore)).collect::<Result<_, _>>()?;
+        let last = InFlight { swept: intent.swept_by(&last, &trial), ..self.sign(last, purpose.clone())? };
+        for merge in merges {
+            self.tell(Notice::Merging(merge.signed.transaction.commands.len() + 1));
+            match self.send(&merge).await? {
+                Some(Done { effects, fee, .. }) if effects.status == Status::Success => self.side_fees = fee,
+                _ => return Ok(None),
             }
         }
-        fate.map_err(|error| match error {
-            WalletError::Network(cause) if !matches!(cause, Error::Locked(_) | Error::Refused(_)) => {
-                WalletError::Undecided { transaction, cause: Box::new(cause) }
-            }
-            other => other,
-        })
+        self.send(&last).await
     }
 
-    fn has_expired(&self, entry: &InFlight) -> bool {
-        entry.signed.transaction.last_epoch < self.client.committee().epoch()
+    async fn send(&mut self, entry: &InFlight) -> Result<Option<Done>, WalletError> {
+        match self.see_through(entry).await? {
+            Fate::Ran(done) | Fate::RanUnseen(done) => return Ok(Some(*done)),
+            Fate::Dead(Some((key, by))) => self.tell(Notice::Rebuilding { key, by }),
+            Fate::Dead(None) => self.tell(Notice::Released(entry.digest())),
+        }
+        Ok(None)
     }
 
-    fn billed(&self, done: Done) -> Done {
-        Done { fee: done.fee.saturating_add(self.side_fees), latency: self.stopwatch(), ..done }
+    async fn see_through(&mut self, entry: &InFlight) -> Result<Fate, WalletError> {
+        self.record(entry).await?;
+        let fate = self.fate_of(entry, Effort::Try).await;
+        self.conclude(entry, fate).await
     }
-}
 
-/// A transaction is forgotten only if it has not run, and no longer can.
-pub(super) fn note_failure(
-    journal: &mut Journal,
-    entry: InFlight,
-    error: &WalletError,
-    has_expired: bool,
-) -> Result<(), StoreError> {
-    if !is_refusal(error) {
-        Ok(())
-    } else if has_expired && !may_have_run(error) {
-        journal.remove(|other| other.digest() == entry.digest())
-    } else {
-        journal.record(InFlight { given_up: true, ..entry })
+    fn is_out_of_time(&self) -> bool {
+        self.client.host.now() >= self.deadline
     }
-}
-
-/// Validators that have pruned a transaction refuse it just as if it had never run.
-fn may_have_run(error: &WalletError) -> bool {
-    matches!(error, WalletError::Network(Error::Stale { .. } | Error::Refused(Refusal::Expired { .. })))
-}
-
-/// Whether trying again would meet the same answer.
-fn is_refusal(error: &WalletError) -> bool {
-    match error {
-        WalletError::Store(_) => false,
-        WalletError::Network(cause) => matches!(cause, Error::Locked(_) | Error::Refused(_) | Error::Stale { .. }),
-        WalletError::Undecided { cause, .. } => matches!(**cause, Error::Stale { .. }),
-        _ => true,
-    }
-}
-
-pub(super) fn merging(payer: Address, coins: &[ObjectId]) -> Intent {
-    let mut intent = Intent::new(payer);
-    let coins: Vec<_> = coins.iter().map(|coin| intent.object(*coin)).collect();
-    coins.iter().skip(1).fold(intent, |intent, from| intent.then(Command::Merge { into: coins[0], from: *from }))
 }
 
 #[cfg(test)]

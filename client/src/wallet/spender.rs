@@ -1,7 +1,13 @@
-use super::{Intent, Keyring, Plan, Proposal, Wallet, WalletError, session::Session};
+use super::{
+    Intent, Keyring, Plan, Proposal, Reservations, Wallet, WalletError,
+    disk::Disk,
+    journal::{Journal, Journals},
+    session::Session,
+};
 use crate::{Client, Conflict, Path, Validator};
+use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{Address, Amount, Effects, ObjectId, ObjectRef, Receipt, TxDigest, UnlockOutcome};
-use std::{fmt, sync::Arc, time::Duration};
+use std::{fmt, path::PathBuf, sync::Arc, time::Duration};
 
 /// Acts on the network for one party, and never lets one intent run twice.
 ///
@@ -10,7 +16,8 @@ use std::{fmt, sync::Arc, time::Duration};
 pub struct Spender {
     pub(super) client: Client,
     pub(super) keyring: Keyring,
-    pub(super) wallet: Option<Wallet>,
+    pub(super) journals: Journals,
+    pub(super) reservations: Option<Reservations>,
     pub(super) unlocks: bool,
     pub(super) listener: Arc<dyn Fn(Notice) + Send + Sync>,
 }
@@ -27,6 +34,20 @@ pub struct Done {
     pub fee: Amount,
     /// From the first transaction sent to finality, unlocks and rebuilds included.
     pub latency: Duration,
+    /// What [`Intent::pay_all`] came to.
+    pub swept: Option<Amount>,
+}
+
+/// Keeps the account's turn, and the transactions that ran in the journal, until their owner has been told of them.
+/// If it is dropped instead, the same intent gets the same result again.
+#[doc(hidden)]
+#[must_use]
+pub struct Unreported(Journal);
+
+impl Unreported {
+    pub fn reported(mut self) {
+        self.0.forget_reported();
+    }
 }
 
 /// How an unlock ended.
@@ -80,6 +101,13 @@ pub enum Notice {
         by: TxDigest,
     },
     Merging(usize),
+    /// The order's key already has a result, which is this transaction.
+    Repeated(TxDigest),
+    /// The call fails, but its transaction has left and could still run. The same order takes it up again.
+    Kept {
+        transaction: TxDigest,
+        last_epoch: Epoch,
+    },
 }
 
 impl fmt::Display for Notice {
@@ -98,19 +126,41 @@ impl fmt::Display for Notice {
             Self::Unlocking(conflict) => write!(f, "{conflict}; unlocking, with this transaction as the replacement"),
             Self::Rebuilding { key, by } => write!(f, "transaction {by} spent object {key} first; building ours again"),
             Self::Merging(coins) => write!(f, "merging {coins} small coins first"),
+            Self::Repeated(digest) => write!(f, "transaction {digest} has already done this; no second one was made"),
+            Self::Kept { transaction, last_epoch } => write!(
+                f,
+                "transaction {transaction} was sent, and could still run until epoch {last_epoch} ends; the wallet keeps it"
+            ),
         }
     }
 }
 
 impl Spender {
-    /// It keeps no journal, so it forgets what was in flight when a call returns.
+    /// Its journal and idempotency keys are in memory: its clones share them, and they end with the last of those.
     pub fn new(client: Client, keyring: Keyring) -> Self {
-        Self { client, keyring, wallet: None, unlocks: true, listener: Arc::new(drop) }
+        let journals = Journals::in_memory();
+        Self { client, keyring, journals, reservations: None, unlocks: true, listener: Arc::new(drop) }
     }
 
     /// Journals in `wallet`, takes up what earlier uses left there, and takes turns with other processes.
     pub fn with_journal(self, wallet: Wallet) -> Self {
-        Self { wallet: Some(wallet), ..self }
+        Self { journals: Journals::of(&wallet, self.client.chain()), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn with_disk(self, disk: Arc<dyn Disk>) -> Self {
+        Self { journals: Journals::on(disk, PathBuf::new()), ..self }
+    }
+
+    /// The same journal, with other links to the same network.
+    #[doc(hidden)]
+    pub fn with_client(self, client: Client) -> Self {
+        Self { client, ..self }
+    }
+
+    /// Has [`plan`](Self::plan) avoid the coins that earlier plans took, as far as the account has others.
+    pub fn with_reservations(self, reservations: Reservations) -> Self {
+        Self { reservations: Some(reservations), ..self }
     }
 
     /// Reports a conflict as [`Error::Locked`](crate::Error::Locked) instead of unlocking.
@@ -127,13 +177,42 @@ impl Spender {
     }
 
     /// Builds, signs and sends until one transaction for `intent` is final.
+    ///
+    /// After an error, the same intent takes up the same transaction. After success it is a new order, unless it has
+    /// a [key](Intent::key). A program that can die between this call and its own record of it needs the key.
     pub async fn run(&self, intent: &Intent) -> Result<Done, WalletError> {
-        Session::of(self, intent.payer).await?.run(intent).await
+        let (done, unreported) = self.run_unreported(intent).await?;
+        unreported.reported();
+        Ok(done)
     }
 
-    /// Finishes or releases what `payer` has in flight.
+    #[doc(hidden)]
+    pub async fn run_unreported(&self, intent: &Intent) -> Result<(Done, Unreported), WalletError> {
+        let mut session = Session::of(self, intent.payer).await?;
+        let done = session.run(intent).await;
+        session.journal.tidy();
+        Ok((done?, Unreported(session.journal)))
+    }
+
+    /// Finishes or releases what `payer` has in flight. What it cannot settle stays, and is told of.
     pub async fn resume(&self, payer: Address) -> Result<(), WalletError> {
-        Session::of(self, payer).await?.recover(None).await
+        let mut session = Session::of(self, payer).await?;
+        session.recover_where(|_| true).await?;
+        session.journal.forget_reported();
+        Ok(())
+    }
+
+    /// Takes a transaction out of `payer`'s journal, and says whether it was there.
+    ///
+    /// Its orders are then paid anew when they are repeated. If it has run, or still does, they are paid twice.
+    pub async fn forget(&self, payer: Address, transaction: TxDigest) -> Result<bool, WalletError> {
+        let mut journal = Session::of(self, payer).await?.journal;
+        if journal.entry(transaction).is_none() {
+            return Ok(false);
+        }
+        journal.remove(transaction);
+        journal.save()?;
+        Ok(true)
     }
 
     /// The unsigned transaction for `intent`, valid for this many more epochs.
@@ -147,12 +226,15 @@ impl Spender {
             Some(party) => Session::of(self, party).await?,
             None => Session::new(self),
         };
-        session.submit(proposal).await
+        let submitted = session.submit(proposal).await;
+        session.end_with(submitted)
     }
 
     /// Frees the present versions of these objects.
     pub async fn unlock(&self, ids: &[ObjectId], payer: Address, standing: Standing) -> Result<Freed, WalletError> {
-        Session::of(self, payer).await?.free(ids, payer, standing).await
+        let mut session = Session::of(self, payer).await?;
+        let freed = session.free(ids, payer, standing).await;
+        session.end_with(freed)
     }
 
     /// An unsigned unlock of several owners' objects. It holds for the current epoch only.

@@ -1,11 +1,8 @@
 //! Builds and sends unlock requests.
 
-use super::{
-    Freed, Notice, Proposal, Purse, Standing, WalletError,
-    session::{Session, now},
-};
-use crate::{Error, Unlocked};
-use cuttlefish_crypto::Verifier;
+use super::{Freed, Notice, Proposal, Purse, Standing, WalletError, session::Session};
+use crate::{Error, Path, Unlocked};
+use cuttlefish_crypto::{Timestamp, Verifier};
 use cuttlefish_protocol::{
     Address, Amount, Effects, Entry, EntryId, Object, ObjectId, ObjectRef, SignedTransaction, SignedUnlock,
     UnlockOutcome, UnlockRequest, UnlockRequestData, VerifiedTransaction, WitnessChecker,
@@ -53,7 +50,7 @@ impl Session<'_> {
             }
             freed.effects.push(effects);
         }
-        self.close_entries(&freed.effects)?;
+        self.close_entries(&freed).await;
         Ok(freed)
     }
 
@@ -108,7 +105,7 @@ impl Session<'_> {
     ) -> Result<Unlocked, WalletError> {
         self.stopwatch();
         loop {
-            let authority = self.keyring.means.authority(keys, Some(gas.id), now());
+            let authority = self.keyring.means.authority(keys, Some(gas.id), self.date());
             if let Some(coin) = authority.closed.iter().find(|key| key.id == gas.id) {
                 return Err(WalletError::Unauthorized(coin.clone()));
             }
@@ -140,13 +137,13 @@ impl Session<'_> {
         payer: Address,
         standing: Standing,
     ) -> Result<Vec<SignedTransaction>, WalletError> {
-        let foreign = self.keyring.means.authority(keys, None, now()).closed;
+        let foreign = self.keyring.means.authority(keys, None, self.date()).closed;
         let rivals = try_join_all(foreign.iter().map(|key| self.locks_on(key))).await?;
         let mut attached: Vec<SignedTransaction> = Vec::new();
         for (key, rivals) in foreign.iter().zip(rivals) {
             let mut grounds = None;
             for (rival, inputs) in &rivals {
-                let authority = self.keyring.means.authority(inputs, None, now());
+                let authority = self.keyring.means.authority(inputs, None, self.date());
                 let ours = inputs.iter().filter(|input| authority.opens(&input.id));
                 let best = ours.max_by_key(|input| (keys.contains(input), input.owner.address() == Some(payer)));
                 if let Some(input) = best {
@@ -190,7 +187,7 @@ impl Session<'_> {
             let ids: Vec<_> = rival.owned_inputs().map(|input| input.id).collect();
             let mut inputs: Vec<_> = self.client.objects(ids).await?.into_iter().flatten().collect();
             inputs.retain(|input| rival.consumes(&input.reference()));
-            if authorizes(&rival, &inputs, key.id) {
+            if authorizes(&rival, &inputs, key.id, self.date()) {
                 locks.push((rival.signed().clone(), inputs));
             }
         }
@@ -207,20 +204,22 @@ impl Session<'_> {
         }
     }
 
-    fn close_entries(&mut self, spenders: &[Effects]) -> Result<(), WalletError> {
-        for entry in self.journal.entries() {
-            if spenders.iter().any(|effects| effects.transaction == entry.digest()) {
+    async fn close_entries(&mut self, freed: &Freed) {
+        for effects in &freed.effects {
+            for dead in self.remove_rivals_of(effects).iter().filter(|dead| dead.in_doubt || !dead.given_up) {
+                self.tell(Notice::Released(dead.digest()));
+            }
+            if let Some(entry) = self.journal.entry(effects.transaction).cloned() {
+                let done = self.done(&entry, effects.clone(), Path::Consensus, freed.receipt.clone());
+                self.note_runs(&[(&entry, &done)]).await;
                 self.tell(Notice::Finished(entry.digest()));
-            } else if !entry.given_up && spenders.iter().any(|effects| entry.is_ended_by(effects)) {
-                self.tell(Notice::Released(entry.digest()));
             }
         }
-        Ok(self.journal.remove(|entry| spenders.iter().any(|effects| entry.is_ended_by(effects)))?)
     }
 }
 
 /// Events of this chain are given the benefit of the doubt; validators know better.
-fn authorizes(rival: &VerifiedTransaction, inputs: &[Object], key: ObjectId) -> bool {
-    let circumstances = Circumstances { chain: rival.chain, now: now(), event_settled: &|_| true };
+fn authorizes(rival: &VerifiedTransaction, inputs: &[Object], key: ObjectId, now: Timestamp) -> bool {
+    let circumstances = Circumstances { chain: rival.chain, now, event_settled: &|_| true };
     rival.evidence().authorized_among(inputs, &circumstances).contains(&key)
 }

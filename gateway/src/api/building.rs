@@ -97,14 +97,15 @@ impl TransactionRequest {
 
 /// Build an unsigned transaction.
 ///
-/// It picks coins and finds the fee, and refuses one that would abort. It reserves nothing: submit one transaction of
-/// an account before building the next, or they may be rivals.
+/// It picks coins and finds the fee, and refuses one that would abort. Builds at one gateway get different coins, as far
+/// as the account has them; after that, the coins of the oldest build are used again, and the two are rivals.
 #[utoipa::path(post, path = "/v1/transactions/build", operation_id = "build_transaction", tag = "transactions",
     request_body = TransactionRequest, responses((status = 200, description = "Sign `transaction.digest`", body = Trial)))]
 pub async fn transaction(state: Data<State>, request: Json<Body<TransactionRequest>>) -> Reply<Trial> {
     let epochs = request.epochs.unwrap_or(DEFAULT_EPOCHS).into();
     let intent = request.into_inner().0.intent()?;
-    let plan = Spender::new(state.links.client()?, Keyring::default()).plan(&intent, epochs).await?;
+    let spender = Spender::new(state.links.client()?, Keyring::default()).with_reservations(state.reservations.clone());
+    let plan = spender.plan(&intent, epochs).await?;
     Ok(Json(Trial::new(&plan.transaction, &plan.trial()?)))
 }
 

@@ -30,6 +30,9 @@ const LEAST_STAGE_COIN: Amount = Amount(100);
 #[serde(deny_unknown_fields)]
 pub struct FaucetRequest {
     address: Id,
+    /// An idempotency key of 1 to 200 bytes. A request that repeats it gets the same coin, and no other. All callers
+    /// share one set of keys, so make it random.
+    key: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -48,7 +51,7 @@ pub async fn faucet(state: Data<State>, http: HttpRequest, request: Json<Body<Fa
     if !faucet.limiter.admits(http.peer_addr().map(|peer| peer.ip()), Instant::now()) {
         return Err(ApiError::busy("this address has asked the faucet too often"));
     }
-    let grant = faucet.send(Address(request.address.0)).await?;
+    let grant = faucet.send(Address(request.address.0), request.key.as_deref()).await?;
     Ok(Json(Grant { digest: Id(grant.transaction.0), coin: (&grant.coin).into(), amount: faucet.amount.into() }))
 }
 
@@ -89,7 +92,7 @@ impl<'a> Stage<'a> {
         let coins = client.coins(address).await?;
         let coin = match coins.into_iter().find(|coin| coin.coin() >= Some(LEAST_STAGE_COIN)) {
             Some(coin) => coin,
-            None => client.object(faucet_of(state)?.send(address).await?.coin.id).await?.ok_or(Error::Unknown)?,
+            None => client.object(faucet_of(state)?.send(address, None).await?.coin.id).await?.ok_or(Error::Unknown)?,
         };
         Ok(Self { spender: Spender::new(client, Keyring::of([key.clone()])), key, address, coin })
     }

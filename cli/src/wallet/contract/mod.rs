@@ -148,6 +148,5 @@ fn with_events(report: Report, events: Vec<Event>) -> Report {
     }
     let line =
         |event: &Event| format!("\nevent {}: {}", bytes_words(event.topic.as_bytes()), bytes_words(&event.payload));
-    let (json, text, _) = report.into_parts();
-    Report::new(json, text + &events.iter().map(line).collect::<String>())
+    report.followed_by(&events.iter().map(line).collect::<String>())
 }

@@ -47,6 +47,27 @@ fn a_payment_is_final_once_with_proofs_that_hold_and_every_read_sees_it() {
 }
 
 #[test]
+fn payments_that_are_built_at_once_get_different_coins_however_many_each_needs() {
+    let net = Net::up("--fund erin=120x1000 --fund dust=9x20");
+    let (api, key) = (&Api::of(&net), &net.key("erin"));
+
+    let built: Vec<_> = std::thread::scope(|scope| {
+        [55_000, 55_000, 1, 1]
+            .map(|amount| scope.spawn(move || api.signed(key, payment(amount))))
+            .map(|one| one.join().unwrap())
+            .into()
+    });
+
+    built.iter().for_each(|signed| assert_eq!(api.post("transactions", signed)["status"], "success"));
+    assert_eq!(api.get(&format!("accounts/{FRIEND}/balance"))["balance"], "110002");
+    let scattered = json!({"payer": net.address("dust"), "payments": payment(100)["payments"]});
+    assert_eq!(
+        api.error("transactions/build", &scattered, 422, "insufficient_funds")["merge_first"].as_array().unwrap().len(),
+        5
+    );
+}
+
+#[test]
 fn a_refusal_names_its_cause_and_locks_nothing() {
     let net = Net::up("--validators 1 --fund solo=1000");
     let (api, key, solo) = (Api::of(&net), net.key("solo"), net.address("solo"));

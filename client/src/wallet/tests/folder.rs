@@ -1,9 +1,5 @@
 use super::*;
-use crate::{
-    Error,
-    wallet::{Account, InFlight, StoreError, Wallet, journal::Journal, session::note_failure},
-};
-use cuttlefish_protocol::Refusal;
+use crate::wallet::{Account, StoreError, Wallet};
 use std::{collections::BTreeSet, fs, os::unix::fs::PermissionsExt, thread};
 use tempfile::{TempDir, tempdir};
 
@@ -11,16 +7,6 @@ pub(super) fn wallet() -> (TempDir, Wallet) {
     let folder = tempdir().unwrap();
     let wallet = Wallet::open_or_create(folder.path().join("wallet")).unwrap();
     (folder, wallet)
-}
-
-pub(super) fn in_flight(intent: &Intent) -> InFlight {
-    let Plan { transaction, inputs } = plan(intent, &[], &[coin(1, account(1), 100)]).unwrap();
-    InFlight {
-        signed: SignedTransaction::new(transaction, [&key(1)]),
-        given_up: false,
-        inputs,
-        intent: intent.digest(),
-    }
 }
 
 #[test]
@@ -96,36 +82,4 @@ fn a_keyring_has_the_keys_of_those_named_and_no_others() {
     let keys = |signer| wallet.keyring(&[signer]).unwrap().keys.into_keys().collect::<BTreeSet<_>>();
     assert_eq!(keys(account(3)), [key(3).public()].into());
     assert_eq!(keys(pair), [key(1).public(), key(2).public()].into());
-}
-
-#[test]
-fn a_journal_has_one_user_at_a_time_and_outlives_it() {
-    let (_folder, wallet) = wallet();
-    let entry = in_flight(&Intent::new(account(1)));
-
-    let mut journal = wallet.try_journal(CHAIN, account(1)).unwrap().unwrap();
-    journal.record(entry.clone()).unwrap();
-    assert!(wallet.try_journal(CHAIN, account(1)).unwrap().is_none());
-    assert!(wallet.try_journal(CHAIN, account(2)).unwrap().is_some());
-    drop(journal);
-
-    assert_eq!(wallet.try_journal(CHAIN, account(1)).unwrap().unwrap().entries(), [entry]);
-    assert!(wallet.in_flight(ChainId([8; 32])).unwrap().is_empty());
-}
-
-#[test]
-fn an_expired_transaction_stays_in_the_journal_if_it_may_have_run_and_been_pruned() {
-    let entry = in_flight(&Intent::new(account(1)));
-    let is_kept = |error: Error, has_expired| {
-        let mut journal = Journal::default();
-        journal.record(entry.clone()).unwrap();
-        note_failure(&mut journal, entry.clone(), &error.into(), has_expired).unwrap();
-        !journal.entries().is_empty()
-    };
-    let unauthorized = Error::Refused(Refusal::Unauthorized { id: id(1) });
-
-    assert!(is_kept(Error::Stale { key: entry.inputs[0].reference(), by: None }, true));
-    assert!(is_kept(Error::Refused(Refusal::Expired { last: Epoch(1), current: Epoch(2) }), true));
-    assert!(is_kept(unauthorized.clone(), false));
-    assert!(!is_kept(unauthorized, true));
 }

@@ -1,15 +1,20 @@
-//! The snapshots are what released wallets have stored. A change to one needs a new `WALLET_FORMAT`, and the old text
+//! The snapshots are what released wallets have stored. A change to one needs a new format number, and the old text
 //! must then stay as a sample that still reads. The digest of an intent may never change.
 
 use super::{
-    folder::{in_flight, wallet},
+    folder::wallet,
+    journals::{in_flight, open, path_in},
     plans::paying,
     proposals::{signed_by, swap, unlock_for},
     *,
 };
 use crate::{
     config::tests::genesis,
-    wallet::{Proposal, Purse, read_proof, write_proof},
+    wallet::{
+        Done, Proposal, Purse,
+        journal::{Journals, List, released},
+        read_proof, write_proof,
+    },
 };
 use cuttlefish_crypto::{CommitteeSignature, Digest, Signer, ValidatorKeys};
 use cuttlefish_protocol::{
@@ -34,12 +39,37 @@ fn intent_digests() {
 
 #[test]
 fn journal_file() {
-    let ((_folder, wallet), entry) = (wallet(), in_flight(&paying(5)));
-    wallet.try_journal(CHAIN, account(1)).unwrap().unwrap().record(entry.clone()).unwrap();
+    let (entry, intent) = (in_flight(&paying(5)), paying(5).digest());
+    let in_flight = vec![released::Entry { signed: entry.signed, given_up: false, inputs: entry.inputs, intent }];
+    insta::assert_snapshot!(toml::to_string(&released::JournalFile { format: released::FORMAT, in_flight }).unwrap());
+}
 
-    assert_eq!(wallet.in_flight(CHAIN).unwrap(), [(account(1), vec![entry])]);
-    let path = wallet.path().join(format!("journal/{CHAIN}/{}.toml", account(1)));
-    insta::assert_snapshot!(fs::read_to_string(path).unwrap());
+#[test]
+fn journal_and_orders_of_format_2() {
+    let ((_folder, wallet), plain) = (wallet(), in_flight(&paying(5)));
+    let keyed = in_flight(&Intent { key: Some("rent".into()), ..paying(6) });
+    let (mut journal, journals) = (open(&wallet), Journals::of(&wallet, CHAIN));
+    journal.add(plain.clone());
+    journal.add(keyed.clone());
+    journal.save().unwrap();
+    journal.give_up(plain.digest(), true);
+    journal.remove(keyed.digest());
+    journal.save().unwrap();
+    let (effects, claims) = (keyed.rehearsal().unwrap().effects, keyed.purpose.claims());
+    let (path, latency) = (crate::Path::Fast, std::time::Duration::from_millis(7));
+    let done = Done { fee: effects.fee, effects, path, unlock: None, latency, swept: None };
+    let [name, series, rows] = [1, 2, 3].map(|byte| Digest([byte; 32]));
+    let mut orders = journals.orders.lock();
+    orders.claim([claims[0].0]).unwrap();
+    orders.record([(claims, &done)]).unwrap();
+    orders.record_list(&List { name, series, rows, from: account(1), is_finished: true }).unwrap();
+
+    let files = [path_in(&wallet), path_in(&wallet).with_file_name("orders.log")];
+    let sweep = Intent::new(account(1)).pay_all(Purse::native(account(1)), account(2)).digest();
+    insta::assert_snapshot!(format!(
+        "{}\nsweep {sweep}",
+        files.map(|path| fs::read_to_string(path).unwrap()).join("\n")
+    ));
 }
 
 #[test]

@@ -1,12 +1,20 @@
-//! The wallet's decisions that need no network. The command line's tests cover the rest, on real validators.
+//! The wallet's decisions, with no network or a make-believe one. The command line's tests cover the rest, on real validators.
 
 mod folder;
 mod formats;
+mod journals;
+mod ledger;
+mod once;
+mod planner_model;
 mod plans;
+mod pools;
 mod proposals;
 mod witnesses;
 
-use super::{Holdings, Intent, Keyring, Plan, WalletError};
+use super::{
+    Intent, Keyring, Plan, WalletError,
+    planner::{Holdings, Terms},
+};
 use cuttlefish_crypto::{ChainId, Epoch, SecretKey, Timestamp, Verifier};
 use cuttlefish_protocol::{
     Address, Amount, Contents, Object, ObjectData, ObjectId, Owner, RegulatedCoin, SignedTransaction, TxDigest,
@@ -15,6 +23,7 @@ use cuttlefish_protocol::{
 };
 
 const CHAIN: ChainId = ChainId([7; 32]);
+const TERMS: Terms = Terms { chain: CHAIN, last_epoch: Epoch(1) };
 const NOW: Timestamp = Timestamp(1_000);
 
 fn key(n: u8) -> SecretKey {
@@ -60,7 +69,7 @@ fn regulated(n: u8, holder: Address, amount: u64, blocked: bool) -> Object {
 }
 
 fn plan(intent: &Intent, named: &[Object], owned: &[Object]) -> Result<Plan, WalletError> {
-    intent.plan(&Holdings { named: named.to_vec(), owned: owned.to_vec() }, CHAIN, Epoch(1))
+    intent.schedule(&Holdings { named: named.to_vec(), parents: Vec::new(), owned: owned.to_vec() }, TERMS)?.into_one()
 }
 
 /// As a validator would judge it.

@@ -1,5 +1,5 @@
 use super::*;
-use crate::wallet::{Purse, session::merging};
+use crate::wallet::{Purse, Reservations};
 use cuttlefish_protocol::{Abort, Command, Status};
 
 pub(super) fn paying(amount: u64) -> Intent {
@@ -27,7 +27,7 @@ fn a_payment_takes_the_smallest_coin_that_is_enough_or_else_the_fewest() {
 fn an_account_can_spend_to_its_last_unit_and_no_further() {
     let owned = coins(&[60, 40]);
     assert_eq!(inputs(&plan(&paying(85), &[], &owned).unwrap()), [1, 2]);
-    for (amount, wanted) in [(86, 101), (500, 513), (u64::MAX, u64::MAX)] {
+    for (amount, wanted) in [(86, 101), (500, 515), (u64::MAX, u64::MAX)] {
         let Err(WalletError::InsufficientFunds { needed, available, .. }) = plan(&paying(amount), &[], &owned) else {
             panic!("{amount} is no overdraft");
         };
@@ -36,13 +36,22 @@ fn an_account_can_spend_to_its_last_unit_and_no_further() {
 }
 
 #[test]
-fn too_many_small_coins_are_merged_in_steps() {
-    for (each, amount, merged) in [(1000, 90_000, 48), (100, 9_000, 45), (20, 100, 5)] {
-        let owned = coins(&[each; 120]);
-        let Err(WalletError::Scattered(first)) = plan(&paying(amount), &[], &owned) else { panic!("it fits at once") };
+fn one_transaction_takes_as_many_coins_as_the_largest_can_pay_for() {
+    assert_eq!(inputs(&plan(&paying(90_000), &[], &coins(&[1000; 120])).unwrap()).len(), 91);
+    for (each, amount, merged) in [(100, 9_000, 45), (20, 100, 5)] {
+        let Err(WalletError::Scattered(first)) = plan(&paying(amount), &[], &coins(&[each; 120])) else {
+            panic!("it fits at once");
+        };
         assert_eq!(first.len(), merged);
-        assert!(plan(&merging(account(1), &first), &owned[..merged], &owned).is_ok());
     }
+}
+
+#[test]
+fn plans_keep_off_reserved_coins_and_then_take_the_oldest() {
+    let (reservations, holdings) =
+        (Reservations::default(), Holdings { owned: coins(&[100; 3]), ..Holdings::default() });
+    let next = |amount| inputs(&reservations.plan(&paying(amount), &holdings, TERMS).unwrap());
+    assert_eq!([5, 5, 5, 5, 150].map(next), [vec![3], vec![2], vec![1], vec![3], vec![1, 2]]);
 }
 
 #[test]
@@ -81,7 +90,9 @@ fn the_budget_covers_bytes_written_and_a_shared_objects_growth() {
     let shared = [object(9, Owner::Shared { initial: Version(1) }, Contents::Counter(0))];
     let increment = Intent::new(account(1)).on(id(9), |counter| Command::Increment { counter });
     let planned = plan(&increment, &shared, &coins(&[1000])).unwrap();
-    assert!(planned.transaction.budget > planned.trial().unwrap().effects.fee);
+    let fee = planned.trial().unwrap().effects.fee;
+    assert!(planned.transaction.budget > fee);
+    assert_eq!(plan(&increment, &shared, &coins(&[fee.0 + 1])).unwrap().transaction.budget.0, fee.0 + 1);
 }
 
 #[test]
