@@ -33,6 +33,8 @@ impl Blueprint {
             (Workload::Batch, _) => Self::all_paying(settings.batch_size),
             (Workload::Multisig, _) => Self::with_coins(ring(vec![two_of_three(), two_of_three()]), 1),
             (Workload::SharedCounter, _) => Self::with_coins(accounts(1), 1),
+            // The pool has the coins. A lane only counts what is in flight.
+            (Workload::OneAccount, _) => Self { parties: Vec::new(), items: Vec::new() },
             (Workload::Contract, _) => Self::with_jar(),
             (Workload::Contention, _) => Self::contended(settings.strategy),
             (Workload::Stablecoin, Some(currency)) => Self::regulated(currency),

@@ -1,5 +1,6 @@
 use cuttlefish_client::{Error, ErrorCode, wallet::WalletError};
 use cuttlefish_protocol::{Abort, Invalid};
+use std::sync::Arc;
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -8,6 +9,8 @@ pub enum BenchError {
     Network(#[from] Error),
     #[error("cannot fund the benchmark: {0}")]
     Funding(Box<WalletError>),
+    #[error("{0}")]
+    Payment(Arc<WalletError>),
     #[error("a transaction of the benchmark aborted: {0}")]
     Aborted(Abort),
     #[error("a transaction of the benchmark lost every race for its objects")]
@@ -38,6 +41,7 @@ impl BenchError {
         match self {
             Self::Network(error) => error.code(),
             Self::Funding(error) => error.code(),
+            Self::Payment(error) => error.code(),
             Self::Aborted(_) => ErrorCode::Aborted,
             Self::Starved => ErrorCode::Locked,
             Self::EpochNeverEnded => ErrorCode::Timeout,

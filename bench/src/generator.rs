@@ -57,7 +57,7 @@ pub struct Generator {
     pub(crate) lanes: BTreeMap<Workload, VecDeque<Lane>>,
     pub(crate) witnessed: Option<Witnessed>,
     pub(crate) stop: watch::Sender<bool>,
-    treasury: Treasury,
+    pub(crate) treasury: Treasury,
     listener: Box<dyn Fn(Progress) + Send + Sync>,
 }
 

@@ -4,37 +4,54 @@ use crate::{
     BenchError, Settings, Strategy, Workload,
     lane::{Approach, Draft, Lane},
 };
-use cuttlefish_client::{Client, Validator};
+use cuttlefish_client::{
+    Client, Validator,
+    wallet::{Payment, Pool},
+};
 use cuttlefish_crypto::Signers;
-use cuttlefish_protocol::{Argument, Command, Effects, SignedTransaction, wire::Request};
+use cuttlefish_protocol::{Address, Amount, Argument, Command, Effects, SignedTransaction, wire::Request};
 use futures_util::{StreamExt, future::join, stream::FuturesUnordered};
 use std::time::{Duration, Instant};
 
 /// An operation that is final.
 pub(crate) struct Done {
-    pub effects: Effects,
+    /// `None` for all but one of the payments that share a transaction.
+    pub effects: Option<Effects>,
     pub at: Instant,
     /// Spent on making the conflict that the operation then meets.
     pub staging: Duration,
 }
 
+/// What all the operations of a run share.
+pub(crate) struct Site {
+    pub client: Client,
+    pub settings: Settings,
+    pub pool: Pool,
+}
+
 pub(crate) async fn perform(
     workload: Workload,
     lane: &mut Lane,
-    client: &Client,
-    settings: &Settings,
+    Site { client, settings, pool }: &Site,
 ) -> Result<Done, BenchError> {
-    let done = |effects| Done { effects, at: Instant::now(), staging: Duration::ZERO };
+    let done = |effects| Done { effects: Some(effects), at: Instant::now(), staging: Duration::ZERO };
     match workload {
         Workload::Transfer | Workload::Swap | Workload::Multisig | Workload::Stablecoin | Workload::Batch => {
             lane.run(client, Approach::Execute, pass_on).await.map(done)
         }
         Workload::SharedCounter => increment_as(0, lane, client, Approach::Execute).await,
         Workload::Contract => lane.run(client, Approach::Execute, deposit_and_withdraw).await.map(done),
+        Workload::OneAccount => pay_a_stranger(pool).await,
         // Boxed, so that the plain workloads' futures stay small.
         Workload::Unlock => Box::pin(equivocate_and_recover(lane, client)).await,
         Workload::Contention => Box::pin(contend(lane, client, settings)).await,
     }
+}
+
+async fn pay_a_stranger(pool: &Pool) -> Result<Done, BenchError> {
+    let paid = pool.pay(Payment::new(Address(rand::random()), Amount(1))).await.map_err(BenchError::Payment)?;
+    let is_first = paid.effects().created().next().is_some_and(|(coin, _)| *coin == paid.coin);
+    Ok(Done { effects: is_first.then(|| paid.effects().clone()), at: Instant::now(), staging: Duration::ZERO })
 }
 
 /// Every object goes to whom its owner pays.
@@ -68,7 +85,7 @@ async fn equivocate_and_recover(lane: &mut Lane, client: &Client) -> Result<Done
         split_validators(client, || Ok([lane.sign(client.chain(), pass_on(lane))?, lane.sign(client.chain(), idle)?]));
     let staging = staging.await?;
     let effects = lane.run(client, Approach::Unlock, pass_on).await?;
-    Ok(Done { effects, at: Instant::now(), staging })
+    Ok(Done { effects: Some(effects), at: Instant::now(), staging })
 }
 
 /// Times the first owner. In a collision the second tries just as hard, and wins half the time.
@@ -96,7 +113,7 @@ async fn contend(lane: &mut Lane, client: &Client, settings: &Settings) -> Resul
 
 async fn increment_as(owner: usize, lane: &mut Lane, client: &Client, approach: Approach) -> Result<Done, BenchError> {
     let effects = lane.run(client, approach, |lane| increment(lane, owner)).await?;
-    Ok(Done { effects, at: Instant::now(), staging: Duration::ZERO })
+    Ok(Done { effects: Some(effects), at: Instant::now(), staging: Duration::ZERO })
 }
 
 /// Has each half of the committee see another transaction first, as when two owners far apart act at once.

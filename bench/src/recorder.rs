@@ -27,6 +27,8 @@ pub(crate) struct Recorder {
     unsent: u64,
     /// Operations and payments that became final in the window.
     completed: (u64, u64),
+    /// Of those operations, the ones that added no transaction to the checkpoints.
+    shared: u64,
     causes: BTreeMap<String, u64>,
     first_error: Option<String>,
     interval: Interval,
@@ -66,6 +68,7 @@ impl Recorder {
             offered: 0,
             unsent: 0,
             completed: (0, 0),
+            shared: 0,
             causes: BTreeMap::new(),
             first_error: None,
             interval: Interval::new(Instant::now()),
@@ -99,6 +102,11 @@ impl Recorder {
         }
         self.interval.finalized += 1;
         self.interval.latencies.record(latency);
+    }
+
+    /// The operation that was just finalized is in the same transaction as another.
+    pub fn shared_a_transaction(&mut self, at: Instant) {
+        self.shared += u64::from(self.window.contains(&at));
     }
 
     pub fn failed(&mut self, workload: Workload, intended: Instant, error: &BenchError) {
@@ -179,7 +187,7 @@ impl Recorder {
             timeline: self.timeline.into(),
         };
         run.warnings.extend(self.first_error.map(|error| format!("the first operation that failed: {error}")));
-        judge(&mut run, checkpointed.is_some(), max_p50);
+        judge(&mut run, per_second(self.completed.0 - self.shared), checkpointed.is_some(), max_p50);
         run
     }
 
@@ -190,9 +198,9 @@ impl Recorder {
     }
 }
 
-fn judge(run: &mut Run, has_checkpoints: bool, max_p50: Duration) {
+fn judge(run: &mut Run, transactions_per_s: f64, has_checkpoints: bool, max_p50: Duration) {
     // Checkpoints come in steps, which a short window sees as noise.
-    let checkpoints_lag = run.checkpointed_per_s < run.finalized_per_s * (0.95 - 0.5 / run.duration_s);
+    let checkpoints_lag = run.checkpointed_per_s < transactions_per_s * (0.95 - 0.5 / run.duration_s);
     let lag = run.send_lag_ms;
     let warnings = [
         (!has_checkpoints).then(|| "the checkpoints could not be read twice, so their rate is not known".into()),

@@ -1,14 +1,13 @@
 //! The open loop: operations fall due at a fixed rate, however the earlier ones fare.
 
 use crate::{
-    BenchError, Generator, Progress, Run, Settings, Workload,
-    jobs::{self, Done},
+    BenchError, Generator, Progress, Run, Workload,
+    jobs::{self, Done, Site},
     lane::Lane,
     observer::Sample,
     pacer::{Arrivals, Pacer},
     recorder::Recorder,
 };
-use cuttlefish_client::Client;
 use std::{
     collections::VecDeque,
     sync::Arc,
@@ -38,7 +37,7 @@ struct Ended {
 
 pub(crate) struct Schedule<'a> {
     generator: &'a mut Generator,
-    site: Arc<(Client, Settings)>,
+    site: Arc<Site>,
     arrivals: Arrivals,
     arrived: u64,
     streams: Vec<Stream>,
@@ -52,7 +51,11 @@ impl<'a> Schedule<'a> {
         let (settings, start) = (&generator.settings, Instant::now());
         let stream = |(workload, share)| Stream { workload, share, credit: 0.0, waiting: VecDeque::new() };
         Self {
-            site: Arc::new((generator.client.clone(), settings.clone())),
+            site: Arc::new(Site {
+                client: generator.client.clone(),
+                settings: settings.clone(),
+                pool: generator.treasury.pool(),
+            }),
             arrivals: Arrivals { start, rate },
             arrived: 0,
             streams: settings.mix.shares().map(stream).collect(),
@@ -99,7 +102,11 @@ impl<'a> Schedule<'a> {
             self.dispatch(now);
         }
         self.generator.metrics.target_rate.set(0.0);
-        self.recorder.finish(self.arrivals.rate, self.site.1.max_p50)
+        let max_p50 = self.site.settings.max_p50;
+        if let Some(Site { pool, .. }) = Arc::into_inner(self.site) {
+            pool.close().await;
+        }
+        self.recorder.finish(self.arrivals.rate, max_p50)
     }
 
     fn cut_short(&mut self) {
@@ -150,12 +157,12 @@ impl<'a> Schedule<'a> {
         for Stream { workload, waiting, .. } in &mut self.streams {
             let (workload, idle) = (*workload, self.generator.lanes.entry(*workload).or_default());
             while let Some(&intended) = waiting.front() {
-                if now.duration_since(intended) > self.site.1.patience {
+                if now.duration_since(intended) > self.site.settings.patience {
                     self.recorder.unsent(workload, intended, now);
                 } else if let Some(mut lane) = idle.pop_front() {
                     let site = self.site.clone();
                     self.running.spawn(async move {
-                        let result = jobs::perform(workload, &mut lane, &site.0, &site.1).await;
+                        let result = jobs::perform(workload, &mut lane, &site).await;
                         Ended { workload, lane, intended, result }
                     });
                 } else {
@@ -173,9 +180,12 @@ impl<'a> Schedule<'a> {
         self.generator.lanes.entry(workload).or_default().push_back(lane);
         match result {
             Ok(Done { effects, at, staging }) => {
-                let payments = if workload == Workload::Batch { self.site.1.batch_size as u64 } else { 1 };
+                let payments = if workload == Workload::Batch { self.site.settings.batch_size as u64 } else { 1 };
                 self.recorder.finalized(workload, intended, at, staging, payments);
-                self.generator.witnessed.iter().for_each(|witnessed| witnessed.add(&effects));
+                match effects {
+                    Some(effects) => self.generator.witnessed.iter().for_each(|witnessed| witnessed.add(&effects)),
+                    None => self.recorder.shared_a_transaction(at),
+                }
             }
             Err(error) => self.recorder.failed(workload, intended, &error),
         }

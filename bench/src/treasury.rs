@@ -7,7 +7,7 @@ use crate::{
 };
 use cuttlefish_client::{
     Client, Error,
-    wallet::{Intent, Purse, Spender},
+    wallet::{Intent, Pool, Purse, Spender},
 };
 use cuttlefish_protocol::{
     Address, Amount, Argument, Command, ObjectRef, Owner, Status,
@@ -48,6 +48,11 @@ impl Treasury {
         self.spender.client()
     }
 
+    /// A pool of the funder's own coins.
+    pub fn pool(&self) -> Pool {
+        self.spender.pool(Purse::native(self.funder), self.funder)
+    }
+
     /// Adds `count` lanes to `lanes`, each with money for `operations`.
     pub async fn make_lanes(
         &mut self,
@@ -55,6 +60,10 @@ impl Treasury {
         settings: &Settings,
         lanes: &mut impl Extend<Lane>,
     ) -> Result<(), BenchError> {
+        if workload == Workload::OneAccount {
+            lanes.extend(std::iter::repeat_n(Lane { parties: Vec::new(), objects: Vec::new() }, count));
+            return Ok(());
+        }
         self.make_common_objects(workload).await?;
         let currency = self.capability.map(|capability| capability.reference.id);
         let items = Blueprint::new(workload, settings, currency).items;

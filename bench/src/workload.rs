@@ -26,6 +26,8 @@ pub enum Workload {
     Batch,
     /// An owner puts money into a contract's object and takes it out again: two calls, on the fast path.
     Contract,
+    /// The funding account pays a new address, through its wallet's pool and journal.
+    OneAccount,
 }
 
 /// How the two owners of a contended counter get past a collision.

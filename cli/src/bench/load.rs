@@ -18,8 +18,8 @@ const DELAYS_ALLOWED: u32 = 16;
 
 #[derive(clap::Args)]
 pub struct Load {
-    /// One of transfer, swap, multisig, stablecoin, shared-counter, unlock, contention, batch and contract, or a weighted mix
-    /// such as transfer=8,swap=1
+    /// One of transfer, swap, multisig, stablecoin, shared-counter, unlock, contention, batch, contract and one-account, or
+    /// a weighted mix such as transfer=8,swap=1
     #[arg(long, default_value = "transfer")]
     workload: Mix,
     /// Operations a second; with --find-max, the rate to start from
