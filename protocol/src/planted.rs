@@ -51,6 +51,8 @@ pub enum Fault {
     ForgetGapsAtRestart,
     /// Each copy of a dead certificate has its inputs read again, and is not charged for that.
     ReadDeadInputs,
+    /// A wallet takes the refusal of a transaction that it sent earlier for proof that it never ran.
+    ForgetRefused,
 }
 
 #[cfg(feature = "planted-faults")]

@@ -41,6 +41,7 @@ pub enum Event {
     DriverTimer {
         client: usize,
     },
+    WalletTimer,
     /// The hostile client starts a plot, on the objects as this node has them.
     Plot {
         viewpoint: Option<usize>,

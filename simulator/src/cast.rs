@@ -17,6 +17,8 @@ pub struct Cast {
     pub alice: Account,
     pub bob: Account,
     pub carol: Account,
+    /// Only the wallets spend what it has.
+    pub erin: Account,
     /// Two of three keys.
     pub collective: Account,
     /// Two of three keys, of which clients have only one. Nothing that it owns may ever be locked or flagged.
@@ -25,7 +27,7 @@ pub struct Cast {
 
 pub struct Account {
     pub address: Address,
-    keys: Vec<SecretKey>,
+    pub keys: Vec<SecretKey>,
     /// What a witness reveals, unless the account is a plain one.
     policy: Option<Policy>,
 }
@@ -42,6 +44,7 @@ impl Cast {
             alice: Account::plain(100),
             bob: Account::plain(101),
             carol: Account::plain(102),
+            erin: Account::plain(104),
             collective: Account::two_of_three(110, 2),
             vault: Account::two_of_three(120, 1),
         }

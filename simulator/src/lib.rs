@@ -1,4 +1,4 @@
-//! Runs whole networks in one thread and in virtual time: the validator's own cores and the SDK's own driver, against
+//! Runs whole networks in one thread and in virtual time: the validator's own cores and the SDK's own driver and wallet, against
 //! a faulty network, faulty disks, Byzantine validators and Byzantine clients. One seed fixes everything.
 //!
 //! Internal to Cuttlefish: any release may change it.
@@ -27,6 +27,7 @@ mod ordeal;
 mod scenario;
 mod traitor;
 mod violation;
+mod wallets;
 mod world;
 
 pub use campaign::{Campaign, Failure, Options, Run, search, simulate};

@@ -26,6 +26,8 @@ pub enum Invariant {
     Replay,
     /// What a validator reads in a step is bounded by what it was sent or paid for, and what it holds by its limits.
     Cost,
+    /// One order to a wallet pays at most once, whatever write the wallet crashes at. What it reports as paid is so.
+    PaidOnce,
     /// Nothing panics, and no validator loses a record that it needs.
     NoPanic,
 }

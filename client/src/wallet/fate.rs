@@ -2,7 +2,7 @@
 
 use super::{Done, InFlight, Notice, WalletError, recovery::is_doubt, session::Session};
 use crate::{Conflict, Error, Finalized, Path, Rival, Unlocked};
-use cuttlefish_protocol::{Address, Effects, ObjectRef, Receipt, Refusal, TxDigest, limits::MAX_UNLOCK_KEYS};
+use cuttlefish_protocol::{Address, Effects, ObjectRef, Receipt, Refusal, TxDigest, limits::MAX_UNLOCK_KEYS, planted};
 use std::time::Duration;
 
 const LOCK_POLL: Duration = Duration::from_millis(50);
@@ -127,6 +127,9 @@ impl Session<'_> {
     /// Looks for proof in the live objects. Failing that, it spends one of our inputs with a no-op; if the transaction
     /// has run after all, the attempt shows that instead.
     async fn break_impasse(&mut self, entry: &InFlight, impasse: Error, effort: Effort) -> Result<Fate, WalletError> {
+        if planted!(ForgetRefused) && matches!(impasse, Error::Refused(_)) {
+            return Ok(Fate::Dead(None));
+        }
         let evidence = self.examine(entry).await?;
         if let Some(fate) = evidence.fate {
             return Ok(fate);

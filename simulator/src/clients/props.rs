@@ -42,8 +42,8 @@ pub struct Props {
 
 impl Props {
     pub fn new(genesis: &Genesis) -> Self {
-        let (chain, objects) =
-            (genesis.chain(), Vec::from_iter(genesis.objects().filter(|it| it.coin() != Some(HOARD_COIN))));
+        let is_a_prop = |it: &Object| it.coin() != Some(HOARD_COIN) && it.holder() != Some(CAST.erin.address);
+        let (chain, objects) = (genesis.chain(), Vec::from_iter(genesis.objects().filter(is_a_prop)));
         let [committee, first, second, third, set_up_gas, governance_gas, vault] =
             objects.try_into().expect("every scenario's genesis has these objects");
 

@@ -35,6 +35,10 @@ impl World<'_> {
         let Some(awaited) = self.awaited else { return Ok(()) };
         self.env.agenda.after(REVIEW_INTERVAL, Event::Review);
         self.check_rules()?;
+        self.wallets.check(false, &self.env)?;
+        if self.wallets.is_one_away() {
+            self.end_epoch();
+        }
         // An operator who has closed one validator's epoch has to see it through.
         if let Some(epoch) = self.closing.filter(|epoch| *epoch == self.env.monitor.ledger.committee().epoch()) {
             for node in &mut self.nodes {
@@ -79,7 +83,13 @@ impl World<'_> {
 
     fn obstacle(&mut self, awaited: Awaited) -> Option<String> {
         let (answered_by, epoch) = match awaited {
-            Awaited::Jobs | Awaited::Sweep => return self.clients.iter().find_map(|client| client.unfinished()),
+            Awaited::Jobs | Awaited::Sweep => {
+                return self
+                    .clients
+                    .iter()
+                    .find_map(|client| client.unfinished())
+                    .or_else(|| self.wallets.unfinished());
+            }
             Awaited::Rest(time) => (time, Epoch(0)),
             Awaited::EpochEnd(epoch) => (0, epoch.next()),
         };
@@ -116,6 +126,7 @@ impl World<'_> {
 
     fn audit(&self) -> Verdict {
         let monitor = &self.env.monitor;
+        self.wallets.check(true, &self.env)?;
         monitor.finality.check_reports(&monitor.ledger)?;
         let mut honest = self.nodes.iter().filter(|node| node.is_honest());
         honest.try_for_each(|node| monitor.ledger.compare_with_store(node.index, &*node.store))

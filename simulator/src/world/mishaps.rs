@@ -103,7 +103,7 @@ impl World<'_> {
     }
 
     fn parties(&self) -> Vec<Party> {
-        let clients = (0..CLIENTS).map(Party::Client).chain([Party::Hostile]);
+        let clients = (0..CLIENTS).map(Party::Client).chain([Party::Hostile]).chain(self.wallets.parties());
         (0..self.nodes.len()).map(Party::Node).chain(clients).collect()
     }
 }

@@ -17,6 +17,7 @@ use crate::{
     node::Node,
     scenario::Scenario,
     violation::{Verdict, require},
+    wallets::Wallets,
 };
 use cuttlefish_crypto::{Epoch, PublicKey};
 use ending::Awaited;
@@ -32,6 +33,7 @@ pub struct World<'a> {
     nodes: Vec<Node>,
     clients: Vec<Client>,
     hostile: Hostile,
+    wallets: Wallets,
     /// The last epoch that an operator has asked to end.
     closing: Option<Epoch>,
     /// `None` once the run has passed.
@@ -42,7 +44,8 @@ pub struct World<'a> {
 impl<'a> World<'a> {
     pub fn new<'t: 'a>(seed: u64, options: Options, trace: Option<&'a mut (dyn FnMut(&str) + 't)>) -> Self {
         let mut dice = Dice::new(seed);
-        let scenario = Scenario::draw(seed, options, &mut dice);
+        let mut scenario = Scenario::draw(seed, options, &mut dice);
+        let wallets = Wallets::draw(seed, CLIENTS, &mut scenario);
         let nodes: Vec<_> = (0..scenario.validators.len()).map(|index| Node::new(index, &scenario)).collect();
         let traitors = nodes.iter().filter(|node| !node.is_honest());
         let props = Rc::new(Props::new(&scenario.genesis));
@@ -57,7 +60,7 @@ impl<'a> World<'a> {
         };
         let clients = (0..CLIENTS).map(|index| Client::new(index, props.clone(), &env)).collect();
         let hostile = Hostile::new(props.clone(), &env.scenario);
-        Self { env, props, nodes, clients, hostile, closing: None, awaited: Some(Awaited::Jobs), events: 0 }
+        Self { env, props, nodes, clients, hostile, wallets, closing: None, awaited: Some(Awaited::Jobs), events: 0 }
     }
 
     pub fn run(&mut self) -> Verdict {
@@ -111,6 +114,7 @@ impl<'a> World<'a> {
             self.clients[1].begin(Goal::Govern, env)?;
         }
         self.hostile.plot_with_sizes(env);
+        self.wallets.handle_timer(env);
         self.divide_twins();
         Ok(())
     }
@@ -138,6 +142,7 @@ impl<'a> World<'a> {
                 self.clients[env.dice.range(0..CLIENTS)].begin(goal, env)?;
             }
             Event::DriverTimer { client } => self.clients[client].handle_timer(env)?,
+            Event::WalletTimer => self.wallets.handle_timer(env),
             Event::Plot { viewpoint } => {
                 let node = viewpoint.unwrap_or_else(|| env.dice.range(0..self.nodes.len()));
                 self.hostile.plot(|id| self.nodes[node].newest(id), env);
@@ -154,6 +159,9 @@ impl<'a> World<'a> {
         env.note(format_args!("{from} -> {to} {packet}"));
         match (from, to, packet) {
             (_, Party::Node(node), packet) => self.nodes[node].receive(from, packet, env),
+            (Party::Node(node), Party::Client(CLIENTS..), Packet::Response(id, response)) => {
+                self.wallets.handle_response(to, &self.nodes[node].key(), id, response, env);
+            }
             (Party::Node(node), Party::Client(client), Packet::Response(id, response)) => {
                 self.clients[client].handle_response(&self.nodes[node].key(), id, response, env)?;
             }
@@ -174,6 +182,10 @@ impl<'a> World<'a> {
             let reachable = self.reachable_from(Party::Client(index));
             let keys = CAST.validators.iter().map(|(_, member)| (member.key, reachable.contains(&member.key)));
             self.clients[index].handle_links(keys, &mut self.env)?;
+        }
+        for party in self.wallets.parties() {
+            let reachable = self.reachable_from(party);
+            self.wallets.handle_links(party, &reachable, &mut self.env);
         }
         Ok(())
     }

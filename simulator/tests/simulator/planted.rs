@@ -103,3 +103,8 @@ fn a_restart_that_forgets_which_signatures_are_missing() {
 fn reading_the_inputs_of_every_copy_of_a_dead_certificate() {
     assert_caught(in_ledger(Fault::ReadDeadInputs), 44, &[Cost]);
 }
+
+#[test]
+fn a_wallet_that_forgets_a_refused_payment() {
+    assert_caught(in_ledger(Fault::ForgetRefused), 0, &[PaidOnce]);
+}
