@@ -5,7 +5,7 @@ use crate::{
     error::{failure, usage},
     help::examples,
     output::Report,
-    wallet::{Book, idempotency_key},
+    wallet::{Book, check_validators, idempotency_key, is_testnet},
 };
 use anyhow::{Result, anyhow, bail};
 use cuttlefish_client::ErrorCode;
@@ -59,6 +59,11 @@ impl Command {
     pub fn run(self, context: &Context) -> Result<Report> {
         let (network, book) = (context.network()?, Book::open(context)?);
         let address = book.address(&self.account)?;
+        // The gateway asks the validators about it, but knows nothing of this wallet.
+        if let Some(refusal) = book.recipients(&network.genesis).refusal(address) {
+            return Err(failure(ErrorCode::Refused, book.slip(&self.account, refusal)));
+        }
+        let is_named = self.gateway.is_some();
         let url = self.gateway.or(network.gateway_url);
         let url = url.ok_or_else(|| usage("this network names no gateway; give one with --gateway URL"))?;
         let url = printable(url.trim().trim_end_matches('/'));
@@ -66,12 +71,15 @@ impl Command {
             return Err(usage(format!("the gateway's URL must begin with http://, but it is {url}")));
         }
         let deadline = Instant::now() + context.timeout;
-        let start = context.command("testnet up --detach");
+        let is_ours = !is_named && is_testnet(context);
+        let cure = match is_ours {
+            true => format!("start this network's with `{}`", context.command("testnet up --detach")),
+            false => format!("start one with `{}`, and name it with --gateway", context.command("gateway")),
+        };
         let chain = chain_at(&url, context.timeout);
-        let chain =
-            chain.map_err(|cause| anyhow!("no gateway answers at {url} ({cause}); start one with `{start}`"))?;
+        let chain = chain.map_err(|cause| anyhow!("no gateway answers at {url} ({cause}); {cure}"))?;
         if chain != network.genesis.chain() {
-            bail!("the gateway at {url} serves another chain, {chain:.16}; start this one's with `{start}`");
+            bail!("the gateway at {url} serves another chain, {chain:.16}; {cure}");
         }
         let mut request = json!({"address": address});
         if let Some(key) = self.key {
@@ -83,8 +91,13 @@ impl Command {
                 format!("Sent {amount} to {} as coin {}, in transaction {digest}", book.name(address), coin.id),
             )),
             Ok(Answer::Failure { error }) => {
-                let status = context.command("testnet status");
-                Err(failure(error.code, format!("the faucet failed: {}; see `{status}`", printable(&error.message))))
+                let message = format!("the faucet failed: {}", printable(&error.message));
+                Err(match error.code {
+                    ErrorCode::NoQuorum | ErrorCode::Timeout => {
+                        failure(error.code, format!("{message}; {}", check_validators(context)))
+                    }
+                    code => failure(code, message),
+                })
             }
             Err(cause) => {
                 let code = if Instant::now() >= deadline { ErrorCode::Timeout } else { ErrorCode::Failed };

@@ -78,6 +78,10 @@ impl Command {
         let account = self.faucet.as_deref().unwrap_or(FAUCET_ACCOUNT);
         match Wallet::open(context.wallet_folder()).and_then(|wallet| wallet.secret_key(account)) {
             Err(StoreError::NoWallet(_) | StoreError::UnknownAccount(_)) if self.faucet.is_none() => Ok(None),
+            Err(fault) if self.faucet.is_none() => {
+                context.progress(format_args!("warning: there is no faucet: {fault}"));
+                Ok(None)
+            }
             key => Ok(Some(key?)),
         }
     }

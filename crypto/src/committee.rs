@@ -1,4 +1,6 @@
-use crate::{BlsPublicKey, BlsSignature, Digest, PublicKey, Signers, ValidatorIndex, byte_array, encoding::at_most};
+use crate::{
+    BlsPublicKey, BlsSignature, Digest, KeyFlaw, PublicKey, Signers, ValidatorIndex, byte_array, encoding::at_most,
+};
 use blst::min_pk;
 use serde::{Deserialize, Deserializer, Serialize, de};
 use std::{
@@ -92,6 +94,8 @@ pub enum RosterError {
     Duplicate(usize),
     #[error("validator {0} has no valid proof that it holds its BLS key")]
     Possession(usize),
+    #[error("validator {0} has an unfit key: {1}")]
+    Key(usize, KeyFlaw),
 }
 
 /// A well-formed list of members, not yet tied to a chain or an epoch.
@@ -121,6 +125,14 @@ impl Roster {
 
     pub fn members(&self) -> &[Member] {
         &self.0
+    }
+
+    /// For a roster that somebody enters. It is no rule of the ledger.
+    pub fn check_keys(&self) -> Result<(), RosterError> {
+        for (position, member) in self.0.iter().enumerate() {
+            member.key.check().map_err(|flaw| RosterError::Key(position, flaw))?;
+        }
+        Ok(())
     }
 
     /// Must pass before a roster enters a chain: without it one rogue key could forge an aggregate.

@@ -11,6 +11,7 @@ mod signature;
 mod signers;
 mod time;
 mod verifier;
+mod weak_keys;
 
 pub use byte_array::{HexError, fixed_bytes};
 pub use committee::{ChainId, Committee, Epoch, MAX_VALIDATORS, Member, Roster, RosterError, Scheme, Stake};
@@ -20,6 +21,7 @@ pub use signature::CommitteeSignature;
 pub use signers::{Signers, ValidatorIndex};
 pub use time::Timestamp;
 pub use verifier::{SignatureError, Verifier};
+pub use weak_keys::KeyFlaw;
 
 // Public only for Cuttlefish's other crates.
 #[doc(hidden)]

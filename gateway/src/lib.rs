@@ -17,7 +17,10 @@ mod sites;
 mod state;
 
 use actix_web::{App, HttpServer, dev::Server, middleware::from_fn, web::Data};
-use cuttlefish_client::{ConfigError, NetworkConfig, wallet::Wallet};
+use cuttlefish_client::{
+    ConfigError, NetworkConfig,
+    wallet::{Recipients, Wallet},
+};
 use cuttlefish_crypto::{Digest, SecretKey};
 use cuttlefish_protocol::{Address, Amount};
 use faucet::{Faucet, Teller};
@@ -86,6 +89,7 @@ impl Gateway {
         let (faucet, teller) = faucet.map(|(key, amount)| Faucet::new(key, amount, journal)).unzip();
         let metrics = metrics::Metrics::new(api::document().paths.paths.into_keys());
         let state = Data::new(State {
+            recipients: Recipients::default().with_genesis(&genesis),
             links: links::Links::new(dir, genesis, timeout),
             archive: archive::Archive::new(),
             recent: recent::Recent::default(),

@@ -1,7 +1,7 @@
 use crate::{
     archive::Archive, faucet::Faucet, links::Links, metrics::Metrics, rate::Limiter, recent::Recent, sites::Sites,
 };
-use cuttlefish_client::wallet::Reservations;
+use cuttlefish_client::wallet::{Recipients, Reservations};
 use cuttlefish_crypto::SecretKey;
 use cuttlefish_protocol::Address;
 use std::sync::Arc;
@@ -12,6 +12,7 @@ pub struct State {
     pub links: Links,
     pub archive: Archive,
     pub recent: Recent,
+    pub recipients: Recipients,
     pub faucet: Option<Faucet>,
     /// The coins that recent builds have taken.
     pub reservations: Reservations,

@@ -100,3 +100,16 @@ pub enum Command {
         arguments: Vec<Bytes>,
     },
 }
+
+impl Command {
+    /// The account that it gives an object to.
+    #[doc(hidden)]
+    pub fn recipient(&self) -> Option<Address> {
+        match *self {
+            Self::Transfer { to, .. } | Self::Mint { to, .. } => Some(to),
+            Self::CreateData { owner, .. } | Self::CreateCounter { owner } => Some(owner),
+            Self::CreateCurrency { issuer, .. } => Some(issuer),
+            _ => None,
+        }
+    }
+}

@@ -7,12 +7,16 @@ use serde::{Deserialize, de::DeserializeOwned};
 pub enum DocumentError {
     #[error("it is neither UTF-8 nor UTF-16 text (line {line}); save it as UTF-8")]
     Encoding { line: usize },
-    #[error("it has no `format = {supported}` line, so it is not a {kind} file")]
+    #[error("it has no `format = {supported}` line, so it is not {} {kind} file", article(.kind))]
     NoFormat { kind: &'static str, supported: u32 },
     #[error("it is in {kind} format {found}, and this build reads format {supported}; use a release that knows it")]
     UnknownFormat { kind: &'static str, found: u32, supported: u32 },
     #[error("{0}")]
     Syntax(String),
+}
+
+fn article(noun: &str) -> &'static str {
+    if noun.starts_with(['a', 'e', 'i', 'o', 'u']) { "an" } else { "a" }
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and makes every line end in `\n`.

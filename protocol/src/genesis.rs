@@ -92,8 +92,11 @@ impl Genesis {
         if i64::try_from(self.epoch_ms.max(self.auto_unlock_after_ms)).is_err() {
             return Err(GenesisError::DurationTooLong);
         }
-        let mut rosters = self.foreign.iter().map(|foreign| &foreign.committee).chain([&self.committee]);
-        Ok(rosters.try_for_each(Roster::check_possession)?)
+        for roster in self.foreign.iter().map(|foreign| &foreign.committee).chain([&self.committee]) {
+            roster.check_keys()?;
+            roster.check_possession()?;
+        }
+        Ok(())
     }
 
     pub fn chain(&self) -> ChainId {

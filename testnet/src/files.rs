@@ -44,3 +44,9 @@ pub fn quoted(path: &Path) -> String {
     let plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+".contains(c));
     if plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
+
+/// A validator's folder holds its key. A `.gitignore` that is there already is the user's choice.
+pub fn keep_out_of_git(folder: &Path) -> Result<()> {
+    let path = folder.join(".gitignore");
+    if path.exists() { Ok(()) } else { write(&path, "# This folder holds a secret key.\n*\n") }
+}

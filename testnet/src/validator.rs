@@ -78,6 +78,8 @@ impl Validator {
                 "validator {index} needs UDP {listen} and TCP {metrics}; stop the other program that is using one"
             )));
         }
+        // Release 0.1.0 wrote none.
+        files::keep_out_of_git(self.process.folder())?;
         self.process
             .spawn(program, &["node".as_ref(), "run".as_ref(), "--config".as_ref(), self.config_file().as_ref()])
     }

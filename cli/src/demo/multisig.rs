@@ -51,7 +51,7 @@ fn revealed(stage: &Stage<'_>, file: &str) -> Result<String> {
     let signed = Proposal::read(&stage.path(file))?.signed_transaction(&Keyring::default(), now())?;
     let policy =
         signed.and_then(|mut signed| signed.witness.policies.pop()).context("the witness reveals no policy")?;
-    let accounts = stage.context().wallet()?.accounts()?;
+    let accounts = stage.context().wallet()?.inventory()?.accounts;
     let name_of =
         |key: &_| Some(accounts.iter().find(|(_, account)| account.address() == Address::of_key(*key))?.0.clone());
     Ok(policy.to_text(&name_of))

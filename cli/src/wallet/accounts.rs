@@ -1,13 +1,16 @@
 use super::{book::Book, journal};
 use crate::{
     context::{Context, shown},
-    error::usage,
+    error::{failure, usage},
     help::examples,
     output::{Report, table},
 };
 use anyhow::Result;
-use cuttlefish_client::wallet::Account;
-use cuttlefish_protocol::{TxDigest, policy::KEY_PREFIX};
+use cuttlefish_client::{ErrorCode, wallet::Account};
+use cuttlefish_protocol::{
+    TxDigest,
+    policy::{KEY_PREFIX, Term},
+};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
@@ -82,6 +85,21 @@ impl Command {
 }
 
 pub fn add(context: &Context, name: &str, account: &Account) -> Result<Report> {
+    let book = Book::open(context)?;
+    if let Some(fault) = book.damaged.get(name) {
+        return Err(failure(ErrorCode::BadFile, fault));
+    }
+    match account {
+        Account::Contact(key) => book.require_not_an_address(*key)?,
+        Account::Policy(policy) => {
+            for term in policy.terms() {
+                if let Term::PublicKey(key) = term {
+                    book.require_not_an_address(*key)?;
+                }
+            }
+        }
+        _ => {}
+    }
     context.wallet()?.add(name, account)?;
     Ok(show(&Book::open(context)?, name, account))
 }
@@ -96,13 +114,17 @@ fn list(book: &Book) -> Result<Report> {
     let rows = accounts().map(|(name, account)| [name.clone(), kind(account).into(), account.address().to_string()]);
     let json =
         json!({"accounts": accounts().map(|(name, account)| account_json(book, name, account)).collect::<Vec<_>>()});
-    Ok(Report::new(json, table(["NAME", "KIND", "ADDRESS"], rows)))
+    let damaged: Vec<_> = book.damaged.iter().map(|(name, fault)| json!({"name": name, "message": fault})).collect();
+    Ok(Report::new(json, table(["NAME", "KIND", "ADDRESS"], rows)).with("damaged", damaged))
 }
 
 fn export(context: &Context, name: &str, out: &Path, secret: bool) -> Result<Report> {
     let wallet = context.wallet()?;
     let account = if secret { Account::Key(wallet.secret_key(name)?) } else { wallet.account(name)?.without_secret() };
     account.export(out)?;
+    if secret && is_in_a_repository(out) {
+        context.progress(format_args!("warning: {} is inside a Git repository; do not commit it", shown(out)));
+    }
     let what = match account {
         Account::Key(_) => "the secret key; whoever reads the file can spend with it",
         Account::Contact(_) => "the public key",
@@ -111,6 +133,10 @@ fn export(context: &Context, name: &str, out: &Path, secret: bool) -> Result<Rep
     };
     let json = json!({"address": account.address(), "kind": kind(&account), "file": out.to_string_lossy()});
     Ok(Report::new(json, format!("{} now holds {what}", shown(out))))
+}
+
+fn is_in_a_repository(file: &Path) -> bool {
+    file.canonicalize().is_ok_and(|file| file.ancestors().any(|folder| folder.join(".git").exists()))
 }
 
 fn account_json(book: &Book, name: &str, account: &Account) -> Value {

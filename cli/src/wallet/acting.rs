@@ -6,7 +6,7 @@ use super::{
     reports,
 };
 use crate::{
-    context::Context,
+    context::{Context, quoted},
     error::{code, failure},
     output::Report,
 };
@@ -172,6 +172,16 @@ impl<'a> Desk<'a> {
 }
 
 impl Party {
+    /// What follows `--from` in another command of the same party.
+    pub fn arguments(&self, book: &Book) -> String {
+        let name = |text: &String| book.address(text).map_or_else(|_| "ACCOUNT".into(), |address| book.name(address));
+        let mut words = vec![name(&self.from)];
+        words.extend(self.signer.iter().map(|signer| format!("--signer {}", name(signer))));
+        words.extend(self.sponsor.iter().map(|sponsor| format!("--sponsor {}", name(sponsor))));
+        words.extend(self.proof.iter().map(|proof| format!("--proof {}", quoted(proof))));
+        words.join(" ")
+    }
+
     /// The desk, the account that acts, and the one that pays.
     pub async fn open<'a>(&self, context: &'a Context) -> Result<(Desk<'a>, Address, Address)> {
         context.require_network()?;
@@ -258,7 +268,7 @@ impl Job<'_> {
 
     pub fn explained(&self, error: WalletError) -> anyhow::Error {
         let is_expected = matches!(error, WalletError::NothingToMerge);
-        let error = with_unlock_command(error, self.desk.context, &self.desk.book.name(self.from));
+        let error = with_unlock_command(error, self.desk.context, &self.options.party.arguments(&self.desk.book));
         let has_sent = self.desk.has_heard(|notice| {
             matches!(
                 notice,

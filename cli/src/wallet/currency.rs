@@ -96,7 +96,11 @@ impl Coins {
         let intent = coins
             .iter()
             .fold(intent, |intent, id| intent.on(*id, |coin| LedgerCommand::SetBlocked { capability, coin, blocked }));
-        let rest = if left > 0 { format!("; run it again for the other {left}") } else { String::new() };
+        let rest = match (left, &self.holder) {
+            (0, _) => String::new(),
+            (_, Some(_)) => format!("; run it again for the other {left}"),
+            (_, None) => format!("; name the last {left} in another command"),
+        };
         let noun = if coins.len() == 1 { "coin" } else { "coins" };
         job.finish(intent, format!("{verb}ed {} {noun}{rest}", coins.len())).await
     }

@@ -1,15 +1,15 @@
 //! Puts names into the wallet's errors, and adds the next command to type.
 
-use super::book::Book;
+use super::{authority::Stuck, book::Book};
 use crate::{
     context::Context,
     error::{code, failure},
 };
 use cuttlefish_client::{
     Error, ErrorCode,
-    wallet::{Account, StoreError, WalletError},
+    wallet::{StoreError, WalletError},
 };
-use cuttlefish_protocol::{Abort, Amount, Object, Refusal, document::DocumentError};
+use cuttlefish_protocol::{Abort, Amount, Refusal, document::DocumentError};
 
 pub const NOTHING_WAS_SENT: &str = "nothing was sent";
 
@@ -23,12 +23,26 @@ pub fn with_next_step(error: anyhow::Error, context: &Context) -> anyhow::Error 
     message.map(|message| failure(code(&error), message)).unwrap_or(error)
 }
 
-/// Only the command knows whose unlock would free a locked object.
+/// Only the command knows whose unlock would free a locked object. `party` is what follows `--from`.
 pub fn with_unlock_command(error: WalletError, context: &Context, party: &str) -> anyhow::Error {
     let WalletError::Network(Error::Locked(conflict)) = &error else { return error.into() };
     let ids: Vec<_> = conflict.keys.iter().map(|key| key.id.to_string()).collect();
     let unlock = context.command(format_args!("unlock {} --from {party}", ids.join(" ")));
     failure(ErrorCode::Locked, format!("{conflict}; free it with `{unlock}`"))
+}
+
+/// Whether the `testnet` commands work on this folder.
+pub fn is_testnet(context: &Context) -> bool {
+    context.dir.join("testnet.toml").exists()
+}
+
+/// The advice for when too few validators answer.
+pub fn check_validators(context: &Context) -> String {
+    if is_testnet(context) {
+        format!("see `{}`", context.command("testnet status"))
+    } else {
+        "check that the validators run, and that UDP reaches them".into()
+    }
 }
 
 struct Explainer<'a> {
@@ -77,7 +91,7 @@ impl Explainer<'_> {
                     "insufficient funds: {holder} has {available}{what} to spend{blocked}, but needs {needed}{fee}; nothing was sent; see {look}"
                 )
             }
-            WalletError::Unauthorized(object) => self.unauthorized(object),
+            WalletError::Unauthorized(object) => Stuck::acting(self.context, self.book).refusal(object),
             WalletError::NoObject(_) => format!("{error}; list an account's with {}", self.type_in("objects ACCOUNT")),
             WalletError::WouldAbort(Abort::OutOfGas { .. }) => format!("{error}; raise --budget, or leave it out"),
             WalletError::Dead { by, .. } => {
@@ -117,34 +131,14 @@ impl Explainer<'_> {
 
     fn network(&self, error: &Error) -> Option<String> {
         Some(match error {
-            Error::NoQuorum { .. } | Error::TimedOut { .. } => {
-                format!("{error}; see {}", self.type_in("testnet status"))
-            }
+            Error::NoQuorum { .. } | Error::TimedOut { .. } => format!("{error}; {}", check_validators(self.context)),
             Error::Refused(Refusal::TooEarly { .. }) => format!("{error}; run it again then, or raise --timeout"),
-            Error::Superseded { key, .. } => format!("{error}; see {}", self.type_in(format!("object {}", key.id))),
+            // The object may be gone by now.
+            Error::Superseded { by, .. } => {
+                format!("{error}; see {}", self.type_in(format!("tx {}", by.effects.transaction)))
+            }
             _ => return None,
         })
-    }
-
-    fn unauthorized(&self, object: &Object) -> String {
-        let Some(holder) = object.holder() else { return WalletError::NotOwned(object.clone()).to_string() };
-        let advice = match self.book.account(holder) {
-            Some((name, Account::Key(_))) => {
-                format!("who has not signed; act with --from {name}, or pass a file around with --out")
-            }
-            Some((_, Account::Contact(_))) => {
-                "who has not signed; write a file with --out, and have them sign it".into()
-            }
-            Some((_, Account::Policy(policy))) => format!(
-                "whose policy does not hold with the keys, time, parents and proofs at hand: {}; gather signatures in a file with --out",
-                self.book.text_of(policy)
-            ),
-            _ => format!(
-                "which has not signed and is not in this wallet; add its policy with {}, or name its parent with --parent",
-                self.type_in("wallet import NAME FILE")
-            ),
-        };
-        format!("not authorised: object {} belongs to {}, {advice}", object.id, self.book.name(holder))
     }
 
     fn type_in(&self, arguments: impl std::fmt::Display) -> String {

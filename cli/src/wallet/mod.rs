@@ -2,6 +2,7 @@
 
 mod accounts;
 mod acting;
+mod authority;
 mod book;
 mod contract;
 mod currency;
@@ -10,11 +11,12 @@ mod events;
 mod explain;
 mod journal;
 mod list;
-mod parents;
+mod obstacles;
 mod payments;
 mod policy;
 mod proposals;
 mod reads;
+mod recipients;
 mod reports;
 mod swap;
 mod unlock;
@@ -22,6 +24,7 @@ mod upgrade;
 
 pub use acting::{Acting, idempotency_key};
 pub use book::Book;
+pub use explain::{check_validators, is_testnet};
 
 use crate::{context::Context, output::Report};
 use anyhow::Result;

@@ -2,15 +2,21 @@
 
 use super::{
     acting::{Desk, keyring, signing_keys},
+    authority::Stuck,
     book::Book,
     explain::with_unlock_command,
     reports,
 };
-use crate::{context::Context, error::failure, help::examples, output::Report};
+use crate::{
+    context::{Context, quoted},
+    error::failure,
+    help::examples,
+    output::Report,
+};
 use anyhow::Result;
 use cuttlefish_client::{
     ErrorCode,
-    wallet::{Account, Proposal, Submitted, now},
+    wallet::{Account, Proposal, Submitted, WalletError, now},
 };
 use cuttlefish_protocol::Address;
 use std::path::PathBuf;
@@ -83,10 +89,10 @@ impl Sign {
         let (book, mut proposal) = (Book::open(context)?, Proposal::read(&self.file)?);
         // One key can hold money on several networks, and the file alone must not choose which is spent.
         if context.require_network().is_ok() && Some(context.genesis()?.chain()) != proposal.chain() {
-            return Err(failure(
-                ErrorCode::Refused,
-                "the file is for another chain than the one in --dir; give its --dir",
-            ));
+            let wallet = quoted(&context.wallet_folder());
+            let message =
+                format!("the file is for another chain than the one in --dir; give its --dir, and --wallet {wallet}");
+            return Err(failure(ErrorCode::Refused, message));
         }
         proposal.sign(&keyring(context, &signing_keys(&book, &self.signers)?, &self.proof)?, now())?;
         reports::written(context, &book, &proposal, self.out.as_ref().unwrap_or(&self.file))
@@ -111,17 +117,15 @@ impl Submit {
         let keyring = keyring(context, party.as_slice(), &self.proof)?;
         let desk = Desk::open(context, book, keyring).await?.unlocking(!self.no_unlock);
         let name = party.map_or("ACCOUNT".into(), |party| desk.book.name(party));
-        Ok(
-            match desk
-                .spender
-                .submit(&proposal, party)
-                .await
-                .map_err(|error| with_unlock_command(error, context, &name))?
-            {
-                Submitted::Transaction(done) => reports::done(&desk, &done, "the transaction ran"),
-                Submitted::Unlock(freed) => reports::freed(&desk, &freed),
-            },
-        )
+        match desk.spender.submit(&proposal, party).await {
+            Ok(Submitted::Transaction(done)) => Ok(reports::done(&desk, &done, "the transaction ran")),
+            Ok(Submitted::Unlock(freed)) => Ok(reports::freed(&desk, &freed)),
+            Err(WalletError::Unauthorized(object)) => {
+                let stuck = Stuck::on_file(context, &desk.book, &proposal, &self.file);
+                Err(failure(ErrorCode::Refused, stuck.refusal(&object)))
+            }
+            Err(error) => Err(with_unlock_command(error, context, &name)),
+        }
     }
 }
 

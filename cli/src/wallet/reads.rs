@@ -1,6 +1,6 @@
 use super::{
     book::Book,
-    reports::{created_lines, effects_json},
+    reports::{created_lines, effects_json, event_lines},
 };
 use crate::{
     context::Context,
@@ -57,6 +57,9 @@ impl Balance {
     pub async fn run(self, context: &Context) -> Result<Report> {
         let (client, holder) = (context.client().await?, Book::open(context)?.address(&self.account)?);
         let balances = client.balances(holder).await?;
+        if balances.is_empty() {
+            warn_of_slip(context, &client, &self.account).await?;
+        }
         let words = |held: &cuttlefish_client::Balance| match held.blocked {
             Amount::ZERO => held.total.to_string(),
             blocked => format!("{} ({blocked} blocked)", held.total),
@@ -78,6 +81,9 @@ impl Objects {
     pub async fn run(self, context: &Context) -> Result<Report> {
         let (client, holder) = (context.client().await?, Book::open(context)?.address(&self.account)?);
         let objects = client.owned(holder).await?;
+        if objects.is_empty() {
+            warn_of_slip(context, &client, &self.account).await?;
+        }
         let row = |object: &Object| {
             [
                 object.id.to_string(),
@@ -145,7 +151,8 @@ impl Tx {
                 Status::Success => "success".into(),
                 Status::Aborted { cause, .. } => format!("aborted: {cause}"),
             };
-            let text = format!("{status}\n{}fee {}", created_lines(&book, &effects), effects.fee);
+            let events = event_lines(&effects.events);
+            let text = format!("{status}\n{}{events}fee {}", created_lines(&book, &effects), effects.fee);
             (effects_json(&effects), text, EntryId::Transaction(digest))
         } else if let Some(unlocked) = client.receipt(UnlockDigest(digest.0)).await? {
             let (outcome, fee) = (unlocked.receipt.outcome, unlocked.receipt.fee);
@@ -163,6 +170,16 @@ impl Tx {
             checkpoint.map_or("final, and in no checkpoint yet".into(), |sequence| format!("in checkpoint {sequence}"));
         Ok(Report::new(json, format!("{text}\n{place}")))
     }
+}
+
+/// Says why an account has nothing, if it is no account. Reading loses nothing, so that is no error.
+pub async fn warn_of_slip(context: &Context, client: &Client, account: &str) -> Result<()> {
+    let book = Book::open(context)?;
+    let refusals = book.recipients(client.genesis()).refusals(client, [book.address(account)?]).await;
+    for refusal in refusals.unwrap_or_default().into_values() {
+        context.progress(format_args!("warning: {}", book.slip(account, refusal)));
+    }
+    Ok(())
 }
 
 async fn checkpoint_of(client: &Client, id: EntryId) -> Result<Option<u64>> {

@@ -1,6 +1,6 @@
 //! How transactions, unlocks and proposals are shown.
 
-use super::{acting::Desk, book::Book};
+use super::{acting::Desk, authority::Stuck, book::Book};
 use crate::{
     context::{Context, quoted},
     output::Report,
@@ -8,7 +8,7 @@ use crate::{
 use anyhow::Result;
 use cuttlefish_client::{
     ErrorCode,
-    wallet::{Done, Freed, Proposal, now},
+    wallet::{Done, Freed, Proposal, bytes_words, now},
 };
 use cuttlefish_protocol::{Address, Effects, Event, ObjectRef, Owner, Status, UnlockOutcome};
 use serde_json::{Value, json};
@@ -60,6 +60,12 @@ pub fn created_lines(book: &Book, effects: &Effects) -> String {
         public => format!("new object {}, {public}\n", object.id),
     };
     effects.created().map(line).collect()
+}
+
+pub fn event_lines(events: &[Event]) -> String {
+    let line =
+        |event: &Event| format!("event {}: {}\n", bytes_words(event.topic.as_bytes()), bytes_words(&event.payload));
+    events.iter().map(line).collect()
 }
 
 pub fn freed(desk: &Desk, freed: &Freed) -> Report {
@@ -118,8 +124,9 @@ pub fn inspected(context: &Context, book: &Book, proposal: &Proposal, path: &Pat
     lines.push(if waiting.is_empty() {
         format!("it has what it needs; send it with `{}`", context.command(format_args!("submit {}", quoted(path))))
     } else {
-        let sign = context.command(format_args!("sign {} --as ACCOUNT", quoted(path)));
-        format!("waiting for: {}; sign with `{sign}`", Vec::from_iter(waiting.clone()).join(", "))
+        let stuck = Stuck::on_file(context, book, proposal, path);
+        let advice: BTreeSet<_> = closed.iter().filter_map(|object| Some(stuck.advice(object.holder()?))).collect();
+        format!("waiting for: {}; {}", Vec::from_iter(waiting.clone()).join(", "), Vec::from_iter(advice).join("; "))
     });
     let json = json!({
         "file": path.to_string_lossy(),

@@ -48,14 +48,14 @@ pub struct Unlock {
 
 impl Equivocate {
     pub async fn run(self, context: &Context) -> Result<Report> {
-        let (desk, from, payer) = self.party.open(context).await?;
+        let (desk, _, payer) = self.party.open(context).await?;
         let halves = desk.spender.equivocate(self.id, payer).await?;
         let indices = |voters: &[Validator]| voters.iter().map(|voter| voter.index).collect::<Vec<_>>();
         let line = |(digest, voters): &(TxDigest, Vec<Validator>)| {
             let voters: Vec<_> = indices(voters).iter().map(ToString::to_string).collect();
             format!("transaction {digest} holds it at validators [{}]\n", voters.join(", "))
         };
-        let unlock = context.command(format_args!("unlock {} --from {}", self.id, desk.book.name(from)));
+        let unlock = context.command(format_args!("unlock {} --from {}", self.id, self.party.arguments(&desk.book)));
         let text =
             format!("object {} is locked\n{}free it with `{unlock}`", self.id, halves.each_ref().map(line).concat());
         let json = json!({

@@ -27,5 +27,6 @@ mod recovery;
 mod scenarios;
 mod sdk_examples;
 mod simulate;
+mod slips;
 mod storage;
 mod wallet;

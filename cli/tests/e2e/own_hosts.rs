@@ -40,7 +40,7 @@ fn genesis_gives_each_validator_only_its_own_key_and_never_replaces_a_network() 
         let mut files: Vec<_> =
             fs::read_dir(net.file(index, "")).unwrap().map(|file| file.unwrap().file_name()).collect();
         files.sort();
-        assert_eq!(files, ["genesis.toml", "key.toml", "node.toml", "store"]);
+        assert_eq!(files, [".gitignore", "genesis.toml", "key.toml", "node.toml", "store"]);
         assert_eq!(net.config(index).metrics.to_string(), "0.0.0.0:9100");
     }
 

@@ -202,6 +202,6 @@ impl Client {
     }
 }
 
-fn no_quorum(committee: &Committee, heard: Signers) -> Error {
+pub(super) fn no_quorum(committee: &Committee, heard: Signers) -> Error {
     Error::NoQuorum { unreachable: Validator::all(committee).filter(|member| !heard.contains(member.index)).collect() }
 }

@@ -1,6 +1,8 @@
+mod canvass;
 mod direct;
 mod history;
 mod machine;
+mod names;
 mod peer;
 mod reads;
 mod rules;

@@ -3,7 +3,10 @@ use super::{
     files::{self, encoded},
 };
 use cuttlefish_crypto::{PublicKey, SecretKey, byte_array};
-use cuttlefish_protocol::{Address, policy::Policy};
+use cuttlefish_protocol::{
+    Address,
+    policy::{Policy, Term},
+};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -25,16 +28,22 @@ pub enum Account {
 #[serde(deny_unknown_fields)]
 pub(super) struct AccountFile {
     format: u32,
+    #[serde(default)]
     account: Stored,
 }
 
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Stored {
-    SecretKey(Seed),
-    PublicKey(PublicKey),
-    Policy(#[serde(with = "encoded")] Policy),
+/// Exactly one is set.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Stored {
+    secret_key: Option<Seed>,
+    public_key: Option<PublicKey>,
+    policy: Option<EncodedPolicy>,
 }
+
+#[derive(Serialize, Deserialize)]
+#[serde(transparent)]
+struct EncodedPolicy(#[serde(with = "encoded")] Policy);
 
 impl Account {
     /// A fresh key.
@@ -73,22 +82,35 @@ impl Account {
     }
 
     pub(super) fn to_file(&self) -> AccountFile {
-        let account = match self {
-            Self::Key(key) => Stored::SecretKey(Seed(key.seed())),
-            Self::Contact(key) => Stored::PublicKey(*key),
-            Self::Policy(policy) => Stored::Policy(policy.clone()),
-        };
+        let mut account = Stored::default();
+        match self {
+            Self::Key(key) => account.secret_key = Some(Seed(key.seed())),
+            Self::Contact(key) => account.public_key = Some(*key),
+            Self::Policy(policy) => account.policy = Some(EncodedPolicy(policy.clone())),
+        }
         AccountFile { format: WALLET_FORMAT, account }
     }
 
     pub(super) fn from_file(file: AccountFile, path: &Path) -> Result<Self, StoreError> {
-        Ok(match file.account {
-            Stored::SecretKey(seed) => Self::Key(SecretKey::from_seed(seed.0)),
-            Stored::PublicKey(key) => Self::Contact(key),
-            Stored::Policy(policy) => {
+        let Stored { secret_key, public_key, policy } = file.account;
+        match (secret_key, public_key, policy) {
+            (Some(seed), None, None) => Ok(Self::Key(SecretKey::from_seed(seed.0))),
+            (None, Some(key), None) => Ok(Self::Contact(key)),
+            (None, None, Some(EncodedPolicy(policy))) => {
                 policy.check().map_err(|invalid| files::unreadable(path, invalid))?;
-                Self::Policy(policy)
+                Ok(Self::Policy(policy))
             }
-        })
+            (None, None, None) => {
+                Err(files::unreadable(path, "it holds no key: `secret_key`, `public_key` or `policy` is missing"))
+            }
+            _ => Err(files::unreadable(path, "it has more than one of `secret_key`, `public_key` and `policy`")),
+        }
+    }
+
+    /// Its own key, or those that its policy names.
+    pub(super) fn keys(&self) -> Vec<PublicKey> {
+        let Self::Policy(policy) = self else { return Vec::from_iter(self.public_key()) };
+        let key_in = |term: &Term| if let Term::PublicKey(key) = term { Some(*key) } else { None };
+        policy.terms().into_iter().filter_map(key_in).collect()
     }
 }

@@ -93,7 +93,7 @@ impl StoreError {
         match self {
             Self::NoWallet(_) | Self::UnknownAccount(_) | Self::NoSecretKey(_) => ErrorCode::NotFound,
             Self::Io { .. } | Self::Document { .. } => ErrorCode::BadFile,
-            Self::BadName(_) => ErrorCode::Usage,
+            Self::BadName(_) | Self::UnfitKey { .. } => ErrorCode::Usage,
             Self::FileExists(_) | Self::NameTaken(_) => ErrorCode::Failed,
         }
     }

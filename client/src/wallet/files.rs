@@ -31,6 +31,18 @@ pub(super) fn create_folder(path: &Path) -> Result<(), StoreError> {
     DirBuilder::new().recursive(true).mode(0o700).create(path).and_then(|()| sync_parent(path)).map_err(failed(path))
 }
 
+/// Git reads this file in any folder, so it works wherever the wallet is, and touches none of the user's own.
+pub(super) fn keep_out_of_git(folder: &Path) -> Result<(), StoreError> {
+    let path = folder.join(".gitignore");
+    if path.exists() {
+        return Ok(());
+    }
+    match files::create(&path, b"# This folder holds secret keys.\n*\n", files::PUBLIC) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
+        created => created.map_err(failed(&path)),
+    }
+}
+
 /// The `.toml` files of a folder, in name order. A missing folder has none.
 pub(super) fn documents_in(folder: &Path) -> Result<Vec<PathBuf>, StoreError> {
     let entries = match fs::read_dir(folder) {
@@ -47,7 +59,10 @@ pub(super) fn read<T: DeserializeOwned>(path: &Path, kind: &'static str) -> Resu
     let mut bytes = Vec::new();
     File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)).map_err(failed(path))?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(unreadable(path, format!("it is too large to be a {kind} file")));
+        return Err(unreadable(path, format!("it is larger than any {kind} file")));
+    }
+    if bytes.trim_ascii().is_empty() {
+        return Err(unreadable(path, "it is empty"));
     }
     parse_toml(&bytes, kind, WALLET_FORMAT).map_err(|cause| StoreError::Document { path: path.to_owned(), cause })
 }

@@ -1,10 +1,11 @@
-use super::{Account, WALLET_FORMAT, files};
-use cuttlefish_crypto::SecretKey;
+use super::{Account, WALLET_FORMAT, files, recipients::check_key};
+use cuttlefish_crypto::{KeyFlaw, PublicKey, SecretKey};
 use cuttlefish_protocol::{
     Address,
     document::{DocumentError, printable},
+    policy::KEY_PREFIX,
 };
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, de::IgnoredAny};
 use std::{
     collections::BTreeMap,
     io,
@@ -12,6 +13,8 @@ use std::{
 };
 
 const MAX_NAME_CHARS: usize = 32;
+const MARKER_FILE: &str = "wallet.toml";
+const ACCOUNTS_FOLDER: &str = "accounts";
 
 /// A fault in a wallet's files, or in a name.
 #[derive(Debug, thiserror::Error)]
@@ -32,10 +35,12 @@ pub enum StoreError {
     BadName(String),
     #[error("the wallet already has an account named {0}")]
     NameTaken(String),
-    #[error("`{}` is neither an account of this wallet nor an address of 64 hex digits", printable(.0))]
+    #[error("`{}` is not an account of this wallet, an address of 64 hex digits or {KEY_PREFIX}KEY", printable(.0))]
     UnknownAccount(String),
     #[error("the wallet has no secret key for {}", printable(.0))]
     NoSecretKey(String),
+    #[error("{KEY_PREFIX}{key} is refused: {flaw}")]
+    UnfitKey { key: PublicKey, flaw: KeyFlaw },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -50,33 +55,68 @@ pub struct Wallet {
     path: PathBuf,
 }
 
+/// What a wallet's account files hold.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Inventory {
+    pub accounts: BTreeMap<String, Account>,
+    /// The accounts whose files cannot be read, each with the reason.
+    pub damaged: BTreeMap<String, StoreError>,
+}
+
 impl Wallet {
+    /// `wallet.toml` holds only the format, so a wallet that has lost it still opens.
     pub fn open(path: impl Into<PathBuf>) -> Result<Self, StoreError> {
-        let path = path.into();
-        match files::read_if_present(&path.join("wallet.toml"), "wallet")? {
-            Some(Marker { .. }) => Ok(Self { path }),
-            None => Err(StoreError::NoWallet(path)),
+        let wallet = Self { path: path.into() };
+        if wallet.marker_fault().is_none() {
+            files::read::<Marker>(&wallet.marker(), "wallet")?;
+        } else if !wallet.marker().exists() && files::documents_in(&wallet.accounts_folder())?.is_empty() {
+            return Err(StoreError::NoWallet(wallet.path));
+        }
+        Ok(wallet)
+    }
+
+    /// Also writes `wallet.toml` again if it is missing or damaged.
+    pub fn open_or_create(path: impl Into<PathBuf>) -> Result<Self, StoreError> {
+        let (wallet, is_new) = match Self::open(path) {
+            Err(StoreError::NoWallet(path)) => (Self { path }, true),
+            opened => (opened?, false),
+        };
+        match wallet.complete() {
+            Err(error) if is_new => Err(error),
+            // A wallet on a read-only disk can still sign.
+            _ => Ok(wallet),
         }
     }
 
-    pub fn open_or_create(path: impl Into<PathBuf>) -> Result<Self, StoreError> {
-        match Self::open(path) {
-            Err(StoreError::NoWallet(path)) => {
-                files::create_folder(&path.join("accounts"))?;
-                files::create(&path.join("wallet.toml"), &Marker { format: WALLET_FORMAT })?;
-                Self::open(path)
-            }
-            opened => opened,
+    /// Why `wallet.toml` names no format, if it does not.
+    pub fn marker_fault(&self) -> Option<StoreError> {
+        match files::read::<IgnoredAny>(&self.marker(), "wallet") {
+            Ok(_) | Err(StoreError::Document { cause: DocumentError::UnknownFormat { .. }, .. }) => None,
+            Err(StoreError::Io { cause, .. }) if cause.kind() != io::ErrorKind::NotFound => None,
+            Err(fault) => Some(fault),
         }
+    }
+
+    fn complete(&self) -> Result<(), StoreError> {
+        files::create_folder(&self.accounts_folder())?;
+        files::keep_out_of_git(&self.accounts_folder())?;
+        if self.marker_fault().is_some() {
+            files::replace(&self.marker(), &Marker { format: WALLET_FORMAT })?;
+        }
+        Ok(())
     }
 
     pub fn path(&self) -> &Path {
         &self.path
     }
 
-    /// Never replaces an account.
+    /// Never replaces an account. Refuses one with a key for which anybody can sign, or nobody.
     pub fn add(&self, name: &str, account: &Account) -> Result<Address, StoreError> {
-        let added = files::create(&self.file_of(name)?, &account.to_file())?;
+        let path = self.file_of(name)?;
+        account.keys().into_iter().try_for_each(check_key)?;
+        self.complete()?;
+        let added = files::create(&path, &account.to_file())?;
         added.then(|| account.address()).ok_or_else(|| StoreError::NameTaken(name.to_owned()))
     }
 
@@ -88,17 +128,31 @@ impl Wallet {
         }
     }
 
+    /// Fails if any account's file is damaged. [`inventory`](Self::inventory) does not.
     pub fn accounts(&self) -> Result<BTreeMap<String, Account>, StoreError> {
-        let paths = files::documents_in(&self.path.join("accounts"))?;
-        let named = paths.iter().filter_map(|path| Some((path.file_stem()?.to_str()?, path)));
-        named.filter(|(name, _)| is_name(name)).map(|(name, path)| Ok((name.into(), Account::import(path)?))).collect()
+        let Inventory { accounts, damaged } = self.inventory()?;
+        damaged.into_values().next().map_or(Ok(accounts), Err)
+    }
+
+    pub fn inventory(&self) -> Result<Inventory, StoreError> {
+        let mut inventory = Inventory::default();
+        for path in files::documents_in(&self.accounts_folder())? {
+            let Some(name) = path.file_stem().and_then(|stem| stem.to_str()).filter(|stem| is_name(stem)) else {
+                continue;
+            };
+            match Account::import(&path) {
+                Ok(account) => _ = inventory.accounts.insert(name.into(), account),
+                Err(fault) => _ = inventory.damaged.insert(name.into(), fault),
+            }
+        }
+        Ok(inventory)
     }
 
     /// By name or by address.
     pub fn account(&self, text: &str) -> Result<Account, StoreError> {
-        let found = match (text.parse::<Address>(), self.file_of(&text.trim().to_ascii_lowercase())) {
-            (Ok(address), _) => {
-                let matching = self.accounts()?.into_values().filter(|account| account.address() == address);
+        let found = match (spelled_out(text)?, self.file_of(&text.trim().to_ascii_lowercase())) {
+            (Some(address), _) => {
+                let matching = self.inventory()?.accounts.into_values().filter(|account| account.address() == address);
                 matching.max_by_key(|account| matches!(account, Account::Key(_)))
             }
             (_, Ok(path)) => {
@@ -109,9 +163,9 @@ impl Wallet {
         found.ok_or_else(|| StoreError::UnknownAccount(text.to_owned()))
     }
 
-    /// A name of this wallet, or any address in hex.
+    /// A name of this wallet, `ed25519:KEY`, or any 32 bytes in hex. Check those with [`Recipients`](super::Recipients).
     pub fn address(&self, text: &str) -> Result<Address, StoreError> {
-        text.parse().or_else(|_| Ok(self.account(text)?.address()))
+        spelled_out(text)?.map_or_else(|| Ok(self.account(text)?.address()), Ok)
     }
 
     /// By name or by address.
@@ -122,10 +176,27 @@ impl Wallet {
         }
     }
 
+    fn marker(&self) -> PathBuf {
+        self.path.join(MARKER_FILE)
+    }
+
+    fn accounts_folder(&self) -> PathBuf {
+        self.path.join(ACCOUNTS_FOLDER)
+    }
+
     fn file_of(&self, name: &str) -> Result<PathBuf, StoreError> {
-        let path = is_name(name).then(|| self.path.join("accounts").join(format!("{name}.toml")));
+        let path = is_name(name).then(|| self.accounts_folder().join(format!("{name}.toml")));
         path.ok_or_else(|| StoreError::BadName(name.to_owned()))
     }
+}
+
+/// The address of text that needs no wallet to be understood: hex, or `ed25519:KEY`.
+#[doc(hidden)]
+pub fn spelled_out(text: &str) -> Result<Option<Address>, StoreError> {
+    let Some(digits) = text.trim().strip_prefix(KEY_PREFIX) else { return Ok(text.parse().ok()) };
+    let key = digits.parse().map_err(|_| StoreError::UnknownAccount(text.to_owned()))?;
+    check_key(key)?;
+    Ok(Some(Address::of_key(key)))
 }
 
 /// Safe as a file name anywhere, and too short to be taken for an address.

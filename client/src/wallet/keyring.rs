@@ -63,7 +63,7 @@ pub(super) fn require_open(authority: &Authority) -> Result<(), WalletError> {
 impl Wallet {
     /// Every policy of the wallet, and the keys of `signers` alone. A policy stands for all its keys that are here.
     pub fn keyring(&self, signers: &[Address]) -> Result<Keyring, StoreError> {
-        let accounts = self.accounts()?;
+        let accounts = self.inventory()?.accounts;
         let (mut keyring, mut wanted) = (Keyring::default(), BTreeSet::from_iter(signers.iter().copied()));
         for account in accounts.values() {
             let Account::Policy(policy) = account else { continue };

@@ -1,6 +1,6 @@
 //! Unsigned transactions and unlocks, and trial runs. Nothing here changes the ledger.
 
-use super::{Reply, body::Body};
+use super::{Reply, body::Body, recipients::check_recipients};
 use crate::{
     error::ApiError,
     json::{Command, Decimal, Effects, Hex, Id, Object, Reference, Transaction},
@@ -67,6 +67,11 @@ impl Trial {
 }
 
 impl TransactionRequest {
+    fn recipients(&self) -> Vec<Address> {
+        let paid = self.payments.iter().filter_map(|payment| payment.to);
+        paid.chain(self.commands.iter().filter_map(Command::recipient)).map(|id| Address(id.0)).collect()
+    }
+
     fn intent(self) -> Result<Intent, ApiError> {
         let named = self.commands.iter().map(|command| match command {
             Command::Call { objects, .. } => objects.len(),
@@ -103,7 +108,9 @@ impl TransactionRequest {
     request_body = TransactionRequest, responses((status = 200, description = "Sign `transaction.digest`", body = Trial)))]
 pub async fn transaction(state: Data<State>, request: Json<Body<TransactionRequest>>) -> Reply<Trial> {
     let epochs = request.epochs.unwrap_or(DEFAULT_EPOCHS).into();
+    let recipients = request.recipients();
     let intent = request.into_inner().0.intent()?;
+    check_recipients(&state, recipients).await?;
     let spender = Spender::new(state.links.client()?, Keyring::default()).with_reservations(state.reservations.clone());
     let plan = spender.plan(&intent, epochs).await?;
     Ok(Json(Trial::new(&plan.transaction, &plan.trial()?)))

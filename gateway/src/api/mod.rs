@@ -8,6 +8,7 @@ mod locks;
 mod network;
 mod objects;
 mod paging;
+mod recipients;
 mod service;
 mod stream;
 mod testnet;

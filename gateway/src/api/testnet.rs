@@ -1,6 +1,6 @@
 //! What only a testnet offers: free coins, and an account of the explorer's own to show FastUnlock with.
 
-use super::{Reply, body::Body, transactions::execute};
+use super::{Reply, body::Body, recipients::check_recipients, transactions::execute};
 use crate::{
     error::ApiError,
     faucet::Faucet,
@@ -51,6 +51,7 @@ pub async fn faucet(state: Data<State>, http: HttpRequest, request: Json<Body<Fa
     if !faucet.limiter.admits(http.peer_addr().map(|peer| peer.ip()), Instant::now()) {
         return Err(ApiError::busy("this address has asked the faucet too often"));
     }
+    check_recipients(&state, vec![Address(request.address.0)]).await?;
     let grant = faucet.send(Address(request.address.0), request.key.as_deref()).await?;
     Ok(Json(Grant { digest: Id(grant.transaction.0), coin: (&grant.coin).into(), amount: faucet.amount.into() }))
 }

@@ -79,7 +79,8 @@ impl Member {
                 address: member.address,
             })
         };
-        Roster::new(members.into_iter().map(parse).collect::<Result<_, ApiError>>()?).map_err(ApiError::usage)
+        let roster = Roster::new(members.into_iter().map(parse).collect::<Result<_, ApiError>>()?);
+        roster.and_then(|roster| roster.check_keys().map(|()| roster)).map_err(ApiError::usage)
     }
 }
 

@@ -83,6 +83,16 @@ impl Command {
         }
     }
 
+    /// The account that it gives an object to.
+    pub fn recipient(&self) -> Option<Id> {
+        match *self {
+            Self::Transfer { to, .. } | Self::Mint { to, .. } => Some(to),
+            Self::CreateData { owner, .. } | Self::CreateCounter { owner } => Some(owner),
+            Self::CreateCurrency { issuer, .. } => Some(issuer),
+            _ => None,
+        }
+    }
+
     /// The objects that it names become inputs of `intent`.
     pub fn resolve(self, intent: &mut Intent) -> Result<ledger::Command, ApiError> {
         use ledger::Command as C;

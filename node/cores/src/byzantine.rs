@@ -9,7 +9,7 @@ use cuttlefish_crypto::{Committee, Digest, Epoch, Signer};
 use cuttlefish_protocol::{
     Amount, Certificate, CertifiedCheckpoint, Contents, Entry, Genesis, Object, ObjectData, ObjectRef, Refusal,
     Statement, TxDigest, UnlockDigest, UnlockOutcome, UnlockVote, Vote,
-    wire::{Answer, Proof, Request, Response},
+    wire::{self, Answer, Proof, Request, Response},
 };
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, str::FromStr};
@@ -241,6 +241,11 @@ fn doctored(mut answer: Answer) -> Answer {
             objects.iter_mut().for_each(doctor_object);
         }
         Answer::History(spends) => spends.clear(),
+        Answer::Names(claims) => {
+            for claim in claims {
+                *claim = if claim.is_some() { None } else { Some(wire::Named::Object) };
+            }
+        }
         Answer::Record(record) => match &mut record.entry {
             Entry::Transaction { effects, .. } => effects.fee = inflated(effects.fee),
             Entry::Unlock(receipt) => receipt.fee = inflated(receipt.fee),

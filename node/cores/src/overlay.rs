@@ -57,6 +57,10 @@ impl Overlay {
         self.consumers.get(&reference.digest).copied()
     }
 
+    pub fn outputs(&self) -> impl Iterator<Item = &Object> {
+        self.outputs.values()
+    }
+
     /// The outputs that nothing consumes, in id order.
     pub fn newest(&self) -> impl Iterator<Item = &Object> {
         self.outputs.iter().filter(|(reference, _)| self.consumer(reference).is_none()).map(|(_, object)| object)

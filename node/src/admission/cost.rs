@@ -12,6 +12,8 @@ const OVERHEAD: usize = 1024;
 /// One Ed25519 check.
 const SIGNATURE: usize = 1024;
 const BLS_SIGNATURE: usize = 40 * SIGNATURE;
+/// One seek in the store, which reads a block however little it finds.
+const SEEK: usize = 512;
 
 /// Lanes share nothing, and are served in this order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumIter, strum::IntoStaticStr)]
@@ -63,6 +65,8 @@ pub(crate) fn of_request(request: &Request, frame_bytes: usize) -> usize {
         // Votes share their signatures, so nearly all of these checks are remembered.
         Request::Certificate(_) => SIGNATURE,
         Request::UnlockCertificate(unlock) => (unlock.votes.len() + unlock.carried.len()) * SIGNATURE,
+        // A pass over the overlay, then five lookups for each name, most of which a filter answers.
+        Request::Query(Query::Names(names)) => (16 + names.len()) * SEEK,
         _ => 0,
     };
     // More checks than the limit are refused before any is made.

@@ -15,7 +15,7 @@ use crate::{
     Event, EventKey, ObjectId,
     limits::{MAX_NAME_BYTES, MAX_POLICY_DEPTH, MAX_REVEALED_NODES},
 };
-use cuttlefish_crypto::{ChainId, HexError, PublicKey, Timestamp};
+use cuttlefish_crypto::{ChainId, HexError, KeyFlaw, PublicKey, Timestamp};
 use jiff::{Span, SpanRelativeTo, civil::Date, tz::TimeZone};
 use std::{str::FromStr, time::Duration};
 
@@ -152,11 +152,19 @@ impl Parser<'_> {
 
     fn key(&mut self) -> Result<PublicKey, ParseError> {
         let key_of = self.vocabulary.key_of;
-        self.value("an account's name or a public key", |word| match word.strip_prefix(KEY_PREFIX) {
-            Some(digits) => digits.parse().map_err(|error| format!("this is not a public key: {error}")),
-            None => key_of(word).ok_or_else(|| {
-                format!("no key is known as `{word:.64}`; name an account, or write its public key as {KEY_PREFIX}HEX")
-            }),
+        self.value("an account's name or a public key", |word| {
+            let key = match word.strip_prefix(KEY_PREFIX) {
+                Some(digits) => digits.parse().map_err(|error| format!("this is not a public key: {error}"))?,
+                None => key_of(word).ok_or_else(|| {
+                    format!(
+                        "no key is known as `{word:.64}`; name an account, or write its public key as {KEY_PREFIX}HEX"
+                    )
+                })?,
+            };
+            match key.check() {
+                Err(KeyFlaw::Open) => Err(KeyFlaw::Open.to_string()),
+                _ => Ok(key),
+            }
         })
     }
 

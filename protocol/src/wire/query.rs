@@ -2,8 +2,11 @@ use crate::{
     Address, Certificate, CertifiedCheckpoint, Checkpoint, Entry, EntryId, EventKey, Inclusion, Object, ObjectId,
     ObjectRef, SignedTransaction, StateAccumulator, TxDigest, Version,
 };
-use cuttlefish_crypto::{Epoch, Signers, ValidatorIndex};
+use cuttlefish_crypto::{Epoch, Signers, ValidatorIndex, encoding::at_most};
 use serde::{Deserialize, Serialize};
+
+/// In one [`Query::Names`].
+pub const MAX_NAMES: usize = 256;
 
 /// A read. Each is answered with the [`Answer`] of the same name, or refused as `Unknown` or `Pending`.
 /// Lists come a page at a time; an empty page is the end.
@@ -62,6 +65,8 @@ pub enum Query {
         from: u64,
         last: u64,
     },
+    /// What else each of these would-be addresses names, fast executions included.
+    Names(#[serde(deserialize_with = "at_most::<_, _, MAX_NAMES>")] Vec<Address>),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -88,6 +93,18 @@ pub enum Answer {
     Run(Vec<Vec<Entry>>),
     /// Oldest first.
     Ancestors(Vec<Checkpoint>),
+    Names(Vec<Option<Named>>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Named {
+    /// Live or deleted.
+    Object,
+    Transaction,
+    Unlock,
+    Event,
+    /// Taken as a public key, its account holds something. Taken as an address, it holds nothing.
+    Key,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display)]

@@ -47,6 +47,7 @@ impl Query {
             | Self::Chunk { .. }
             | Self::Dag => 1,
             Self::Rules | Self::Run { .. } | Self::Ancestors { .. } => 2,
+            Self::Names(_) => 2,
         }
     }
 }
@@ -88,6 +89,7 @@ impl Answer {
             | Self::Chunk(_)
             | Self::Dag(_) => 1,
             Self::Rules(_) | Self::Run(_) | Self::Ancestors(_) => 2,
+            Self::Names(_) => 2,
         }
     }
 }

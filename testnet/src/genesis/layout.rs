@@ -6,7 +6,7 @@ use crate::{
     files::{self, shown},
     settings::{DEFAULT_AUTO_UNLOCK, DEFAULT_EPOCH, DEFAULT_STAKE, DEFAULT_VALIDATORS, Funding, Settings},
 };
-use cuttlefish_client::wallet::{Account, StoreError, Wallet, now};
+use cuttlefish_client::wallet::{Account, Recipients, StoreError, Wallet, now, spelled_out};
 use cuttlefish_config::Config;
 use cuttlefish_crypto::{Roster, Stake, ValidatorKeys};
 use cuttlefish_protocol::{
@@ -118,6 +118,7 @@ pub fn create_validator(
     config: &Config,
 ) -> Result<()> {
     files::create_folder(folder)?;
+    files::keep_out_of_git(folder)?;
     files::write(&folder.join(&config.genesis), &genesis.to_toml().map_err(failed)?)?;
     files::write(&folder.join(CONFIG_FILE), &config.to_toml()?)?;
     let run = || {
@@ -150,7 +151,7 @@ fn compose(wallet: &Wallet, settings: &Settings, committee: Roster, test_account
     let test_accounts = test_accounts.map(|&(name, coins, amount)| Funding { account: name.into(), coins, amount });
     let mut allocations = Vec::new();
     for Funding { account, coins, amount } in test_accounts.chain(settings.fund.iter().cloned()) {
-        let owner = account.parse().or_else(|_| wallet.ensure_account(&account))?;
+        let owner = spelled_out(&account)?.map_or_else(|| wallet.ensure_account(&account), Ok)?;
         allocations.push(Allocation { owner, coins, amount });
     }
     let governance = appoint_governance(wallet, settings.governance.as_deref())?;
@@ -169,7 +170,19 @@ fn compose(wallet: &Wallet, settings: &Settings, committee: Roster, test_account
     };
     let genesis = genesis.starting_on_rules(Rules::NEWEST.number);
     genesis.check().map_err(usage)?;
+    check_owners(wallet, &genesis)?;
     Ok(genesis)
+}
+
+fn check_owners(wallet: &Wallet, genesis: &Genesis) -> Result<()> {
+    let recipients = Recipients::default().with_genesis(genesis).with_accounts(wallet.inventory()?.accounts.values());
+    for &Allocation { owner, .. } in &genesis.allocations {
+        if let Some(refusal) = recipients.refusal(owner) {
+            let flag = if owner == genesis.governance { "--governance" } else { "--fund" };
+            return Err(usage(format!("{flag}: {owner:.8}... cannot own anything safely: {refusal}")));
+        }
+    }
+    Ok(())
 }
 
 fn appoint_governance(wallet: &Wallet, chosen: Option<&str>) -> Result<Address> {

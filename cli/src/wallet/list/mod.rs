@@ -55,8 +55,9 @@ impl PaymentFile {
 
     async fn resolve(&self, job: &Job<'_>) -> Result<Vec<(Address, Amount)>> {
         let (mut rows, mut faults, mut first_code) = (Vec::new(), Vec::new(), None);
-        for row in &self.rows {
-            match job.desk.recipient(&row.to, None).await {
+        let accounts: Vec<_> = self.rows.iter().map(|row| row.to.as_str()).collect();
+        for (row, recipient) in self.rows.iter().zip(job.desk.recipients(&accounts, None).await?) {
+            match recipient {
                 Ok(to) => rows.push((to, row.amount)),
                 Err(error) => {
                     first_code.get_or_insert(code(&error));

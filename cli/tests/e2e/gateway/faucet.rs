@@ -13,7 +13,7 @@ const COIN: u64 = 1_000_000_000;
 fn a_hundred_requests_the_moment_it_is_ready_are_all_served_without_an_unlock() {
     let net = Net::up("");
     let api = &Api::of(&net);
-    let addresses: Vec<_> = (0..100).map(|number| Address([number % 50; 32])).collect();
+    let addresses: Vec<_> = (0..100).map(|number| Address([1 + number % 50; 32])).collect();
 
     let grants: Vec<_> = thread::scope(|scope| {
         let ask = |address| scope.spawn(move || api.post("faucet", &json!({"address": address})));

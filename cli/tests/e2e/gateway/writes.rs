@@ -141,3 +141,30 @@ fn a_third_party_unlocks_with_a_rival_that_the_gateway_shows() {
 
     assert_eq!(api.post("unlocks", &unlock)["outcome"], "released");
 }
+
+#[test]
+fn the_builder_and_the_faucet_refuse_what_is_not_an_address() {
+    let net = Net::up("--validators 1");
+    let (api, alice) = (Api::of(&net), net.address("alice"));
+    let paid = net.pay("alice", "bob", 1);
+    for (wrong, said) in [
+        (paid["digest"].clone(), "transaction's digest"),
+        (paid["created"][0].clone(), "object's id"),
+        (json!(net.key("bob").public()), "public key"),
+        (api.get("network")["chain"].take(), "chain id"),
+    ] {
+        for (path, body) in [
+            ("faucet", json!({"address": wrong})),
+            ("transactions/build", json!({"payer": alice, "payments": [{"to": wrong, "amount": "1"}]})),
+            ("transactions/build", json!({"payer": alice, "commands": [{"type": "create_counter", "owner": wrong}]})),
+        ] {
+            assert_mentions(text(&api.error(path, &body, 422, "refused")["message"]), &[said]);
+        }
+    }
+
+    let (mut members, zeros) = (api.get("committee")["members"].take(), "00".repeat(32));
+    members[0]["key"] = json!(zeros);
+    let command = json!({"type": "set_committee", "object": zeros, "members": members});
+    let error = api.error("transactions/build", &json!({"payer": alice, "commands": [command]}), 400, "usage");
+    assert_mentions(text(&error["message"]), &["anybody can sign"]);
+}

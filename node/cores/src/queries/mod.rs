@@ -1,6 +1,7 @@
 //! Answers reads, so that they never hold up voting or execution.
 
 mod history;
+mod names;
 mod objects;
 mod snapshots;
 
@@ -51,6 +52,7 @@ impl Queries {
             Query::Object(id) => Answer::Object(objects::report(&self.context, view, id)),
             Query::Owned { holder, after } => objects::owned(view, holder, after),
             Query::History { id, before } => Answer::History(history::of_object(store, id, before)),
+            Query::Names(addresses) => Answer::Names(names::of(view, &addresses)),
             Query::Record(id) => Answer::Record(Box::new(history::record(store, &id)?)),
             Query::Event(key) => Answer::Event(Box::new(history::event(store, key)?)),
             Query::Checkpoints { from } => Answer::Checkpoints(history::checkpoints(&*self.consistent(), from, now)?),

@@ -1,4 +1,4 @@
-//! Guards against losing the objects that another object owns.
+//! Guards against giving objects to what cannot use them: something that is not an address, or an unfit parent.
 
 use super::{acting::Desk, book::parent_in};
 use crate::error::failure;
@@ -9,9 +9,30 @@ use cuttlefish_client::{
 };
 use cuttlefish_protocol::{Address, ObjectId};
 
-/// The ledger allows each of these mistakes, and after it nobody can use the children again.
+/// The ledger allows each of these mistakes, and after it nobody can use the objects again.
 impl Desk<'_> {
+    /// `child` is the object that it is to get, if that is not a new one.
     pub async fn recipient(&self, account: &str, child: Option<ObjectId>) -> Result<Address> {
+        self.recipients(&[account], child).await?.remove(0)
+    }
+
+    /// A result for each account, in their order.
+    pub async fn recipients(&self, accounts: &[&str], child: Option<ObjectId>) -> Result<Vec<Result<Address>>> {
+        let mut results = Vec::new();
+        for account in accounts {
+            results.push(self.unchecked_recipient(account, child).await);
+        }
+        let addresses: Vec<_> = results.iter().flatten().copied().collect();
+        let refusals = self.book.recipients(self.client().genesis()).refusals(self.client(), addresses).await?;
+        for (account, result) in accounts.iter().zip(&mut results) {
+            if let Some(refusal) = result.as_ref().ok().and_then(|address| refusals.get(address)) {
+                *result = Err(failure(ErrorCode::Refused, self.book.slip(account, *refusal)));
+            }
+        }
+        Ok(results)
+    }
+
+    async fn unchecked_recipient(&self, account: &str, child: Option<ObjectId>) -> Result<Address> {
         if let Some(parent) = parent_in(account)? {
             self.require_fit_parent(parent, child).await?;
         }
