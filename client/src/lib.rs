@@ -29,7 +29,7 @@ pub use cuttlefish_protocol as protocol;
 pub use builder::{TransactionBuilder, dry_run};
 #[doc(hidden)]
 pub use client::Readiness;
-pub use client::{Balance, Client, Survey, ValidatorLink};
+pub use client::{Balance, Client, HistoryCursor, HistoryItem, HistoryPage, Survey, ValidatorLink};
 pub use code::ErrorCode;
 pub use committees::{Committees, Validator};
 pub use config::{ConfigError, NetworkConfig};

@@ -1,13 +1,10 @@
 //! What to tell somebody who may not use an object yet.
 
-use super::{book::Book, obstacles::Obstacle};
+use super::{book::Book, obstacles::Obstacle, reports::time_words};
 use crate::context::{Context, quoted};
 use cuttlefish_client::wallet::{Account, Proposal, WalletError, now};
-use cuttlefish_crypto::{PublicKey, Timestamp};
-use cuttlefish_protocol::{
-    Address, Object,
-    policy::{Policy, Term},
-};
+use cuttlefish_crypto::PublicKey;
+use cuttlefish_protocol::{Address, Object, policy::Policy};
 use std::path::Path;
 
 pub struct Stuck<'a> {
@@ -90,10 +87,4 @@ impl<'a> Stuck<'a> {
             None => "write a file with --out, and have the owners sign it".into(),
         }
     }
-}
-
-/// As a policy's text gives it.
-fn time_words(time: Timestamp) -> String {
-    let term = Policy::leaf(Term::AfterTime(time)).to_string();
-    term.trim_start_matches("after(").trim_end_matches(')').into()
 }

@@ -9,6 +9,7 @@ mod currency;
 mod data;
 mod events;
 mod explain;
+mod history;
 mod journal;
 mod list;
 mod obstacles;
@@ -38,6 +39,7 @@ pub enum Command {
     Objects(reads::Objects),
     Object(reads::OneObject),
     Tx(reads::Tx),
+    History(history::History),
     Pay(payments::Pay),
     Merge(payments::Merge),
     Transfer(payments::Transfer),
@@ -78,6 +80,7 @@ impl Command {
             Self::Objects(command) => command.run(context).await,
             Self::Object(command) => command.run(context).await,
             Self::Tx(command) => command.run(context).await,
+            Self::History(command) => command.run(context).await,
             Self::Pay(command) => command.run(context).await,
             Self::Merge(command) => command.run(context).await,
             Self::Transfer(command) => command.run(context).await,

@@ -10,7 +10,11 @@ use cuttlefish_client::{
     ErrorCode,
     wallet::{Done, Freed, Proposal, bytes_words, now},
 };
-use cuttlefish_protocol::{Address, Effects, Event, ObjectRef, Owner, Status, UnlockOutcome};
+use cuttlefish_crypto::Timestamp;
+use cuttlefish_protocol::{
+    Address, Effects, Event, ObjectRef, Owner, Status, UnlockOutcome,
+    policy::{Policy, Term},
+};
 use serde_json::{Value, json};
 use std::{collections::BTreeSet, path::Path, time::Duration};
 
@@ -139,6 +143,12 @@ pub fn inspected(context: &Context, book: &Book, proposal: &Proposal, path: &Pat
         "waiting_for": waiting,
     });
     Ok(Report::new(json, lines.join("\n")))
+}
+
+/// As a policy's text gives it.
+pub fn time_words(time: Timestamp) -> String {
+    let term = Policy::leaf(Term::AfterTime(time)).to_string();
+    term.trim_start_matches("after(").trim_end_matches(')').into()
 }
 
 fn milliseconds(duration: Duration) -> f64 {

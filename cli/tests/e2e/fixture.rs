@@ -49,6 +49,9 @@ fn open_and_go_on(archive: &Path) {
         assert_eq!(net.json(&format!("balance {account}"))["balance"], expected[account]["balance"]);
     }
     assert!(net.json(&format!("tx {}", text("payment")))["checkpoint"].is_u64());
+    for account in ["alice", "bob"] {
+        assert_eq!(net.json(&format!("history {account}"))["transactions"][0]["digest"], text("payment"));
+    }
     assert_eq!(net.json(&format!("object {}", text("locked")))["locks"].as_array().unwrap().len(), 2);
 
     assert_eq!(net.pay("frank", "bob", 1)["path"], "consensus");

@@ -15,6 +15,7 @@ mod files;
 mod fixture;
 mod gateway;
 mod harness;
+mod history;
 mod library;
 mod lifecycle;
 mod manual;

@@ -1,3 +1,4 @@
+mod activity;
 mod canvass;
 mod direct;
 mod history;
@@ -8,6 +9,7 @@ mod reads;
 mod rules;
 mod service;
 
+pub use activity::{HistoryCursor, HistoryItem, HistoryPage};
 pub use direct::ValidatorLink;
 pub use reads::{Balance, Survey};
 pub use rules::Readiness;

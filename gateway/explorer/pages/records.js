@@ -15,9 +15,12 @@ export function account({ root, id, network, signal }) {
   const objects = (items) => table([["Object"], ["Type", "optional"], ["Holds", "prose"], ["Version", "number"]],
     items.map((it) => [link("object", it.id), it.contents.type, contentsWords(it.contents), whole(it.version)]),
     "It holds nothing. Any 32 bytes are an address, so this may also be a digest that validators do not know.");
+  const history = (items, goesOn) =>
+    entryTable(items, goesOn ? "No transactions in the epochs searched so far." : "No transactions in the history kept.");
   const faucet = network.faucet && action("Send it a coin from the faucet", () => post("faucet", { address: id }));
   root.append(heading("Account", hex(id)), sums,
-    card("Objects", faucet, paged(signal, `accounts/${id}/objects`, objects)));
+    card("Objects", faucet, paged(signal, `accounts/${id}/objects`, objects)),
+    card("History", null, paged(signal, `accounts/${id}/history`, history)));
   poll(signal, 2000, async () => {
     const { balance, currencies } = await get(`accounts/${id}/balance`);
     const regulated = currencies.map((it) => [

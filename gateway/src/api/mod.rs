@@ -1,5 +1,6 @@
 //! The routes, and the OpenAPI document that is generated from their handlers.
 
+mod accounts;
 mod body;
 mod building;
 mod checkpoints;
@@ -54,6 +55,7 @@ type Reply<T> = Result<Json<T>, ApiError>;
         locks::locks,
         objects::owned,
         objects::balance,
+        accounts::history,
         building::transaction,
         building::dry_run,
         transactions::submit,
@@ -111,6 +113,7 @@ pub fn routes(config: &mut ServiceConfig) {
         .service(resource("/v1/objects/{id}/locks").get(locks::locks))
         .service(resource("/v1/accounts/{address}/objects").get(objects::owned))
         .service(resource("/v1/accounts/{address}/balance").get(objects::balance))
+        .service(resource("/v1/accounts/{address}/history").get(accounts::history))
         .service(resource("/v1/transactions").get(history::transactions).post(transactions::submit))
         .service(resource("/v1/transactions/build").post(building::transaction))
         .service(resource("/v1/transactions/dry-run").post(building::dry_run))

@@ -1,6 +1,7 @@
 use super::{Decimal, Effects, Hex, Id, NoOp, Receipt, Transaction, indices};
 use crate::error::ApiError;
-use cuttlefish_crypto::{BlsPublicKey, BlsSignature, PublicKey, Roster, Stake};
+use cuttlefish_client::HistoryItem;
+use cuttlefish_crypto::{BlsPublicKey, BlsSignature, PublicKey, Roster, Stake, Timestamp};
 use cuttlefish_protocol::{self as ledger, CertifiedCheckpoint, execution::Action};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -106,11 +107,15 @@ impl From<&CertifiedCheckpoint> for Checkpoint {
 
 impl Entry {
     pub fn new(checkpoint: &ledger::Checkpoint, position: usize, entry: &ledger::Entry) -> Self {
+        Self::at(checkpoint.sequence, position, checkpoint.timestamp, entry)
+    }
+
+    fn at(checkpoint: u64, position: usize, timestamp: Timestamp, entry: &ledger::Entry) -> Self {
         let bare = |digest| Self {
             digest: Id(digest),
-            checkpoint: checkpoint.sequence,
+            checkpoint,
             position,
-            timestamp_ms: checkpoint.timestamp.0,
+            timestamp_ms: timestamp.0,
             transaction: None,
             no_op: None,
             effects: None,
@@ -126,5 +131,11 @@ impl Entry {
                 }
             }
         }
+    }
+}
+
+impl From<HistoryItem> for Entry {
+    fn from(HistoryItem { checkpoint, position, timestamp, action, effects, .. }: HistoryItem) -> Self {
+        Self::at(checkpoint, position as usize, timestamp, &ledger::Entry::Transaction { action, effects })
     }
 }

@@ -241,6 +241,11 @@ fn doctored(mut answer: Answer) -> Answer {
             objects.iter_mut().for_each(doctor_object);
         }
         Answer::History(spends) => spends.clear(),
+        Answer::Activity(activity) => {
+            activity.items.pop();
+            activity.items.iter_mut().for_each(|item| item.effects.fee = inflated(item.effects.fee));
+            activity.keeps_older = false;
+        }
         Answer::Names(claims) => {
             for claim in claims {
                 *claim = if claim.is_some() { None } else { Some(wire::Named::Object) };

@@ -4,7 +4,7 @@ use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
     Refusal, SignedUnlock, Transaction, Witness,
     limits::MAX_SIGNATURES,
-    wire::{Query, Request, Response},
+    wire::{ACTIVITY_EPOCHS, Query, Request, Response},
 };
 
 /// What a request occupies beyond its encoding.
@@ -37,6 +37,7 @@ impl Lane {
             _ if privileged => Self::Peers,
             Request::Query(
                 Query::Owned { .. }
+                | Query::Activity { .. }
                 | Query::Checkpoints { .. }
                 | Query::Contents { .. }
                 | Query::Run { .. }
@@ -65,6 +66,8 @@ pub(crate) fn of_request(request: &Request, frame_bytes: usize) -> usize {
         // Votes share their signatures, so nearly all of these checks are remembered.
         Request::Certificate(_) => SIGNATURE,
         Request::UnlockCertificate(unlock) => (unlock.votes.len() + unlock.carried.len()) * SIGNATURE,
+        // The entries that it reads are charged with the answer.
+        Request::Query(Query::Activity { .. }) => ACTIVITY_EPOCHS * SEEK,
         // A pass over the overlay, then five lookups for each name, most of which a filter answers.
         Request::Query(Query::Names(names)) => (16 + names.len()) * SEEK,
         _ => 0,

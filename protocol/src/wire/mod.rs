@@ -8,8 +8,8 @@ mod versions;
 
 pub use frame::{Frame, MAX_BATCH_FRAME_BYTES, MAX_FRAME_BYTES, MAX_FRAME_MESSAGES, RequestId};
 pub use query::{
-    Answer, Hold, MAX_NAMES, Named, ObjectReport, Phase, Query, Record, RulesReport, SnapshotChunk, SnapshotCursor,
-    SnapshotPoint, ValidatorStatus, Vertex,
+    ACTIVITY_EPOCHS, Activity, ActivityItem, Answer, Hold, MAX_NAMES, Named, ObjectReport, Phase, Place, Query, Record,
+    RulesReport, SnapshotChunk, SnapshotCursor, SnapshotPoint, ValidatorStatus, Vertex,
 };
 pub use versions::WIRE_FORMAT;
 

@@ -1,12 +1,15 @@
 use crate::{
-    Address, Certificate, CertifiedCheckpoint, Checkpoint, Entry, EntryId, EventKey, Inclusion, Object, ObjectId,
-    ObjectRef, SignedTransaction, StateAccumulator, TxDigest, Version,
+    Address, Certificate, CertifiedCheckpoint, Checkpoint, Effects, Entry, EntryId, EventKey, Inclusion, Object,
+    ObjectId, ObjectRef, SignedTransaction, StateAccumulator, TxDigest, Version, execution::Action,
 };
-use cuttlefish_crypto::{Epoch, Signers, ValidatorIndex, encoding::at_most};
+use cuttlefish_crypto::{Epoch, Signers, Timestamp, ValidatorIndex, encoding::at_most};
 use serde::{Deserialize, Serialize};
 
 /// In one [`Query::Names`].
 pub const MAX_NAMES: usize = 256;
+
+/// One answer to [`Query::Activity`] searches no more epochs than this.
+pub const ACTIVITY_EPOCHS: usize = 64;
 
 /// A read. Each is answered with the [`Answer`] of the same name, or refused as `Unknown` or `Pending`.
 /// Lists come a page at a time; an empty page is the end.
@@ -67,6 +70,13 @@ pub enum Query {
     },
     /// What else each of these would-be addresses names, fast executions included.
     Names(#[serde(deserialize_with = "at_most::<_, _, MAX_NAMES>")] Vec<Address>),
+    /// At most `limit` transactions that used or wrote an account's objects, newest first, from below a place in a
+    /// certified checkpoint.
+    Activity {
+        account: Address,
+        before: Place,
+        limit: u16,
+    },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -94,6 +104,28 @@ pub enum Answer {
     /// Oldest first.
     Ancestors(Vec<Checkpoint>),
     Names(Vec<Option<Named>>),
+    Activity(Activity),
+}
+
+/// A checkpoint's sequence, and a position among its entries.
+pub type Place = (u64, u64);
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Activity {
+    pub items: Vec<ActivityItem>,
+    /// It lists everything from here up to the query's `before`.
+    pub floor: Place,
+    /// Whether the validator keeps any history below `floor`.
+    pub keeps_older: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ActivityItem {
+    pub place: Place,
+    /// That of its checkpoint.
+    pub timestamp: Timestamp,
+    pub action: Action,
+    pub effects: Effects,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -47,7 +47,7 @@ impl Query {
             | Self::Chunk { .. }
             | Self::Dag => 1,
             Self::Rules | Self::Run { .. } | Self::Ancestors { .. } => 2,
-            Self::Names(_) => 2,
+            Self::Names(_) | Self::Activity { .. } => 2,
         }
     }
 }
@@ -89,7 +89,7 @@ impl Answer {
             | Self::Chunk(_)
             | Self::Dag(_) => 1,
             Self::Rules(_) | Self::Run(_) | Self::Ancestors(_) => 2,
-            Self::Names(_) => 2,
+            Self::Names(_) | Self::Activity(_) => 2,
         }
     }
 }

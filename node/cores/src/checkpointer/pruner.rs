@@ -1,11 +1,11 @@
 //! Deletes the history of old epochs. Live objects, event keys and epoch ends are never pruned.
 
 use crate::store::{
-    Staged,
+    Staged, activity,
     schema::{CHECKPOINTS, ENTRIES, FACTS, OBJECTS, PLACES, Place, SPENDS, entries_of},
 };
 use cuttlefish_crypto::Epoch;
-use cuttlefish_protocol::Entry;
+use cuttlefish_protocol::{Checkpoint, Entry};
 use std::cmp::Reverse;
 
 const ROWS_PER_STEP: usize = 1024;
@@ -16,6 +16,9 @@ pub(super) fn prune_some(staged: &mut Staged, earliest: u64, keep_from: Epoch) -
     while rows < ROWS_PER_STEP && CHECKPOINTS.get(staged, &sequence).is_some_and(|(it, _)| it.epoch < keep_from) {
         let entries: Vec<_> = entries_of(staged, sequence).collect();
         (0..).zip(&entries).for_each(|(position, entry)| prune_entry(staged, (sequence, position), entry));
+        if let Some((Checkpoint { epoch, next_committee: Some(_), .. }, _)) = CHECKPOINTS.get(staged, &sequence) {
+            activity::prune_through(staged, epoch);
+        }
         staged.delete(&FACTS, &sequence);
         staged.delete(&CHECKPOINTS, &sequence);
         rows += 1 + entries.len();

@@ -88,8 +88,12 @@ impl Executor {
         let Some(roster) = checkpoint.next_committee.clone().filter(|_| is_ahead) else {
             return self.outbox.send(Message::Sync(sync::Input::Installed));
         };
-        use Table::{Census, Checkpoints, Entries, Events, Facts, Holdings, Objects, Places, Spends, Turnover};
-        for table in [Objects, Holdings, Events, Entries, Places, Spends, Facts, Checkpoints, Census, Turnover] {
+        use Table::{
+            Activity, Census, Checkpoints, Entries, Events, Facts, Holdings, Objects, Places, Spends, Turnover,
+        };
+        for table in
+            [Objects, Holdings, Events, Entries, Places, Spends, Facts, Checkpoints, Census, Turnover, Activity]
+        {
             self.ledger.staged.clear(table);
         }
         self.ledger.forget_cached();

@@ -3,7 +3,7 @@
 use crate::{
     context::Context,
     store::{
-        Slot, Staged, Stored, WriteBatch,
+        Slot, Staged, Stored, WriteBatch, activity,
         schema::{
             self, ENTRIES, EVENTS, HOLDINGS, OBJECTS, ORIGINS, PLACES, PROGRESS, Progress, SPENDS, Settled, TURNOVER,
         },
@@ -178,6 +178,8 @@ impl Ledger {
             self.staged.put(&TURNOVER, &(epoch, SnapshotCursor::Object(*deleted)), &false);
         }
         self.step_bytes += execution.consumed.iter().chain(&execution.written).map(Object::size).sum::<usize>();
+        let place = (self.progress.last.sequence + 1, self.progress.uncut.entries);
+        activity::record(&mut self.staged, epoch, place, execution);
         let written = execution.written.iter().map(|object| (object.id, Slot::Live(object.clone())));
         for (id, slot) in written.chain(effects.deleted.iter().map(|(id, _)| (*id, Slot::Deleted))) {
             let stored = Stored { slot, changed_in: Some(epoch) };

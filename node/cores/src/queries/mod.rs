@@ -1,5 +1,6 @@
 //! Answers reads, so that they never hold up voting or execution.
 
+mod accounts;
 mod history;
 mod names;
 mod objects;
@@ -53,6 +54,9 @@ impl Queries {
             Query::Owned { holder, after } => objects::owned(view, holder, after),
             Query::History { id, before } => Answer::History(history::of_object(store, id, before)),
             Query::Names(addresses) => Answer::Names(names::of(view, &addresses)),
+            Query::Activity { account, before, limit } => {
+                Answer::Activity(accounts::activity(&*self.consistent(), account, before, limit)?)
+            }
             Query::Record(id) => Answer::Record(Box::new(history::record(store, &id)?)),
             Query::Event(key) => Answer::Event(Box::new(history::event(store, key)?)),
             Query::Checkpoints { from } => Answer::Checkpoints(history::checkpoints(&*self.consistent(), from, now)?),

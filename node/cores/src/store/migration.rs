@@ -4,7 +4,7 @@
 //! Each batch records where the next one starts, so a migration resumes after a crash at any write.
 
 use super::{
-    Key, STORE_FORMAT, Staged, Store, StoreError, Table, WriteBatch, census,
+    Key, STORE_FORMAT, Staged, Store, StoreError, Table, WriteBatch, backfill, census,
     schema::{FORMAT, MIGRATION},
     setup,
 };
@@ -16,6 +16,9 @@ use std::sync::Arc;
 const STEPS: &[Step] = &[
     Step { format: 2, table: Table::Objects, convert: census::count_object },
     Step { format: 2, table: Table::Events, convert: census::count_event },
+    Step { format: 2, table: Table::Meta, convert: backfill::from_genesis },
+    Step { format: 2, table: Table::Origins, convert: backfill::from_origin },
+    Step { format: 2, table: Table::Entries, convert: backfill::from_entry },
 ];
 
 /// A batch ends with the row that reaches this size.

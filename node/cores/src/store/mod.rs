@@ -1,5 +1,7 @@
 //! The small interface through which cores read storage, and the batches in which they write it.
 
+pub(crate) mod activity;
+mod backfill;
 mod census;
 mod consensus;
 mod journal;
@@ -62,6 +64,8 @@ pub enum Table {
     Census,
     /// The ids and keys that each epoch added or removed, until they are in the census.
     Turnover,
+    /// Epoch, account and place of each transaction that the account had a part in.
+    Activity,
 }
 
 /// Reads cannot fail: a store that cannot read stops the process.

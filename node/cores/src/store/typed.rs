@@ -41,6 +41,7 @@ key! {
     u64: |number| number.to_be_bytes();
     Epoch: |epoch| epoch.0.to_be_bytes();
     Reverse<Version>: |version| (!version.0.0).to_be_bytes();
+    Reverse<u64>: |number| (!number.0).to_be_bytes();
     Address: |address| address.0;
     EventKey: |event| event.0;
     ObjectId: |id| id.0;

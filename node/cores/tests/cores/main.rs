@@ -1,5 +1,6 @@
 //! The real cores of four validators, driven by hand. A, B and C are honest; Z's key also signs what a test wants.
 
+mod activity;
 mod authorization;
 mod catch_up;
 mod costs;
