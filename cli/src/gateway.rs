@@ -7,7 +7,7 @@ use cuttlefish_crypto::SecretKey;
 use cuttlefish_gateway::{Gateway, Options};
 use cuttlefish_protocol::Amount;
 use serde_json::json;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 const FAUCET_ACCOUNT: &str = "faucet";
 
@@ -43,6 +43,9 @@ pub struct Command {
     #[arg(long, value_name = "URL", value_parser = origin, env = "CUTTLEFISH_ALLOW_ORIGIN", value_delimiter = ',')]
     #[arg(hide_env_values = true)]
     allow_origin: Vec<String>,
+    /// A reverse proxy's address; rate limits then apply to the client that its X-Forwarded-For names
+    #[arg(long, value_name = "IP")]
+    trust_proxy: Vec<IpAddr>,
     #[command(flatten)]
     logging: Logging,
 }
@@ -62,6 +65,7 @@ impl Command {
         }
         (options.timeout, options.staging) = (context.timeout, self.staging);
         (options.hosts, options.origins) = (self.allow_host, self.allow_origin);
+        options.proxies = self.trust_proxy;
         self.logging.start()?;
         let gateway = Gateway::bind(options)?;
         let url = format!("http://{}", gateway.address());

@@ -11,10 +11,13 @@ export class ApiError extends Error {
 }
 
 async function call(path, options) {
-  const response = await fetch(`/v1/${path}`, options).catch(() => {
+  const response = await fetch(`v1/${path}`, options).catch(() => {
     throw new ApiError({ code: "failed", message: "the gateway does not answer" });
   });
-  const body = await response.json();
+  // A proxy in front of the gateway has error pages of its own.
+  const body = await response.json().catch(() => {
+    throw new ApiError({ code: "failed", message: `the gateway does not answer (status ${response.status})` });
+  });
   if (!response.ok) throw new ApiError(body.error);
   return body;
 }

@@ -7,6 +7,9 @@ export const WINDOW_SECONDS = 60;
 const [HEIGHT, TOP, BOTTOM, LEFT, RIGHT] = [138, 8, 20, 50, 6];
 const FLOOR = HEIGHT - BOTTOM;
 
+/** The room for marks. A box has no width while the page is being laid out again, or has been left. */
+const inner = (width) => Math.max(0, width - LEFT - RIGHT);
+
 function frame(width, name, ticks, y, ends, marks, words = rounded) {
   const rule = (tick) => [
     svg("line", { class: "grid", x1: LEFT, x2: width - RIGHT, y1: y(tick), y2: y(tick) }),
@@ -27,7 +30,7 @@ function ceiling(value) {
 export function throughputChart(width, rates) {
   const top = ceiling(Math.max(...rates));
   const y = (rate) => FLOOR - (rate / top) * (FLOOR - TOP);
-  const step = (width - LEFT - RIGHT) / rates.length;
+  const step = inner(width) / rates.length;
   const columns = rates.map((rate, at) => rate > 0 &&
     svg("rect", {
       class: "column", x: LEFT + at * step, y: y(rate), width: step * 0.72, height: FLOOR - y(rate), rx: 1.5,
@@ -42,7 +45,7 @@ const TONES = { fast: "teal", consensus: "violet" };
 export function latencyChart(width, writes) {
   const decades = Math.max(3, Math.ceil(Math.log10(Math.max(...writes.map((write) => write.latency_ms), 1))));
   const y = (ms) => FLOOR - (Math.log10(Math.max(ms, 1)) / decades) * (FLOOR - TOP);
-  const step = (width - LEFT - RIGHT) / Math.max(writes.length, 12);
+  const step = inner(width) / Math.max(writes.length, 12);
   const dots = writes.map(({ path, latency_ms }, at) =>
     svg("circle", {
       class: `dot ${TONES[path] ?? "amber"}`,

@@ -96,6 +96,10 @@ impl ApiError {
         Self::new(ErrorCode::Busy, format!("{cause}; retry in a second"))
     }
 
+    pub fn body(&self) -> &ErrorBody {
+        &self.body
+    }
+
     pub fn with_status(self, status: StatusCode) -> Self {
         Self { status, ..self }
     }
@@ -110,6 +114,9 @@ impl ResponseError for ApiError {
         let mut response = HttpResponse::build(self.status);
         if self.status == StatusCode::TOO_MANY_REQUESTS {
             response.insert_header((RETRY_AFTER, "1"));
+        }
+        if self.status == StatusCode::REQUEST_TIMEOUT {
+            response.force_close();
         }
         response.json(&self.body)
     }

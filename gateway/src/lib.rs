@@ -4,6 +4,7 @@
 mod admission;
 mod api;
 mod archive;
+mod connection;
 mod error;
 mod explorer;
 mod faucet;
@@ -11,12 +12,14 @@ mod json;
 mod limits;
 mod links;
 mod metrics;
+mod proxies;
 mod rate;
 mod recent;
 mod sites;
 mod state;
+mod upload;
 
-use actix_web::{App, HttpServer, dev::Server, middleware::from_fn, web::Data};
+use actix_web::{App, dev::Server, middleware::from_fn, web::Data};
 use cuttlefish_client::{
     ConfigError, NetworkConfig,
     wallet::{Recipients, Wallet},
@@ -25,7 +28,12 @@ use cuttlefish_crypto::{Digest, SecretKey};
 use cuttlefish_protocol::{Address, Amount};
 use faucet::{Faucet, Teller};
 use state::State;
-use std::{io, net::SocketAddr, path::PathBuf, time::Duration};
+use std::{
+    io,
+    net::{IpAddr, SocketAddr},
+    path::PathBuf,
+    time::Duration,
+};
 use tokio::sync::Semaphore;
 
 /// For requests under way when the gateway is told to stop.
@@ -50,13 +58,25 @@ pub struct Options {
     pub hosts: Vec<String>,
     /// Other sites whose pages may call the API, such as `http://localhost:3000`.
     pub origins: Vec<String>,
+    /// Reverse proxies whose `X-Forwarded-For` says which client a rate limit applies to.
+    pub proxies: Vec<IpAddr>,
 }
 
 impl Options {
     /// No faucet, and no other names or sites.
     pub fn new(dir: impl Into<PathBuf>, listen: SocketAddr) -> Self {
         let (timeout, hosts, origins) = (Duration::from_secs(30), Vec::new(), Vec::new());
-        Self { dir: dir.into(), listen, timeout, faucet: None, journal: None, staging: false, hosts, origins }
+        Self {
+            dir: dir.into(),
+            listen,
+            timeout,
+            faucet: None,
+            journal: None,
+            staging: false,
+            hosts,
+            origins,
+            proxies: Vec::new(),
+        }
     }
 }
 
@@ -83,7 +103,7 @@ pub struct Gateway {
 impl Gateway {
     /// Talks to no validator yet. It must be called inside a tokio runtime.
     pub fn bind(options: Options) -> Result<Self, GatewayError> {
-        let Options { dir, listen, timeout, faucet, journal, staging, hosts, origins } = options;
+        let Options { dir, listen, timeout, faucet, journal, staging, hosts, origins, proxies } = options;
         let genesis = NetworkConfig::load(&dir)?.genesis;
         let stage = faucet.as_ref().filter(|_| staging).map(|(key, _)| Digest::of_bytes("staging-key", &key.seed()));
         let (faucet, teller) = faucet.map(|(key, amount)| Faucet::new(key, amount, journal)).unzip();
@@ -99,6 +119,9 @@ impl Gateway {
                 .map(|seed| SecretKey::from_seed(seed.0))
                 .map(|key| (Address::of_key(key.public()), key.into())),
             sites: sites::Sites { hosts, origins },
+            proxies: proxies::Proxies(proxies),
+            large_uploads: Semaphore::new(limits::LARGE_UPLOADS),
+            stream_wanted: false.into(),
             requests: rate::Limiter::new(limits::REQUESTS),
             in_flight: Semaphore::new(limits::REQUESTS_IN_FLIGHT),
             streams: Semaphore::new(limits::STREAMS).into(),
@@ -109,10 +132,11 @@ impl Gateway {
             let app = App::new().app_data(shared.clone()).wrap(from_fn(admission::admit));
             app.configure(api::routes).configure(explorer::routes)
         };
-        let server = HttpServer::new(app).workers(1).max_connections(limits::CONNECTIONS).disable_signals();
-        let server = server.bind(listen).map_err(|cause| GatewayError::Listen { address: listen, cause })?;
-        let address = server.addrs().first().copied().unwrap_or(listen);
-        Ok(Self { address, server: server.run(), state, teller })
+        let cannot_listen = |cause| GatewayError::Listen { address: listen, cause };
+        let listener = connection::listen(listen).map_err(cannot_listen)?;
+        let address = listener.local_addr().map_err(cannot_listen)?;
+        let server = connection::serve(listener, app).map_err(cannot_listen)?;
+        Ok(Self { address, server, state, teller })
     }
 
     pub fn address(&self) -> SocketAddr {

@@ -46,6 +46,15 @@ impl Links {
         Ok(Client::connect(network)?.with_timeout(self.timeout))
     }
 
+    /// Whether the folder now holds another chain. From then on every request is told so.
+    pub fn is_outlived(&self) -> bool {
+        let is_outlived = NetworkConfig::load(&self.dir).is_ok_and(|network| network.genesis != self.genesis);
+        if is_outlived {
+            self.current.lock().take();
+        }
+        is_outlived
+    }
+
     /// The links close when the last request that uses them ends.
     pub async fn drop_when_idle(&self) {
         loop {

@@ -4,7 +4,7 @@
 //! gateway's address (DNS rebinding) passes for the same site, but gives itself away by `Host`.
 
 use crate::error::ApiError;
-use actix_web::http::header::HeaderMap;
+use actix_web::http::{Version, header::HeaderMap};
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 pub struct Sites {
@@ -21,12 +21,19 @@ pub enum Caller {
 }
 
 impl Sites {
-    pub fn admit(&self, headers: &HeaderMap) -> Result<Caller, ApiError> {
+    pub fn admit(&self, headers: &HeaderMap, version: Version) -> Result<Caller, ApiError> {
         let header = |name: &str| headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()));
-        let host = header("host").unwrap_or_default();
+        let host = match header("host") {
+            Some(host) => host,
+            // Load balancers probe like this. A browser always names the host.
+            None if version == Version::HTTP_10 => "localhost".into(),
+            None => return Err(ApiError::usage("the request has no Host header")),
+        };
         let name = without_port(&host);
         if !self.serves(name) {
-            return Err(ApiError::forbidden(format!("the gateway does not answer to {name:?}; see --allow-host")));
+            return Err(ApiError::forbidden(format!(
+                "the gateway does not answer to {name:?}; start it with --allow-host NAME"
+            )));
         }
         let Some(origin) = header("origin") else {
             let is_foreign = header("sec-fetch-site").is_some_and(|site| site != "same-origin" && site != "none");
@@ -35,13 +42,27 @@ impl Sites {
             }
             return Ok(Caller::Direct);
         };
-        if origin.split_once("://").is_some_and(|(_, authority)| authority.eq_ignore_ascii_case(&host)) {
-            Ok(Caller::Direct)
-        } else if self.origins.iter().any(|allowed| allowed.eq_ignore_ascii_case(&origin)) {
-            Ok(Caller::AllowedSite)
-        } else {
-            Err(ApiError::forbidden(format!("pages of {origin:?} may not use the gateway; see --allow-origin")))
+        let authority = origin.split_once("://").map_or("", |(_, authority)| authority);
+        let page = without_port(authority);
+        if authority.eq_ignore_ascii_case(&host) {
+            return Ok(Caller::Direct);
         }
+        if self.origins.iter().any(|allowed| allowed.eq_ignore_ascii_case(&origin)) {
+            return Ok(Caller::AllowedSite);
+        }
+        // A reverse proxy may have replaced Host, or dropped its port. Browsers say whether the page is ours, but only
+        // over HTTPS and on localhost. A page that passes wrongly gets no CORS headers, so it can neither read nor post.
+        let is_ours = match header("sec-fetch-site") {
+            Some(site) => site == "same-origin" && self.serves(page),
+            None => self.lists(page) || page.eq_ignore_ascii_case(&host),
+        };
+        if is_ours {
+            return Ok(Caller::Direct);
+        }
+        Err(ApiError::forbidden(format!(
+            "pages of {origin:?} may not use the gateway; start it with --allow-origin URL, or with --allow-host NAME \
+            if that is a proxy for it"
+        )))
     }
 
     /// Nobody can point an address, or `localhost`, somewhere else.
@@ -50,7 +71,11 @@ impl Sites {
         name.parse::<Ipv4Addr>().is_ok()
             || bracketed.is_some_and(|address| address.parse::<Ipv6Addr>().is_ok())
             || name.eq_ignore_ascii_case("localhost")
-            || self.hosts.iter().any(|allowed| without_port(allowed).eq_ignore_ascii_case(name))
+            || self.lists(name)
+    }
+
+    fn lists(&self, name: &str) -> bool {
+        self.hosts.iter().any(|allowed| without_port(allowed).eq_ignore_ascii_case(name))
     }
 }
 
@@ -68,7 +93,7 @@ mod tests {
         for (name, value) in headers {
             map.insert(name.parse().unwrap(), value.parse().unwrap());
         }
-        sites.admit(&map).ok()
+        sites.admit(&map, Version::HTTP_11).ok()
     }
 
     #[test]
@@ -87,6 +112,22 @@ mod tests {
         assert_eq!(from("http://localhost:8080"), Some(Caller::Direct));
         assert_eq!(from("http://localhost:3000"), Some(Caller::AllowedSite));
         assert_eq!([from("http://localhost:3001"), from("https://other.test"), from("null")], [None; 3]);
+    }
+
+    #[test]
+    fn our_own_pages_are_served_through_a_proxy_that_changes_the_host() {
+        let proxied = |origin, site| admit(&[("host", "127.0.0.1:8080"), ("origin", origin), ("sec-fetch-site", site)]);
+        assert_eq!(proxied("http://localhost:81", "same-origin"), Some(Caller::Direct));
+        assert_eq!(proxied("https://gateway", "same-origin"), Some(Caller::Direct));
+        assert_eq!(
+            [proxied("https://gateway:444", "same-site"), proxied("https://rebound.test", "same-origin")],
+            [None; 2]
+        );
+
+        let without_tls = |host, origin| admit(&[("host", host), ("origin", origin)]);
+        assert_eq!(without_tls("127.0.0.1:8080", "http://gateway:81"), Some(Caller::Direct));
+        assert_eq!(without_tls("192.0.2.7", "http://192.0.2.7:81"), Some(Caller::Direct));
+        assert_eq!(without_tls("192.0.2.7:8080", "http://192.0.2.7:81"), None);
     }
 
     #[test]

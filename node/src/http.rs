@@ -29,8 +29,8 @@ pub(crate) fn serve(address: SocketAddr, monitor: Arc<Monitor>) -> Result<Server
     let app = move || {
         App::new()
             .app_data(monitor.clone())
-            .service(web::resource("/health").get(health))
-            .service(web::resource("/metrics").get(metrics))
+            .service(web::resource("/health").get(health).route(web::head().to(health)))
+            .service(web::resource("/metrics").get(metrics).route(web::head().to(metrics)))
     };
     let server = HttpServer::new(app).workers(1).max_connections(256).disable_signals();
     let server = server.bind(address).map_err(|cause| NodeError::Http { address, cause })?.run();

@@ -14,7 +14,7 @@ pub fn serve(address: SocketAddr, metrics: Metrics) -> Result<SocketAddr> {
         let page = move || {
             std::future::ready(HttpResponse::Ok().content_type("text/plain; version=0.0.4").body(metrics.render()))
         };
-        App::new().route("/metrics", web::get().to(page))
+        App::new().service(web::resource("/metrics").get(page.clone()).route(web::head().to(page)))
     };
     tokio::spawn(
         HttpServer::new(app).workers(1).max_connections(MAX_CONNECTIONS).disable_signals().listen(listener)?.run(),

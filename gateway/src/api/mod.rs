@@ -16,6 +16,8 @@ mod testnet;
 mod transactions;
 mod unlocks;
 
+pub use stream::{come_back_soon, is_from_an_event_source};
+
 use crate::{
     error::{ApiError, ErrorBody},
     limits::BODY_BYTES,
@@ -138,9 +140,6 @@ pub fn routes(config: &mut ServiceConfig) {
 
 fn bad_body(error: JsonPayloadError) -> ApiError {
     match error {
-        JsonPayloadError::Overflow { .. } | JsonPayloadError::OverflowKnownLength { .. } => {
-            ApiError::usage(format!("the body is over {BODY_BYTES} bytes")).with_status(StatusCode::PAYLOAD_TOO_LARGE)
-        }
         JsonPayloadError::ContentType => ApiError::usage("send the header `Content-Type: application/json`")
             .with_status(StatusCode::UNSUPPORTED_MEDIA_TYPE),
         JsonPayloadError::Deserialize(cause) => ApiError::usage(format!("bad body: {cause}")),

@@ -48,7 +48,7 @@ pub struct Grant {
     responses((status = 200, description = "The coin", body = Grant)))]
 pub async fn faucet(state: Data<State>, http: HttpRequest, request: Json<Body<FaucetRequest>>) -> Reply<Grant> {
     let faucet = faucet_of(&state)?;
-    if !faucet.limiter.admits(http.peer_addr().map(|peer| peer.ip()), Instant::now()) {
+    if !faucet.limiter.admits(state.proxies.client_of(&http), Instant::now()) {
         return Err(ApiError::busy("this address has asked the faucet too often"));
     }
     check_recipients(&state, vec![Address(request.address.0)]).await?;

@@ -126,6 +126,19 @@ def test_every_page_fits_a_narrow_screen(browser: Browser, scenery: Scenery, sch
     assert (red < 128) == (scheme == "dark")
 
 
+def test_charts_take_any_width(browser: Browser) -> None:
+    browser.visit("", "4 of 4")
+    widths = """import("./explorer/charts.js").then(({ throughputChart }) =>
+        [0, 40, 375].map((width) => Number(throughputChart(width, [3]).querySelector("rect").getAttribute("width"))))"""
+    assert min(browser.evaluate(widths)) == 0
+
+
+def test_an_accounts_page_lists_its_history(browser: Browser) -> None:
+    address = cuttlefish("wallet", "new", "historian")["address"]
+    digest = cuttlefish("pay", "--from", "alice", "--to", "historian", "--amount", "8765")["digest"]
+    browser.visit(f"account/{address}", "History", digest[:6], "Pay 8,765 to")
+
+
 class OtherSite(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         self.send_response(200)

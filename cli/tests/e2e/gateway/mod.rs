@@ -1,8 +1,10 @@
 //! The HTTP API and the faucet. `gateway/test` drives the explorer, and checks the OpenAPI document.
 
 mod faucet;
+mod http;
 mod reads;
 mod serving;
+mod streams;
 mod writes;
 
 use crate::harness::*;

@@ -8,7 +8,7 @@ use std::{
 const APP: &str = "http://localhost:3000";
 
 /// A gateway beside the testnet's own, on a port of its choice.
-fn another(net: &Net, flags: &str) -> (Background, Api) {
+pub(super) fn another(net: &Net, flags: &str) -> (Background, Api) {
     let gateway = net.spawn(&format!("--json gateway --listen 127.0.0.1:0 {flags}"));
     let report: Value = eventually("the gateway's address", || serde_json::from_str(&gateway.stdout()).ok());
     (gateway, Api::at(text(&report["gateway_url"]).into()))
