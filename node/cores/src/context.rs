@@ -34,7 +34,7 @@ pub struct Settings {
     pub max_unsettled: usize,
     /// The size of a generation of each of the lock manager's journals.
     pub journal_bytes: usize,
-    /// The size of the executor's cache of settled objects.
+    /// The size of the executor's cache of settled objects, and of its cache of parked items.
     pub cache_bytes: usize,
     /// The executor ends a step once it has settled this much, even in the middle of a commit or a checkpoint.
     pub step_bytes: usize,

@@ -102,7 +102,7 @@ pub enum Gauge {
     SnapshotObjects,
     /// The size of the objects and effects that fast executions hold.
     OverlayBytes,
-    /// The size of the ordered items that are waiting for an input.
+    /// The size of the parked items that are in memory; the rest are only on disk.
     ParkedBytes,
     /// The size of the fetched checkpoints that the executor has yet to run.
     FollowBacklogBytes,

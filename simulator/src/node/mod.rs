@@ -43,6 +43,7 @@ pub struct Node {
     /// How many more times it may crash in the middle of a long task.
     pub restarts_left: u32,
     reads: costs::Reads,
+    received_bytes: u64,
     signer: Signer,
     process: Option<Process>,
     tickets_issued: u64,
@@ -81,6 +82,7 @@ impl Node {
             trap: None,
             restarts_left: 0,
             reads: costs::Reads::default(),
+            received_bytes: 0,
             signer,
             process: None,
             tickets_issued: 0,
@@ -128,6 +130,7 @@ impl Node {
 
     pub fn receive(&mut self, from: Party, packet: Packet, env: &mut Environment) {
         let Some(process) = &mut self.process else { return };
+        self.received_bytes += costs::size_of_packet(&packet);
         let peer = env.network.key_of(from).filter(|key| process.peers.contains(key));
         match (packet, peer) {
             (Packet::Request(id, request), _) => self.accept(Some((from, id)), request, env),

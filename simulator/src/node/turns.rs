@@ -140,7 +140,9 @@ impl Node {
             Output::Send(Message::Executor(executor::Input::Commits { epoch, count })) => {
                 env.monitor.commits.observe(self.index, self.store.clone(), *epoch, *count)
             }
-            Output::Gauge(gauge, value) => costs::check_held(self.party(), &self.plan.settings, *gauge, *value),
+            Output::Gauge(gauge, value) => {
+                costs::check_held(self.party(), &self.plan.settings, self.received_bytes, *gauge, *value)
+            }
             Output::Ask { query, .. } => {
                 match query {
                     Query::Chunk { after, .. } if *after != SnapshotCursor::Start => {

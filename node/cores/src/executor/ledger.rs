@@ -35,7 +35,7 @@ pub(super) struct Ledger {
     cache: HashMap<ObjectId, Option<Stored>>,
     cache_bytes: usize,
     max_cache_bytes: usize,
-    /// The objects and entries that this step has staged.
+    /// The objects, entries and parked items that this step has staged.
     step_bytes: usize,
     max_step_bytes: usize,
     /// Something has settled since the executor last synced.
@@ -78,6 +78,10 @@ impl Ledger {
     /// A small transaction can write megabytes, so a step that ran a whole commit could hold gigabytes.
     pub fn is_step_full(&self) -> bool {
         self.step_bytes > self.max_step_bytes
+    }
+
+    pub fn add_to_step(&mut self, bytes: usize) {
+        self.step_bytes += bytes;
     }
 
     pub fn take_writes(&mut self, sync: bool) -> WriteBatch {

@@ -1,6 +1,6 @@
 //! Moving from one epoch to the next, and deciding what part this validator takes in each.
 
-use super::{Executor, parking::Parking};
+use super::Executor;
 use crate::{
     Fault, Gauge, Message,
     message::{
@@ -48,7 +48,7 @@ impl Executor {
         self.ledger.facts.clear();
         self.ledger.staged.clear_below(Table::Origins, epoch.to_key());
         self.ledger.staged.clear(Table::Parked);
-        self.parking = Parking::default();
+        self.parking.clear();
         self.commits_stored = 0;
         self.unfinished_commit = None;
         self.ledger.staged.delete(&UNFINISHED_COMMIT, &());

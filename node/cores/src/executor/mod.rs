@@ -82,7 +82,7 @@ impl Executor {
             Committee::new(context.chain, progress.epoch, context.genesis.signatures, progress.roster.clone());
         let mut executor = Self {
             stage: stage_of(&context, progress),
-            parking: Parking::open(&*context.store),
+            parking: Parking::open(&*context.store, context.settings.cache_bytes),
             unsettled: Unsettled::default(),
             commits_stored: 0,
             unfinished_commit: UNFINISHED_COMMIT.get(&*context.store, &()),

@@ -1,5 +1,7 @@
 //! The order is not causal, so an ordered item may have to wait for an input. Which item runs next
 //! depends on the order alone: always the earliest with nothing left to wait for.
+//!
+//! No parked item may be dropped, so those that do not fit in memory are read back from the store when they wake.
 
 use crate::store::{
     Staged, Store,
@@ -15,8 +17,6 @@ pub(super) type Position = u64;
 #[derive(Default)]
 pub(super) struct Parking {
     items: BTreeMap<Position, Parked>,
-    /// The size of those that have been written.
-    bytes: usize,
     ids: BTreeSet<EntryId>,
     /// Each waiting item, under one object version that it lacks.
     waiting: BTreeSet<(ObjectId, Version, Position)>,
@@ -26,27 +26,36 @@ pub(super) struct Parking {
     unsaved: BTreeSet<Position>,
     to_delete: Vec<Position>,
     next: Position,
+    /// The size of the written items that are also in memory.
+    bytes: usize,
+    max_bytes: usize,
 }
 
 struct Parked {
-    item: Ordered,
+    id: EntryId,
+    /// `None` if only the store has it.
+    item: Option<Ordered>,
+    /// Its share of [`Parking::bytes`].
+    bytes: usize,
     /// How many of its first inputs are known to be there. Without it, an item would read them all at each wake.
     present: usize,
-    /// Zero until it is written.
-    bytes: usize,
 }
 
 impl Parking {
-    pub fn open(store: &dyn Store) -> Self {
-        let mut parking = Self::default();
+    pub fn open(store: &dyn Store, max_bytes: usize) -> Self {
+        let mut parking = Self { max_bytes, ..Self::default() };
         PARKED.scan(store, &(), &[], |_, (position, item)| {
             parking.next = position;
             parking.push(item);
-            parking.weigh(position);
+            parking.keep_if_it_fits(position);
             true
         });
         parking.unsaved.clear();
         parking
+    }
+
+    pub fn clear(&mut self) {
+        *self = Self { max_bytes: self.max_bytes, ..Self::default() };
     }
 
     pub fn len(&self) -> usize {
@@ -65,16 +74,20 @@ impl Parking {
         let position = self.next;
         self.next += 1;
         self.ids.insert(item.id());
-        self.items.insert(position, Parked { item, present: 0, bytes: 0 });
+        self.items.insert(position, Parked { id: item.id(), item: Some(item), bytes: 0, present: 0 });
         self.candidates.insert(position);
         self.unsaved.insert(position);
     }
 
     /// With how many of its inputs are known to be there. The caller must then `wait` for it or `remove` it.
-    pub fn next_candidate(&mut self) -> Option<(Position, Ordered, usize)> {
+    pub fn next_candidate(&mut self, staged: &Staged) -> Option<(Position, Ordered, usize)> {
         let position = self.candidates.pop_first()?;
-        let parked = self.items.get(&position)?;
-        Some((position, parked.item.clone(), parked.present))
+        let parked = &self.items[&position];
+        let item = match &parked.item {
+            Some(item) => item.clone(),
+            None => PARKED.get(staged, &position).expect("the store is corrupt: it has lost a parked item").1,
+        };
+        Some((position, item, parked.present))
     }
 
     pub fn wait(&mut self, position: Position, present: usize, id: ObjectId, version: Version) {
@@ -86,7 +99,7 @@ impl Parking {
 
     pub fn remove(&mut self, position: Position) {
         if let Some(parked) = self.items.remove(&position) {
-            self.ids.remove(&parked.item.id());
+            self.ids.remove(&parked.id);
             self.bytes -= parked.bytes;
         }
         if !self.unsaved.remove(&position) {
@@ -105,15 +118,22 @@ impl Parking {
             staged.delete(&PARKED, &position);
         }
         for position in std::mem::take(&mut self.unsaved) {
-            staged.put(&PARKED, &position, &(position, self.items[&position].item.clone()));
-            self.weigh(position);
+            if let Some(item) = &self.items[&position].item {
+                staged.put(&PARKED, &position, &(position, item.clone()));
+            }
+            self.keep_if_it_fits(position);
         }
     }
 
-    fn weigh(&mut self, position: Position) {
-        if let Some(parked) = self.items.get_mut(&position) {
-            parked.bytes = encoded_len(&parked.item);
-            self.bytes += parked.bytes;
+    /// For an item that the store has.
+    fn keep_if_it_fits(&mut self, position: Position) {
+        let Some(parked) = self.items.get_mut(&position) else { return };
+        let bytes = parked.item.as_ref().map_or(0, encoded_len);
+        if self.bytes + bytes <= self.max_bytes {
+            parked.bytes = bytes;
+            self.bytes += bytes;
+        } else {
+            parked.item = None;
         }
     }
 }

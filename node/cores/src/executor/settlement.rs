@@ -6,6 +6,7 @@ use crate::{
     Counter,
     store::schema::{self, Ordered},
 };
+use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
     Amount, Effects, Entry, Input, NoOp, ObjectId, ObjectRef, Receipt, Spend, Status, Transaction, UnlockCertificate,
     UnlockOutcome, UnlockRequest, Version,
@@ -17,18 +18,19 @@ impl Executor {
     /// Takes a valid item from the order, and runs all that can run.
     pub(super) fn order(&mut self, item: Ordered) {
         let id = item.id();
-        self.parking.push(item);
+        self.parking.push(item.clone());
         self.run_parked();
         if self.parking.contains(&id) {
             self.outbox.count(Counter::ParkedItems, 1);
             self.news.parked.push(id);
+            self.ledger.add_to_step(encoded_len(&item));
         }
     }
 
     /// Runs parked items, earliest first, until each that is left lacks an input or the step is full.
     pub(super) fn run_parked(&mut self) {
         while !self.ledger.is_step_full()
-            && let Some((position, item, present)) = self.parking.next_candidate()
+            && let Some((position, item, present)) = self.parking.next_candidate(&self.ledger.staged)
         {
             if let Some((present, (object, version))) = self.first_future_input(&item, present) {
                 self.parking.wait(position, present, object, version);

@@ -62,7 +62,8 @@ pub(super) fn checkpoints(store: &dyn Store, from: u64, now: Timestamp) -> Resul
         return Err(Refusal::Unknown);
     }
     if from <= marks.certified && certified_checkpoint(store, from).is_none() {
-        let is_recent = |gap: &Gap| (gap.first..=gap.last).contains(&from) && now < gap.since + GAP_PATIENCE;
+        let is_recent =
+            |gap: &Gap| (gap.first..=gap.last).contains(&from) && (gap.since..gap.since + GAP_PATIENCE).contains(&now);
         return Err(if Gap::read_all(store).iter().any(is_recent) { Refusal::Pending } else { Refusal::Unknown });
     }
     Ok(page(

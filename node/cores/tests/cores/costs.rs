@@ -261,3 +261,23 @@ fn a_migrated_store_has_the_census_of_one_that_always_kept_it() {
 
     assert_eq!(tables.map(|table| net.rows(A, table)), kept);
 }
+
+#[test]
+fn parked_items_that_do_not_fit_in_memory_run_from_the_store_in_their_order() {
+    let mut net = uncached(2);
+    let [coin] = net.coins(ALICE);
+    let parent = net.finalize_at(HONEST, &net.transfer(&coin, ALICE, BOB));
+    let output = net.object_at(A, coin.id);
+    let child = net.finalize_at(HONEST, &net.transfer(&output, BOB, CAROL));
+    let output = net.object_at(A, coin.id);
+    let grandchild = net.certify(HONEST, &net.transfer(&output, CAROL, DAVE));
+    net.order(&grandchild);
+    net.order(&child);
+    assert_eq!(net.rows(A, Table::Parked).len(), 2);
+    net.restart(B);
+
+    net.order(&parent);
+
+    assert_eq!(net.everywhere(coin.id).holder(), Some(DAVE.address()));
+    assert_eq!(net.rows(A, Table::Parked), []);
+}

@@ -2,10 +2,10 @@
 
 use crate::net::*;
 use cuttlefish_cores::{
-    Cores, Message, Output, Role, Ticket,
+    Cores, Message, Output, PeerMessage, Role, Ticket,
     store::{Lookup, MemoryStore, Store, Table, Visitor, Write, WriteBatch},
 };
-use cuttlefish_crypto::Timestamp;
+use cuttlefish_crypto::{PublicKey, Timestamp};
 use cuttlefish_protocol::wire::{Request, Response};
 use std::{
     collections::VecDeque,
@@ -51,6 +51,7 @@ pub struct Probe {
     store: Arc<MemoryStore>,
     read: Arc<AtomicUsize>,
     now: Timestamp,
+    told: Vec<PeerMessage>,
     pub syncs: usize,
     pub largest_write: usize,
 }
@@ -60,7 +61,7 @@ impl Probe {
         let (store, read) = (Arc::new(store), Arc::new(AtomicUsize::new(0)));
         let (signer, counting) = (net.validators[A].signer.clone(), Arc::new(Counting(store.clone(), read.clone())));
         let cores = Cores::open(net.genesis.clone(), signer, net.settings.clone(), counting, net.now).unwrap();
-        let mut probe = Self { cores, store, read, now: net.now, syncs: 0, largest_write: 0 };
+        let mut probe = Self { cores, store, read, now: net.now, told: Vec::new(), syncs: 0, largest_write: 0 };
         Role::iter().for_each(|role| _ = probe.step(role));
         while probe.cores.core(Role::Executor).next_wake().is_some() {
             probe.step(Role::Executor);
@@ -90,11 +91,22 @@ impl Probe {
                         self.cores.handle(message, self.now);
                     }
                     Output::Reply(_, response) => reply = Some(response),
+                    Output::Tell { message, .. } => self.told.push(message),
                     _ => {}
                 }
             }
         }
         reply
+    }
+
+    /// What it tells its peers in return.
+    pub fn hear(&mut self, from: PublicKey, message: PeerMessage) -> Vec<PeerMessage> {
+        let message = Message::from_peer(from, message);
+        let role = message.role();
+        self.told.clear();
+        self.cores.handle(message, self.now);
+        self.step(role);
+        std::mem::take(&mut self.told)
     }
 
     pub fn take_read(&self) -> usize {

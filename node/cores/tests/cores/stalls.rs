@@ -1,11 +1,11 @@
 //! Missing signatures, and restarts while they are missing, hold no validator up.
 
-use crate::net::*;
+use crate::{net::*, probe::*};
 use cuttlefish_cores::{
-    Counter, Settings,
+    Counter, PeerMessage, Settings,
     store::{Table, Write, WriteBatch},
 };
-use cuttlefish_crypto::{Epoch, Verifier};
+use cuttlefish_crypto::{Epoch, Verifier, encoding::encode};
 use cuttlefish_protocol::{
     Refusal,
     wire::{Answer, Phase, Query, Request, Response},
@@ -222,4 +222,35 @@ fn a_store_that_was_pruned_past_its_watermark_certifies_again() {
 
     let status = net.status(C);
     assert_eq!(status.certified, status.built);
+}
+
+#[test]
+fn a_validator_signs_again_only_the_ancestors_of_a_certified_end_and_only_so_often() {
+    let mut net = TestNet::new();
+    (0..2).for_each(|_| pay(&mut net));
+    net.advance_epoch();
+    let Answer::Ancestors(chain) = net.query(A, Query::Ancestors { from: 1, last: 2 }) else { panic!() };
+    let mut forged = chain.clone();
+    forged[0].transactions += 1;
+    let mut probe = Probe::open(&net, copy_of_a(&net));
+    let mut signatures_for = |asker: usize, chain: &[_]| {
+        let told = probe.hear(net.validators[asker].signer.key(), PeerMessage::SignAgain { chain: chain.to_vec() });
+        told.iter().filter(|message| matches!(message, PeerMessage::CheckpointSignature { .. })).count()
+    };
+
+    assert_eq!(signatures_for(Z, &forged), 0);
+    assert_eq!(signatures_for(C, &chain[..1]), 0);
+    assert_eq!(signatures_for(B, &chain), 2);
+    assert_eq!(signatures_for(B, &chain), 0);
+}
+
+#[test]
+fn the_messages_for_history_without_signatures_keep_their_encodings() {
+    let queries = [Query::Run { first: 1, last: 2 }, Query::Ancestors { from: 3, last: 4 }];
+    let answers = [Answer::Run(vec![Vec::new()]), Answer::Ancestors(Vec::new())];
+    let appeal = PeerMessage::SignAgain { chain: Vec::new() };
+
+    assert!(queries.iter().all(|query| query.since() == 2) && appeal.since() == 2);
+    let encodings = queries.iter().map(encode).chain(answers.iter().map(encode)).chain([encode(&appeal)]);
+    insta::assert_snapshot!(encodings.map(|bytes| format!("{bytes:?}")).collect::<Vec<_>>().join("\n"));
 }
