@@ -12,6 +12,11 @@ pub enum NodeError {
     Config(#[from] ConfigError),
     #[error("cannot use the store in {}: {cause}", path.display())]
     WrongStore { path: PathBuf, cause: StoreError },
+    #[error(
+        "the store in {} is damaged: {finding}; when the validator next starts, it sets the files aside and rejoins",
+        path.display()
+    )]
+    StoreDamaged { path: PathBuf, finding: String },
     #[error("{} holds other files and no store; name an empty folder", .0.display())]
     NotAStore(PathBuf),
     #[error("{} already holds a store, which may have signed; it is left as it is", .0.display())]

@@ -28,4 +28,4 @@ pub use cuttlefish_config::*;
 pub use cuttlefish_cores as cores;
 pub use error::NodeError;
 pub use run::run;
-pub use store::{RocksStore, create_signing_store};
+pub use store::{RocksStore, copy_store, create_signing_store, restore_store};

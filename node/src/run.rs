@@ -9,7 +9,7 @@ use crate::{
     read_genesis, read_key_file,
     transport::Transport,
 };
-use cuttlefish_cores::{Cores, Gauge, byzantine::Byzantine, store};
+use cuttlefish_cores::{Cores, Gauge, byzantine::Byzantine};
 use cuttlefish_crypto::{ChainId, Signer, Timestamp, Verifier};
 use cuttlefish_network::{Endpoint, Identity, Options};
 use cuttlefish_protocol::{
@@ -113,16 +113,7 @@ fn open(
     signer: Signer,
     now: impl FnOnce() -> Timestamp,
 ) -> Result<(Arc<RocksStore>, Cores), NodeError> {
-    let store = Arc::new(RocksStore::open_within(&config.store, &config.limits)?);
-    if !store::is_created(&*store) {
-        tracing::warn!(
-            "{} held no store, so this validator cannot know what it has signed; it will follow the chain, and sign \
-             again two epochs from now",
-            config.store.display()
-        );
-        store.create(&genesis, signer.key(), false)?;
-    }
-    store.migrate(&genesis, signer.key())?;
+    let store = RocksStore::open_for(&config.store, &config.limits, &genesis, signer.key())?;
     let cores = Cores::open(genesis, signer, config.settings(), Arc::new(Metered(store.clone())), now());
     Ok((store, cores.map_err(|cause| NodeError::WrongStore { path: config.store.clone(), cause })?))
 }

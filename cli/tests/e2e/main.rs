@@ -9,6 +9,7 @@ mod command_line;
 mod committee;
 mod confined;
 mod contracts;
+mod damage;
 mod epochs;
 mod exactly_once;
 mod files;

@@ -1,22 +1,28 @@
 //! RocksDB behind the cores' [`Store`]: a column family for each table, and one write-ahead log for all.
 
+mod copy;
+mod count;
+mod errors;
+mod folder;
+mod inspection;
+mod mark;
+mod opening;
 mod options;
 mod reclaim;
 mod snapshot;
 
-use crate::{Limits, NodeError, halt::fatal};
-use cuttlefish_cores::store::{self, Lookup, Migration, STORE_FORMAT, Store, Table, Visitor, Write, WriteBatch};
-use cuttlefish_crypto::PublicKey;
-use cuttlefish_protocol::Genesis;
+pub use copy::{copy_store, restore_store};
+pub use opening::create_signing_store;
+
+use crate::{NodeError, halt::fatal};
+use count::Count;
+use cuttlefish_cores::store::{Lookup, Store, Table, Visitor, Write, WriteBatch};
+use folder::Folder;
+use mark::Marker;
 use parking_lot::Mutex;
 use reclaim::Reclaimer;
-use rocksdb::{Cache, ColumnFamily, ColumnFamilyDescriptor, DB, Options, ReadOptions};
-use std::{
-    fs,
-    path::{Path, PathBuf},
-    sync::Arc,
-};
-use strum::IntoEnumIterator;
+use rocksdb::{Cache, ColumnFamily, DB, ReadOptions};
+use std::{fs, sync::Arc};
 
 pub(crate) const BLOB_BYTES: &str = "rocksdb.total-blob-file-size";
 
@@ -25,74 +31,22 @@ pub struct RocksStore {
     reclaimer: Reclaimer,
     db: Arc<DB>,
     cache: Cache,
+    /// Held across each write, so that batches reach the log in the order of their numbers.
+    count: Mutex<Count>,
     log: Mutex<Log>,
+    marker: Mutex<Marker>,
+    /// Last, so that its lock outlives the database.
+    folder: Folder,
 }
 
-#[derive(Default)]
 struct Log {
-    /// The sequence number up to which it is on disk.
-    synced: Option<u64>,
+    /// The number of the last batch that is on disk.
+    synced: u64,
     /// After one failed sync the kernel may drop the pages, and report the next sync as a success.
     failure: Option<rocksdb::Error>,
 }
 
-/// Makes the store of a validator whose key has never signed on this chain. Any other store must first sit out two
-/// epochs, since it cannot know what the key has promised.
-pub fn create_signing_store(path: impl AsRef<Path>, genesis: &Genesis, key: PublicKey) -> Result<(), NodeError> {
-    let store = RocksStore::open(&path)?;
-    if store::is_created(&store) {
-        return Err(NodeError::StoreExists(path.as_ref().into()));
-    }
-    store.create(genesis, key, true)
-}
-
 impl RocksStore {
-    /// Opens the store in a folder, or makes an empty one.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self, NodeError> {
-        Self::open_within(path.as_ref(), &Limits::default())
-    }
-
-    pub(crate) fn open_within(path: &Path, limits: &Limits) -> Result<Self, NodeError> {
-        require_store_or_nothing(path)?;
-        let cache = Cache::new_lru_cache(limits.block_cache_mib << 20);
-        let open = || {
-            let options = options::database(limits)?;
-            let mut families = Vec::new();
-            for table in Table::iter() {
-                families.push(ColumnFamilyDescriptor::new(name(table), options::table(table, limits, &cache)?));
-            }
-            // A later format may have more tables. They are opened so that its version can be read and refused by name.
-            let present = DB::list_cf(&options, path).unwrap_or_default();
-            let unknown = present.into_iter().filter(|found| Table::iter().all(|table| name(table) != found));
-            families.extend(unknown.map(|found| ColumnFamilyDescriptor::new(found, Options::default())));
-            DB::open_cf_descriptors(&options, path, families)
-        };
-        let db = Arc::new(open().map_err(|error| explain("open", path, &error))?);
-        let reclaimer = Reclaimer::start(db.clone()).map_err(NodeError::System)?;
-        Ok(Self { reclaimer, db, cache, log: Mutex::default() })
-    }
-
-    pub(crate) fn create(&self, genesis: &Genesis, key: PublicKey, may_sign: bool) -> Result<(), NodeError> {
-        store::create(genesis, key, may_sign).try_for_each(|batch| self.write(&batch))?;
-        self.sync()
-    }
-
-    /// Brings a store of an earlier format up to date.
-    pub(crate) fn migrate(self: &Arc<Self>, genesis: &Genesis, key: PublicKey) -> Result<(), NodeError> {
-        let path = self.db.path();
-        let migration = Migration::of(self.clone(), genesis, key)
-            .map_err(|cause| NodeError::WrongStore { path: path.into(), cause })?;
-        if migration.is_done() {
-            return Ok(());
-        }
-        tracing::info!("migrating {} to store format {STORE_FORMAT}, which earlier releases refuse", path.display());
-        while let Some(batch) = migration.next_batch() {
-            self.write(&batch)?;
-        }
-        tracing::info!("migrated {}", path.display());
-        Ok(())
-    }
-
     /// Applies a batch, and syncs if it asks for that.
     pub fn write(&self, batch: &WriteBatch) -> Result<(), NodeError> {
         self.apply(&batch.writes)?;
@@ -104,7 +58,8 @@ impl RocksStore {
         if writes.is_empty() {
             return Ok(0);
         }
-        let mut batch = rocksdb::WriteBatch::with_capacity_bytes(writes.iter().map(size_in_batch).sum());
+        let capacity = writes.iter().map(size_in_batch).sum::<usize>() + count::BYTES_IN_BATCH;
+        let mut batch = rocksdb::WriteBatch::with_capacity_bytes(capacity);
         for write in writes {
             match write {
                 Write::Put { table, key, value } => batch.put_cf(family(&self.db, *table), key, value),
@@ -117,19 +72,39 @@ impl RocksStore {
             }
         }
         let bytes = batch.size_in_bytes();
-        self.db.write(batch).map_err(|error| explain("write to", self.db.path(), &error))?;
+        let mut count = self.count.lock();
+        let next = count.number(&mut batch);
+        self.db.write(batch).map_err(|error| self.failure("write to", &error))?;
+        *count = next;
         Ok(bytes)
     }
 
-    /// Puts every write so far on disk. Writers are not held up meanwhile, and callers who wait together share a sync.
+    /// Puts every write so far on disk, and then the mark that says so. Writers are not held up meanwhile, and callers
+    /// who wait together share a sync.
     pub(crate) fn sync(&self) -> Result<(), NodeError> {
-        let needed = self.db.latest_sequence_number();
+        let synced = self.sync_log()?;
+        self.marker.lock().raise(synced).map_err(self.folder.failed("sync the store in"))
+    }
+
+    fn sync_log(&self) -> Result<u64, NodeError> {
+        let needed = self.count.lock().last;
         let mut log = self.log.lock();
-        if log.failure.is_none() && log.synced < Some(needed) {
-            log.synced = Some(self.db.latest_sequence_number());
+        if log.failure.is_none() && log.synced < needed {
+            log.synced = self.count.lock().last;
             log.failure = self.db.flush_wal(true).err();
         }
-        log.failure.as_ref().map_or(Ok(()), |error| Err(explain("sync", self.db.path(), error)))
+        match &log.failure {
+            None => Ok(log.synced),
+            Some(error) => Err(self.failure("sync", error)),
+        }
+    }
+
+    /// Notes damage for the next start, which might not come across it by itself.
+    fn failure(&self, action: &'static str, error: &rocksdb::Error) -> NodeError {
+        if errors::shows_damage(error) && self.folder.note_damage(error.as_ref()).is_ok() {
+            return NodeError::StoreDamaged { path: self.folder.path.clone(), finding: error.to_string() };
+        }
+        errors::explain(action, &self.folder.path, error)
     }
 
     /// One of RocksDB's numeric properties, such as `rocksdb.total-sst-files-size`.
@@ -149,7 +124,7 @@ impl RocksStore {
 
     fn get_with(&self, options: &ReadOptions, table: Table, key: &[u8]) -> Option<Vec<u8>> {
         let found = self.db.get_cf_opt(family(&self.db, table), key, options);
-        found.unwrap_or_else(|error| fatal(explain("read", self.db.path(), &error)))
+        found.unwrap_or_else(|error| fatal(self.failure("read", &error)))
     }
 
     fn scan_with(&self, mut options: ReadOptions, table: Table, from: &[u8], to: &[u8], visit: Visitor) {
@@ -164,7 +139,7 @@ impl RocksStore {
         }
         // A failed read looks like the end of the range.
         if let Err(error) = cursor.status() {
-            fatal(explain("read", self.db.path(), &error));
+            fatal(self.failure("read", &error));
         }
     }
 }
@@ -200,35 +175,4 @@ fn name(table: Table) -> &'static str {
 
 fn family(db: &DB, table: Table) -> &ColumnFamily {
     db.cf_handle(name(table)).expect("every table was opened")
-}
-
-/// RocksDB would start afresh among strangers' files, or delete those of a store that has lost its `CURRENT`.
-fn require_store_or_nothing(path: &Path) -> Result<(), NodeError> {
-    let unreadable = |cause| NodeError::File { action: "open", path: path.into(), cause };
-    fs::create_dir_all(path).map_err(unreadable)?;
-    if path.join("CURRENT").exists() {
-        return Ok(());
-    }
-    for file in fs::read_dir(path).map_err(unreadable)? {
-        let name = file.map_err(unreadable)?.file_name();
-        let name = name.to_string_lossy();
-        let left_by_a_first_open = ["LOG", "LOCK", "IDENTITY", "MANIFEST-000001"].contains(&&*name)
-            || name.starts_with("LOG.old.")
-            || name.ends_with(".dbtmp");
-        if !left_by_a_first_open && name != "lost+found" {
-            return Err(NodeError::NotAStore(path.into()));
-        }
-    }
-    Ok(())
-}
-
-fn explain(action: &'static str, path: &Path, error: &rocksdb::Error) -> NodeError {
-    let (path, cause) = (PathBuf::from(path), error.to_string());
-    if ["No space left", "Disk quota exceeded"].iter().any(|sign| cause.contains(sign)) {
-        NodeError::DiskFull { path, cause }
-    } else if ["While lock file", "lock hold by current process"].iter().any(|sign| cause.contains(sign)) {
-        NodeError::StoreInUse(path)
-    } else {
-        NodeError::Storage { action, path, cause }
-    }
 }

@@ -3,8 +3,10 @@
 use crate::Limits;
 use cuttlefish_cores::store::Table;
 use rocksdb::{
-    BlockBasedIndexType, BlockBasedOptions, Cache, DBCompressionType, DBRecoveryMode, Error, LogLevel, Options,
+    BlockBasedIndexType, BlockBasedOptions, Cache, ColumnFamilyDescriptor, DBCompressionType, DBRecoveryMode, Error,
+    LogLevel, Options,
 };
+use strum::IntoEnumIterator;
 
 const MIB: usize = 1 << 20;
 
@@ -13,9 +15,12 @@ pub(super) fn database(limits: &Limits) -> Result<Options, Error> {
     let mut options = Options::default().get_options_from_string("allow_fallocate=false")?;
     options.create_if_missing(true);
     options.create_missing_column_families(true);
-    // A torn log is cut at the tear, so a crash loses only a tail of all tables' writes.
+    // A log is cut at its first bad record, so a crash loses only a tail of all tables' writes. The mark tells whether
+    // that tail had been synced. Stricter modes refuse some torn logs, and still accept one that was cut short.
     options.set_wal_recovery_mode(DBRecoveryMode::PointInTime);
-    // A table that is seldom written would keep old logs for ever. This also bounds the time to reopen.
+    // All tables are flushed together, so none can have lost a batch that the count of batches still has.
+    options.set_atomic_flush(true);
+    // This bounds the time to reopen.
     options.set_max_total_wal_size((limits.write_buffers_mib * MIB / 3 * 2) as u64);
     options.set_db_write_buffer_size(limits.write_buffers_mib * MIB);
     options.set_max_manifest_file_size(8 * MIB);
@@ -34,7 +39,16 @@ pub(super) fn database(limits: &Limits) -> Result<Options, Error> {
     Ok(options)
 }
 
-pub(super) fn table(table: Table, limits: &Limits, cache: &Cache) -> Result<Options, Error> {
+/// The default column family, and any of a later format, are set up like the small table `Meta`.
+pub(super) fn families(names: &[String], limits: &Limits, cache: &Cache) -> Result<Vec<ColumnFamilyDescriptor>, Error> {
+    let describe = |name: &String| {
+        let known = Table::iter().find(|known| super::name(*known) == name);
+        Ok(ColumnFamilyDescriptor::new(name, table(known.unwrap_or(Table::Meta), limits, cache)?))
+    };
+    names.iter().map(describe).collect()
+}
+
+fn table(table: Table, limits: &Limits, cache: &Cache) -> Result<Options, Error> {
     // Every read checks the range deletions in memory, so they must not pile up.
     let mut options = Options::default().get_options_from_string("memtable_max_range_deletions=256")?;
     if is_appended_to(table) {

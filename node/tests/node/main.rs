@@ -1,4 +1,5 @@
 mod config;
+mod damage;
 mod keys;
 mod process;
 mod store;

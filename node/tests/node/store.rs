@@ -83,8 +83,9 @@ fn a_snapshot_is_unmoved_by_later_writes() {
 fn a_torn_log_loses_only_whole_batches_at_its_end() {
     let folder = tempfile::tempdir().unwrap();
     let store = RocksStore::open(&folder).unwrap();
-    for key in ["a", "b", "c"] {
-        write(&store, [put(Table::Holds, key, &[1; 500]), put(Table::Objects, key, &[1; 500])]);
+    for (key, sync) in [("a", true), ("b", false), ("c", false)] {
+        let writes = vec![put(Table::Holds, key, &[1; 500]), put(Table::Objects, key, &[1; 500])];
+        store.write(&WriteBatch { writes, sync }).unwrap();
     }
     drop(store);
     let log = File::options().write(true).open(files(folder.path(), ".log").iter().max().unwrap()).unwrap();
@@ -133,6 +134,6 @@ fn a_store_in_use_and_a_folder_of_other_files_are_refused() {
     assert_mentions(RocksStore::open(&folder).err().unwrap(), "is in use");
 
     drop(store);
-    fs::remove_file(folder.path().join("CURRENT")).unwrap();
+    fs::rename(folder.path().join("CURRENT"), folder.path().join("notes.log")).unwrap();
     assert_mentions(RocksStore::open(&folder).err().unwrap(), "holds other files and no store");
 }

@@ -16,7 +16,7 @@ pub use consensus::EpochStorage;
 pub use memory::MemoryStore;
 pub use migration::Migration;
 pub use schema::{Locked, Promises, Settled, Slot, Stored};
-pub use setup::{STORE_FORMAT, StoreError, create, is_created};
+pub use setup::{STORE_FORMAT, StoreError, check_owner, create, is_created};
 
 pub(crate) use journal::{Journal, Page};
 pub(crate) use setup::check;

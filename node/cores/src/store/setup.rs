@@ -66,7 +66,7 @@ pub(crate) fn check(store: &dyn Store, chain: ChainId, key: PublicKey) -> Result
 }
 
 /// Whether the store is this validator's, in a format that this build reads or can migrate.
-pub(super) fn check_owner(store: &dyn Store, chain: ChainId, key: PublicKey) -> Result<(), StoreError> {
+pub fn check_owner(store: &dyn Store, chain: ChainId, key: PublicKey) -> Result<(), StoreError> {
     match FORMAT.get(store, &()).ok_or(StoreError::NotCreated)? {
         1..=STORE_FORMAT => {}
         other => return Err(StoreError::UnknownFormat(other)),
