@@ -31,9 +31,10 @@ pub enum Error {
     EpochEnded { current: Epoch },
     #[error("the validators know nothing of it: it never arrived, or has been pruned")]
     Unknown,
-    #[error("no quorum is reachable: no connection to {}", list(.unreachable))]
+    /// Those in `not_signing` have said that they take no part in this epoch, as one that lost its store does.
+    #[error("no quorum is reachable: {}", missing(.unreachable, .not_signing))]
     #[non_exhaustive]
-    NoQuorum { unreachable: Vec<Validator> },
+    NoQuorum { unreachable: Vec<Validator>, not_signing: Vec<Validator> },
     /// A quorum was connected, but the time ran out. `refusals` are the last that each validator gave.
     #[error("timed out{}", holdups(.silent, .refusals))]
     #[non_exhaustive]
@@ -119,6 +120,12 @@ impl fmt::Display for Conflict {
 
 fn list(items: &[impl ToString]) -> String {
     items.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
+}
+
+fn missing(unreachable: &[Validator], not_signing: &[Validator]) -> String {
+    let kinds = [("no connection to", unreachable), ("not signing in this epoch:", not_signing)];
+    let present = kinds.iter().filter(|(_, validators)| !validators.is_empty());
+    present.map(|(kind, validators)| format!("{kind} {}", list(validators))).collect::<Vec<_>>().join("; ")
 }
 
 fn holdups(silent: &[Validator], refusals: &[(Validator, Refusal)]) -> String {

@@ -53,6 +53,14 @@ pub enum Fault {
     ReadDeadInputs,
     /// A wallet takes the refusal of a transaction that it sent earlier for proof that it never ran.
     ForgetRefused,
+    /// A validator answers a quorum's read in whatever epoch and stage it is.
+    ReadInAnyEpoch,
+    /// A validator that has restarted answers a quorum's read before it has rebuilt its overlay.
+    ReadBeforeOverlay,
+    /// A page of a listing may end wherever one validator says.
+    ShortPage,
+    /// A validator signs from a store that has lost synced writes.
+    TrustDamagedStore,
 }
 
 #[cfg(feature = "planted-faults")]

@@ -140,7 +140,9 @@ fn request(request: &Request) -> String {
         Request::UnlockCertificate(unlock) => {
             format!("unlock certificate {:?} carrying {}", unlock.request.digest(), unlock.carried.len())
         }
-        Request::Outcome(_) | Request::Receipt(_) | Request::Query(_) | Request::Operator(_) => format!("{request:?}"),
+        Request::Outcome(_) | Request::Receipt(_) | Request::Query(_) | Request::Read { .. } | Request::Operator(_) => {
+            format!("{request:?}")
+        }
     }
 }
 

@@ -156,6 +156,10 @@ impl Client {
         loop {
             let committee = self.committee();
             let result = self.ask_in_turn(&committee, &query, &check).await;
+            // Those who have none may have left the committee.
+            if matches!(result, Err(Error::Unknown)) {
+                self.refresh().await?;
+            }
             if result.is_ok() || self.committee().roster() == committee.roster() {
                 return result;
             }
@@ -203,5 +207,6 @@ impl Client {
 }
 
 pub(super) fn no_quorum(committee: &Committee, heard: Signers) -> Error {
-    Error::NoQuorum { unreachable: Validator::all(committee).filter(|member| !heard.contains(member.index)).collect() }
+    let unreachable = Validator::all(committee).filter(|member| !heard.contains(member.index)).collect();
+    Error::NoQuorum { unreachable, not_signing: Vec::new() }
 }

@@ -243,7 +243,7 @@ pub(crate) mod tests {
             ]
         });
         for error in calls.await.unwrap() {
-            assert!(matches!(&error, Some(Error::NoQuorum { unreachable }) if unreachable.len() == 2), "{error:?}");
+            assert!(matches!(&error, Some(Error::NoQuorum { unreachable, .. }) if unreachable.len() == 2), "{error:?}");
         }
     }
 

@@ -52,7 +52,7 @@ impl Readiness {
         };
         let silent = those(&|claim| claim.is_none());
         if !committee.is_quorum(signers(those(&|claim| claim.is_some()))) {
-            return Err(Error::NoQuorum { unreachable: silent });
+            return Err(Error::NoQuorum { unreachable: silent, not_signing: Vec::new() });
         }
         let is_reached = |number: &u32| {
             committee.exceeds_a_third(signers(those(&|claim| claim.is_some_and(|(current, _)| current >= *number))))
@@ -89,6 +89,6 @@ mod tests {
         assert_eq!((indices(&found.outdated), indices(&found.silent)), (vec!["0".to_owned()], vec!["2".to_owned()]));
 
         let two_silent = readiness([Some((1, 2)), Some((1, 2)), None, None]);
-        assert!(matches!(two_silent, Err(Error::NoQuorum { unreachable }) if unreachable.len() == 2));
+        assert!(matches!(two_silent, Err(Error::NoQuorum { unreachable, .. }) if unreachable.len() == 2));
     }
 }

@@ -12,13 +12,12 @@ use crate::{Committees, Validator};
 use cuttlefish_crypto::{Committee, Epoch, Signers, Timestamp, ValidatorIndex, Verifier};
 use cuttlefish_protocol::{
     Certificate, ObjectId, TxDigest,
-    wire::{Request, RequestId},
+    wire::{Read, Request, RequestId},
 };
-use std::{collections::BTreeMap, time::Duration};
+use std::collections::BTreeMap;
 
 /// Belongs to no operation, so its response is dropped.
 const UNHEEDED_REQUEST: RequestId = 1;
-const RECHECK_COMMITTEE: Duration = Duration::from_millis(2);
 
 /// What all operations share.
 pub(super) struct World {
@@ -68,6 +67,11 @@ impl Context<'_> {
         self.ask(self.committee().indices().collect(), request);
     }
 
+    /// Only members that are in our epoch, and have kept all that they signed in it, will answer.
+    pub fn read_from_all(&mut self, read: Read) {
+        self.ask_all(Request::Read { epoch: self.epoch(), read });
+    }
+
     pub fn ask(&mut self, members: Signers, request: Request) {
         self.round.ask(request, self.world.committees.current(), members, self.world.now);
     }
@@ -90,17 +94,6 @@ impl Context<'_> {
         if let Some(member) = committee.member(member).filter(|_| epoch > committee.epoch()) {
             self.world.follower.note_claim(member.key);
         }
-    }
-
-    /// Whether a quorum has lately had the chance to show a later committee. If not, the task is woken again soon.
-    pub fn committee_is_current(&mut self) -> bool {
-        let World { follower, committees, links, now, .. } = &mut *self.world;
-        if follower.is_current(committees.current()) {
-            return true;
-        }
-        follower.check_if_due(links, *now);
-        let now = *now;
-        self.has_come(now + RECHECK_COMMITTEE.max(now.since(self.round.began) / 8))
     }
 
     /// Whether it is `time` yet. If not, the task is reviewed again then.

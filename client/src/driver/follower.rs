@@ -2,12 +2,12 @@
 
 use super::links::Links;
 use crate::Committees;
-use cuttlefish_crypto::{Committee, Epoch, PublicKey, Timestamp, Verifier};
+use cuttlefish_crypto::{Epoch, PublicKey, Timestamp, Verifier};
 use cuttlefish_protocol::wire::{Answer, Query, Request, RequestId, Response};
 use std::{collections::BTreeMap, time::Duration};
 
 pub(super) const FOLLOWER_REQUEST: RequestId = 0;
-/// Reads name no epoch, so a client that is in use also asks this often.
+/// Raw requests name no epoch, so a client that is in use also asks this often.
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 const LOST_AFTER: Duration = Duration::from_secs(2);
 const FIRST_PENALTY: Duration = Duration::from_millis(10);
@@ -52,13 +52,6 @@ impl Follower {
         if source.asked.is_some() {
             source.not_before = now;
         }
-    }
-
-    /// Whether a quorum has answered the last check.
-    pub fn is_current(&self, committee: &Committee) -> bool {
-        let members = committee.indices().zip(committee.roster().members());
-        let answered = |key| self.sources.get(key).is_some_and(|source| source.asked.is_none());
-        committee.is_quorum(members.filter(|(_, member)| answered(&member.key)).map(|(index, _)| index).collect())
     }
 
     pub fn handle_response(

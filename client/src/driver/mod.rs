@@ -24,6 +24,7 @@ mod context;
 mod follower;
 mod links;
 mod objections;
+mod older;
 mod operation;
 mod recent;
 mod round;
@@ -193,7 +194,16 @@ impl Driver {
         self.last_id += 1;
         let (id, started) = (OperationId(self.last_id), self.world.now);
         let round = Round::new(id, started);
-        let running = Running { task, round, started, deadline, timer: None, parent, errands: BTreeMap::new() };
+        let running = Running {
+            task,
+            round,
+            started,
+            deadline,
+            timer: None,
+            declined_since: None,
+            parent,
+            errands: BTreeMap::new(),
+        };
         self.operations.insert(id, Box::new(running));
         id
     }

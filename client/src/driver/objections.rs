@@ -155,7 +155,8 @@ fn backed<'a>(cx: &'a Context, kind: impl Fn(&Refusal) -> bool) -> Option<&'a Re
     cx.committee().blocks_quorum(cx.round.refusing(&kind)).then(|| refusals.max_by_key(stake))?
 }
 
-fn hold(since: &mut Option<Timestamp>, holds: bool, now: Timestamp) -> Option<Timestamp> {
+/// Since when something has held without a break.
+pub(super) fn hold(since: &mut Option<Timestamp>, holds: bool, now: Timestamp) -> Option<Timestamp> {
     *since = holds.then(|| since.unwrap_or(now));
     *since
 }

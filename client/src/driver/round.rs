@@ -1,10 +1,10 @@
 //! One request put to the committee: who has answered, and when to ask each member again.
 
-use super::{OperationId, links::Links};
+use super::{OperationId, links::Links, older::Form};
 use cuttlefish_crypto::{Committee, Signers, Timestamp, ValidatorIndex};
 use cuttlefish_protocol::{
     Refusal,
-    wire::{Request, RequestId},
+    wire::{Request, RequestId, Response},
 };
 use std::time::Duration;
 
@@ -34,6 +34,7 @@ struct Seat {
     resends: u32,
     retries: u32,
     refusal: Option<Box<Refusal>>,
+    form: Form,
 }
 
 pub(super) fn operation_of(request: RequestId) -> OperationId {
@@ -64,9 +65,20 @@ impl Round {
         let Some(seat) = self.seats.get_mut(usize::from(member)).filter(|seat| current && seat.awaited) else {
             return false;
         };
-        *seat = Seat { retries: seat.retries, ..Seat::default() };
+        *seat = Seat { retries: seat.retries, form: seat.form, ..Seat::default() };
         self.heard.insert(member);
         true
+    }
+
+    /// What a member's response means for the request. `None` if it was only a step in a read from an older validator.
+    pub fn interpret(&mut self, member: ValidatorIndex, response: Response, now: Timestamp) -> Option<Response> {
+        let Some(Request::Read { epoch, .. }) = self.request else { return Some(response) };
+        let seat = self.seats.get_mut(usize::from(member))?;
+        let response = seat.form.take(response, epoch);
+        if response.is_none() {
+            seat.due = Some(now);
+        }
+        response
     }
 
     /// Asks a member that has answered again, after a pause that grows each time.
@@ -107,7 +119,10 @@ impl Round {
         let Some(request) = &self.request else { return };
         for (seat, member) in self.seats.iter_mut().zip(committee.roster().members()) {
             if seat.due.is_some_and(|due| due <= now) {
-                links.send(&member.key, id, request);
+                match *request {
+                    Request::Read { epoch, read } => links.send(&member.key, id, &seat.form.request(epoch, read)),
+                    _ => links.send(&member.key, id, request),
+                }
                 seat.due = Some(now + Duration::from_millis(doubled(FIRST_RESEND_MS, seat.resends, MAX_RESEND_MS)));
                 (seat.awaited, seat.resends) = (true, seat.resends.saturating_add(1));
             }

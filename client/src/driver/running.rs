@@ -9,7 +9,7 @@ use super::{
     tasks::{Found, Step, Task},
 };
 use crate::Error;
-use cuttlefish_crypto::{Timestamp, ValidatorIndex};
+use cuttlefish_crypto::{Signers, Timestamp, ValidatorIndex};
 use cuttlefish_protocol::{Refusal, wire::Response};
 use std::{collections::BTreeMap, time::Duration};
 
@@ -23,6 +23,8 @@ pub(super) struct Running {
     pub deadline: Timestamp,
     /// When its entry in the driver's timers fires.
     pub timer: Option<Timestamp>,
+    /// Since when members that do not sign, with those that are absent, have blocked a quorum.
+    pub declined_since: Option<Timestamp>,
     pub parent: Option<(OperationId, Errand)>,
     pub errands: BTreeMap<Errand, OperationId>,
 }
@@ -42,7 +44,7 @@ pub(super) enum Progress {
 
 impl Running {
     pub fn handle(&mut self, event: Event, world: &mut World) -> Progress {
-        let Self { task, round, errands, .. } = self;
+        let Self { task, round, errands, declined_since, .. } = self;
         let (started, deadline) = (self.started, self.deadline);
         let mut cx = Context { world, round, started, deadline, errands, spawned: Vec::new(), wake: deadline };
         let step = match event {
@@ -51,7 +53,8 @@ impl Running {
             Event::Errand(errand, found) => task.handle_errand(errand, found, &mut cx),
             Event::Review => None,
         };
-        if let Some(result) = step.or_else(|| task.review(&mut cx)).or_else(|| give_up(task.as_ref(), &mut cx)) {
+        let step = step.or_else(|| task.review(&mut cx));
+        if let Some(result) = step.or_else(|| give_up(task.as_ref(), declined_since, &mut cx)) {
             return Progress::Done(result);
         }
         let Context { world, round, spawned, wake, .. } = cx;
@@ -61,6 +64,7 @@ impl Running {
 }
 
 fn respond(task: &mut dyn Task, member: ValidatorIndex, response: Response, cx: &mut Context) -> Step {
+    let response = cx.round.interpret(member, response, cx.world.now)?;
     let Response::Refused(refusal) = response else {
         return task.handle_response(member, response, cx);
     };
@@ -75,21 +79,33 @@ fn respond(task: &mut dyn Task, member: ValidatorIndex, response: Response, cx: 
     None
 }
 
-fn give_up(task: &dyn Task, cx: &mut Context) -> Step {
-    let absent_by = |cx: &Context, time: Timestamp| {
-        let absent = |state| matches!(state, State::Connecting(since) | State::Down(since) if since <= time);
-        Some(cx.world.links.members(cx.committee(), absent)).filter(|members| cx.committee().blocks_quorum(*members))
-    };
+fn give_up(task: &dyn Task, declined_since: &mut Option<Timestamp>, cx: &mut Context) -> Step {
     let out_of_time = cx.now() >= cx.deadline;
-    if let Some(absent) = absent_by(cx, cx.now()).filter(|_| task.needs_quorum()) {
-        let members = absent.iter().filter_map(|index| cx.committee().member(index));
-        let times = members.filter_map(|member| cx.world.links.absent_since(&member.key));
-        let blocked_since = times.filter(|time| absent_by(cx, *time).is_some()).min()?;
-        if out_of_time || cx.has_come(blocked_since.max(cx.started) + NO_QUORUM_PATIENCE) {
-            return Some(Err(Error::NoQuorum { unreachable: cx.validators(absent) }));
-        }
+    let absent = absent_by(cx, cx.now());
+    // One that names an earlier epoch is catching up, and may sign when it arrives.
+    let declining = cx.round.refusing(|refusal| *refusal == Refusal::NotSigning { current: cx.epoch() });
+    let is_blocked = task.needs_quorum() && cx.committee().blocks_quorum(absent.union(declining));
+    let declined = objections::hold(declined_since, is_blocked && !declining.is_empty(), cx.now());
+
+    if is_blocked
+        && let Some(since) = absent_since(cx).into_iter().chain(declined).min()
+        && (out_of_time || cx.has_come(since.max(cx.started) + NO_QUORUM_PATIENCE))
+    {
+        let not_signing = cx.validators(declining.iter().filter(|member| !absent.contains(*member)).collect());
+        return Some(Err(Error::NoQuorum { unreachable: cx.validators(absent), not_signing }));
     }
     out_of_time.then(|| Err(objections::at_deadline(cx).unwrap_or_else(|| timed_out(cx))))
+}
+
+fn absent_by(cx: &Context, time: Timestamp) -> Signers {
+    let absent = |state| matches!(state, State::Connecting(since) | State::Down(since) if since <= time);
+    cx.world.links.members(cx.committee(), absent)
+}
+
+/// Since when absent members alone have blocked a quorum.
+fn absent_since(cx: &Context) -> Option<Timestamp> {
+    let times = cx.committee().roster().members().iter().filter_map(|member| cx.world.links.absent_since(&member.key));
+    times.filter(|time| cx.committee().blocks_quorum(absent_by(cx, *time))).min()
 }
 
 fn timed_out(cx: &Context) -> Error {

@@ -55,6 +55,10 @@ pub enum Behaviour {
     AmbushesTheSlowest,
     /// Orders as many copies as fit in an item of the certificate that names the most objects.
     ChoosesSizes,
+    /// Answers a read in any epoch, with what the object was before its last final write.
+    HidesWrites,
+    /// Lists an account a sliver at a time.
+    ListsSlivers,
 }
 
 impl Behaviour {
@@ -144,7 +148,7 @@ impl Byzantine {
             Request::Unlock(signed) => Asked::Unlock(signed.request.digest(), signed.request.gas),
             Request::Certificate(certificate) => Asked::Certified(*certificate.transaction.gas_coin()),
             Request::UnlockCertificate(unlock) => Asked::Certified(unlock.request.gas),
-            Request::Outcome(_) | Request::Receipt(_) | Request::Query(_) => Asked::Read,
+            Request::Outcome(_) | Request::Receipt(_) | Request::Query(_) | Request::Read { .. } => Asked::Read,
             Request::Operator(_) => return,
         };
         self.asked.insert(ticket, asked);

@@ -9,10 +9,10 @@ use crate::{
     outbox::Outbox,
     store::WriteBatch,
 };
-use cuttlefish_crypto::{Committee, Timestamp};
+use cuttlefish_crypto::{Committee, Epoch, Timestamp};
 use cuttlefish_protocol::{
     EntryId, Invalid, Refusal, SignedTransaction, WitnessChecker,
-    wire::{Order, Query, Request, Response},
+    wire::{Order, Query, Read, Request, Response},
 };
 
 pub struct Ingress {
@@ -68,6 +68,7 @@ impl Ingress {
                 Message::Executor(executor::Input::Certificate(ticket, digest))
             }
             Request::Query(query) => Message::Queries(queries::Input::Query(ticket, query)),
+            Request::Read { epoch, read } => route_read(ticket, epoch, read),
             Request::Operator(_) if !operator => return Err(Refusal::NotOperator),
             Request::Operator(Order::EndEpoch(epoch)) => Message::LockManager(Locks::EndEpoch(ticket, epoch)),
             Request::Operator(Order::CutOff(peers)) => {
@@ -78,6 +79,17 @@ impl Ingress {
         };
         self.outbox.send(message);
         Ok(())
+    }
+}
+
+fn route_read(ticket: Ticket, epoch: Epoch, read: Read) -> Message {
+    let query = |query| Message::Queries(queries::Input::QueryIn { ticket, epoch, query });
+    let outcome = |id| Message::Executor(executor::Input::OutcomeIn { ticket, epoch, id });
+    match read {
+        Read::Object(id) => query(Query::Object(id)),
+        Read::Owned { holder, after } => query(Query::Owned { holder, after }),
+        Read::Outcome(digest) => outcome(EntryId::Transaction(digest)),
+        Read::Receipt(digest) => outcome(EntryId::Unlock(digest)),
     }
 }
 

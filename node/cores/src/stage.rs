@@ -2,6 +2,8 @@ use crate::{
     context::Context,
     store::schema::{EPOCH_ENDS, Progress},
 };
+use cuttlefish_crypto::Epoch;
+use cuttlefish_protocol::{Refusal, planted};
 
 /// A validator's part in the epoch of its settled state.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,4 +31,19 @@ pub(crate) fn stage_of(context: &Context, progress: &Progress) -> Stage {
     } else {
         Stage::Following
     }
+}
+
+/// Whether this validator's word may count in a read by a quorum of epoch `asked`. Such a quorum must include one that
+/// has each final write, so this one must have all of the earlier epochs, and all that it has signed in this one.
+pub(crate) fn may_answer_read(asked: Epoch, current: Epoch, stage: Stage, has_overlay: bool) -> Result<(), Refusal> {
+    if asked != current && !planted!(ReadInAnyEpoch) {
+        return Err(Refusal::WrongEpoch { current });
+    }
+    if matches!(stage, Stage::Following | Stage::Installing) && !planted!(ReadInAnyEpoch) {
+        return Err(Refusal::NotSigning { current });
+    }
+    if !has_overlay && !planted!(ReadBeforeOverlay) {
+        return Err(Refusal::Busy { retry_after_ms: 20 });
+    }
+    Ok(())
 }

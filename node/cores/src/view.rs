@@ -66,6 +66,8 @@ pub struct View {
     pub(crate) unsettled: u64,
     pub(crate) settled: Arc<dyn Store>,
     pub(crate) overlay: Overlay,
+    /// False from a restart until the overlay is rebuilt.
+    pub(crate) has_overlay: bool,
 }
 
 impl View {

@@ -45,6 +45,7 @@ impl Lane {
                 | Query::EpochEnds { .. }
                 | Query::Chunk { .. },
             ) => Self::Pages,
+            Request::Read { read, .. } => Self::of(&read.without_epoch(), privileged),
             Request::Query(_) | Request::Outcome(_) | Request::Receipt(_) | Request::Operator(_) => Self::Lookups,
         }
     }

@@ -4,6 +4,7 @@
 
 mod frame;
 mod query;
+mod read;
 mod versions;
 
 pub use frame::{Frame, MAX_BATCH_FRAME_BYTES, MAX_FRAME_BYTES, MAX_FRAME_MESSAGES, RequestId};
@@ -11,6 +12,7 @@ pub use query::{
     ACTIVITY_EPOCHS, Activity, ActivityItem, Answer, Hold, MAX_NAMES, Named, ObjectReport, Phase, Place, Query, Record,
     RulesReport, SnapshotChunk, SnapshotCursor, SnapshotPoint, ValidatorStatus, Vertex,
 };
+pub use read::Read;
 pub use versions::WIRE_FORMAT;
 
 use crate::{
@@ -38,6 +40,12 @@ pub enum Request {
     Query(Query),
     /// Accepted only on a connection that is authenticated with the validator's own key.
     Operator(Order),
+    /// Answered as [`Read::without_epoch`] is, but only by a validator that is in this epoch and has all that it signed
+    /// in it. Any other refuses, unless it has an outcome to give.
+    Read {
+        epoch: Epoch,
+        read: Read,
+    },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

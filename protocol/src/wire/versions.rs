@@ -18,6 +18,7 @@ impl Request {
             | Self::Receipt(_) => 1,
             Self::Query(query) => query.since(),
             Self::Operator(order) => order.since(),
+            Self::Read { .. } => 2,
         }
     }
 }

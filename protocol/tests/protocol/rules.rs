@@ -56,3 +56,21 @@ fn a_link_of_wire_1_carries_nothing_newer() {
     assert!(matches!(new.stand_in(1), Some(Response::Refused(Refusal::Invalid(_)))));
     assert_eq!((new.stand_in(WIRE_FORMAT), Response::Done.stand_in(1)), (None, None));
 }
+
+#[test]
+fn reads_that_name_their_epoch_are_pinned() {
+    use cuttlefish_protocol::{Address, ObjectId, TxDigest, UnlockDigest, wire::Read};
+    let reads = [
+        Read::Object(ObjectId([1; 32])),
+        Read::Owned { holder: Address([2; 32]), after: None },
+        Read::Outcome(TxDigest([3; 32])),
+        Read::Receipt(UnlockDigest([4; 32])),
+    ];
+    let requests = reads.map(|read| Request::Read { epoch: cuttlefish_crypto::Epoch(7), read });
+
+    assert!(requests.iter().all(|request| request.since() == 2));
+    assert!(reads.iter().all(|read| read.without_epoch().since() == 1));
+    insta::assert_snapshot!(
+        requests.map(|request| hex::encode(cuttlefish_crypto::encoding::encode(&request))).join("\n")
+    );
+}

@@ -16,7 +16,7 @@ use crate::{
 use cuttlefish_crypto::{Epoch, Signers, ValidatorIndex};
 use cuttlefish_protocol::{
     Certificate, Effects, Invalid, Quorum, Refusal, SignedTransaction, Statement, Transaction, Vote, Witness,
-    wire::{Request, Response},
+    wire::{Read, Request, Response},
 };
 
 pub struct Execute {
@@ -114,7 +114,10 @@ impl Task for Execute {
                     Request::Transaction(SignedTransaction { transaction: self.transaction.clone(), witness });
                 self.enter(Phase::Voting { votes: Vec::new(), voters: Signers::default() }, request, cx);
             }
-            (None, None) => self.enter(Phase::Lapsed, Request::Outcome(self.transaction.digest()), cx),
+            (None, None) => {
+                let read = Read::Outcome(self.transaction.digest());
+                self.enter(Phase::Lapsed, Request::Read { epoch: cx.epoch(), read }, cx);
+            }
         }
         None
     }

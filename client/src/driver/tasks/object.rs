@@ -1,12 +1,13 @@
 //! Reads one object. A final write is held by enough honest stake to block a quorum, so a quorum that reports
-//! nothing newer than a version shows that no newer one was final when the read began.
+//! nothing newer than a version shows that no newer one was final when the read began. All of that quorum are in
+//! the client's epoch, so they have every earlier one, and no later one had begun.
 
 use super::{Step, Task, discard, done};
 use crate::driver::{Output, context::Context};
 use cuttlefish_crypto::{Committee, Signers, ValidatorIndex};
 use cuttlefish_protocol::{
     Object, ObjectId,
-    wire::{Answer, ObjectReport, Query, Request, Response},
+    wire::{Answer, ObjectReport, Read, Response},
 };
 use std::collections::VecDeque;
 
@@ -51,7 +52,7 @@ impl ReadObject {
 impl Task for ReadObject {
     fn begin(&mut self, cx: &mut Context) -> Step {
         self.reports = vec![VecDeque::new(); cx.committee().size()];
-        cx.ask_all(Request::Query(Query::Object(self.id)));
+        cx.read_from_all(Read::Object(self.id));
         None
     }
 
@@ -76,6 +77,6 @@ impl Task for ReadObject {
         let candidates = self.reports.iter().flatten().map(|report| &report.object);
         let proved = candidates.filter(|candidate| self.is_proved(candidate, cx.committee()));
         let newest = proved.max_by_key(|candidate| candidate.as_ref().map(|object| object.version))?;
-        cx.committee_is_current().then(|| done(Output::Object(newest.clone())))?
+        done(Output::Object(newest.clone()))
     }
 }

@@ -6,7 +6,7 @@ use crate::{
 use cuttlefish_crypto::ValidatorIndex;
 use cuttlefish_protocol::{
     Effects, TxDigest,
-    wire::{Request, Response},
+    wire::{Read, Response},
 };
 
 /// Waits for the final effects of a transaction that somebody else has sent.
@@ -24,7 +24,7 @@ impl FindOutcome {
 impl Task for FindOutcome {
     fn begin(&mut self, cx: &mut Context) -> Step {
         self.effects = Tally::default();
-        cx.ask_all(Request::Outcome(self.digest));
+        cx.read_from_all(Read::Outcome(self.digest));
         None
     }
 
@@ -41,6 +41,6 @@ impl Task for FindOutcome {
     }
 
     fn review(&mut self, cx: &mut Context) -> Step {
-        (objections::nobody_knows(cx) && cx.committee_is_current()).then_some(Err(Error::Unknown))
+        objections::nobody_knows(cx).then_some(Err(Error::Unknown))
     }
 }

@@ -1,5 +1,5 @@
 //! Reads a page of an account's objects. What a quorum lists alike, or leaves out alike, stands; the rest is read
-//! one object at a time.
+//! one object at a time. A page must cover a fair part of what an honest member listed, so no liar sets the pace.
 
 use super::{Found, ReadObject, Step, Task, discard, done};
 use crate::{
@@ -9,10 +9,10 @@ use crate::{
         context::{Context, Errand},
     },
 };
-use cuttlefish_crypto::{Signers, Timestamp, ValidatorIndex};
+use cuttlefish_crypto::{Committee, Signers, Timestamp, ValidatorIndex};
 use cuttlefish_protocol::{
-    Address, Object, ObjectId,
-    wire::{Answer, Query, Request, Response},
+    Address, Object, ObjectId, planted,
+    wire::{Answer, Read, Response},
 };
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -41,11 +41,24 @@ struct Listing {
     end: ObjectId,
 }
 
+/// What the listings so far make of a page.
+struct Merged {
+    agreed: Vec<Object>,
+    disputed: Vec<ObjectId>,
+    end: ObjectId,
+}
+
 impl Listing {
     /// `None` if it does not reach that far.
     fn entry(&self, id: ObjectId) -> Option<Option<&Object>> {
         let position = self.objects.binary_search_by_key(&id, |object| object.id).ok();
         (id <= self.end).then(|| position.map(|position| &self.objects[position]))
+    }
+
+    /// Whether a page that ends at `end` takes in all of it, or at least a quarter of its objects.
+    fn is_well_covered_by(&self, end: ObjectId) -> bool {
+        let covered = self.objects.partition_point(|object| object.id <= end);
+        self.end <= end || covered > 0 && 4 * covered >= self.objects.len()
     }
 }
 
@@ -67,28 +80,42 @@ impl ListOwned {
         self.listings.iter().filter(|(_, listing)| wanted(listing)).map(|(member, _)| *member).collect()
     }
 
-    fn merge(&self, cx: &mut Context) -> Option<Page> {
-        let committee = cx.committee().clone();
+    fn merge(&self, committee: &Committee) -> Option<Merged> {
         let ends = self.listings.values().map(|listing| listing.end);
-        let mut end = ends.filter(|end| committee.is_quorum(self.listing(|listing| listing.end >= *end))).max()?;
+        let end = ends.filter(|end| committee.is_quorum(self.listing(|listing| listing.end >= *end))).max()?;
         let listed = self.listings.values().flat_map(|listing| &listing.objects);
         let ids: BTreeSet<_> = listed.map(|object| object.id).filter(|id| *id <= end).collect();
-        let (mut objects, mut disputed) = (Vec::new(), 0);
+        let mut merged = Merged { agreed: Vec::new(), disputed: Vec::new(), end };
         for id in ids {
             let mut entries = self.listings.values().filter_map(|listing| listing.entry(id));
             match entries.find(|entry| committee.is_quorum(self.listing(|other| other.entry(id) == Some(*entry)))) {
-                Some(agreed) => objects.extend(agreed.cloned()),
-                None => {
-                    cx.spawn(Errand::Object(id), ReadObject::new(id));
-                    disputed += 1;
-                }
+                Some(agreed) => merged.agreed.extend(agreed.cloned()),
+                None => merged.disputed.push(id),
             }
-            if disputed == MAX_DISPUTED {
-                end = id;
+            if merged.disputed.len() == MAX_DISPUTED {
+                merged.end = id;
                 break;
             }
         }
-        Some(Page { objects, next: Some(end).filter(|end| *end != LAST_ID) })
+        Some(merged)
+    }
+
+    fn close_page(&mut self, cx: &mut Context) {
+        let Some(Merged { agreed, disputed, end }) = self.merge(cx.committee()) else { return };
+        if !cx.committee().blocks_quorum(self.listing(|listing| listing.is_well_covered_by(end)))
+            && !planted!(ShortPage)
+        {
+            // Either a liar has cut it short, and a slower member will mend that, or one lags and will catch up.
+            for member in self.listings.keys() {
+                cx.retry(*member);
+            }
+            return;
+        }
+        for id in disputed {
+            cx.spawn(Errand::Object(id), ReadObject::new(id));
+        }
+        cx.round.stop();
+        self.page = Some(Page { objects: agreed, next: Some(end).filter(|end| *end != LAST_ID) });
     }
 
     fn has_heard_enough(&mut self, cx: &mut Context) -> bool {
@@ -106,7 +133,7 @@ impl Task for ListOwned {
     fn begin(&mut self, cx: &mut Context) -> Step {
         if self.page.is_none() {
             *self = Self::new(self.holder, self.after);
-            cx.ask_all(Request::Query(Query::Owned { holder: self.holder, after: self.after }));
+            cx.read_from_all(Read::Owned { holder: self.holder, after: self.after });
         }
         None
     }
@@ -132,9 +159,8 @@ impl Task for ListOwned {
     }
 
     fn review(&mut self, cx: &mut Context) -> Step {
-        if self.page.is_none() && self.has_heard_enough(cx) && cx.committee_is_current() {
-            self.page = self.merge(cx);
-            cx.round.stop();
+        if self.page.is_none() && self.has_heard_enough(cx) {
+            self.close_page(cx);
         }
         let mut page = self.page.take_if(|_| !cx.has_errand(|_| true))?;
         page.objects.sort_by_key(|object| object.id);

@@ -13,7 +13,7 @@ use crate::{
 use cuttlefish_crypto::{Signers, ValidatorIndex};
 use cuttlefish_protocol::{
     Effects, Invalid, Receipt, Refusal, SignedUnlock, UnlockCertificate, UnlockDigest, UnlockVote,
-    wire::{Request, Response},
+    wire::{Read, Request, Response},
 };
 use std::collections::BTreeMap;
 
@@ -131,7 +131,7 @@ impl Task for Unlock {
                     cx,
                 );
             }
-            _ => self.enter(Phase::Asking, Request::Receipt(self.digest), cx),
+            _ => self.enter(Phase::Asking, Request::Read { epoch: cx.epoch(), read: Read::Receipt(self.digest) }, cx),
         }
         None
     }
@@ -177,7 +177,7 @@ impl Task for Unlock {
             Phase::Voting { .. } | Phase::Certified => self.review_refusals(cx).map(Err),
             Phase::Asking if !objections::nobody_knows(cx) => None,
             Phase::Asking if self.signed.is_some() => Some(Err(Error::EpochEnded { current: cx.epoch() })),
-            Phase::Asking => cx.committee_is_current().then_some(Err(Error::Unknown)),
+            Phase::Asking => Some(Err(Error::Unknown)),
             Phase::Settled(_) if cx.has_errand(|errand| matches!(errand, Errand::Effects(_))) => None,
             Phase::Settled(unlocked) => done(Output::Unlocked(unlocked.clone())),
         }

@@ -94,7 +94,7 @@ fn a_spender_that_only_a_liar_has_signed_proves_nothing() {
     let payment = transfer(&coin, BOB);
 
     assert_eq!(net.execute(&payment).unwrap().effects.transaction, payment.transaction.digest());
-    assert!(net.count(A, |request| matches!(request, Request::Outcome(_))) > 0);
+    assert!(net.count(A, |request| matches!(request, Request::Read { read: Read::Outcome(_), .. })) > 0);
     assert_eq!(net.driver.running(), 0);
 }
 

@@ -2,6 +2,7 @@
 
 mod conflicts;
 mod epochs;
+mod liars;
 mod model;
 mod net;
 mod reads;
@@ -16,7 +17,7 @@ use cuttlefish_crypto::{Epoch, Scheme, Verifier};
 use cuttlefish_protocol::{
     Amount, Refusal, Statement, TxDigest,
     execution::Action,
-    wire::{Answer, Query, Request, Response},
+    wire::{Answer, Query, Read, Request, Response},
 };
 use model::Model;
 use net::*;
@@ -47,7 +48,7 @@ fn refusing(refusal: Refusal) -> impl FnMut(&mut Model, Request) -> Option<Respo
 
 fn refusing_at_first(mut times: usize, refusal: Refusal) -> impl FnMut(&mut Model, Request) -> Option<Response> {
     move |model, request| {
-        if times == 0 || matches!(request, Request::Query(_)) {
+        if times == 0 || matches!(request, Request::Query(_) | Request::Read { read: Read::Object(_), .. }) {
             return model.answer(request);
         }
         times -= 1;

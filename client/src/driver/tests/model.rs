@@ -5,7 +5,7 @@ use cuttlefish_protocol::{
     Certificate, CertifiedCheckpoint, Effects, Fact, Inclusion, NoOp, Object, ObjectId, ObjectRef, Receipt, Refusal,
     SignedTransaction, Spend, Statement, TxDigest, UnlockDigest, UnlockOutcome, UnlockRequest, UnlockVote, Vote,
     execution::Action,
-    wire::{Answer, ObjectReport, Phase, Proof, Query, Request, Response, ValidatorStatus},
+    wire::{Answer, ObjectReport, Phase, Proof, Query, Read, Request, Response, ValidatorStatus},
 };
 use std::collections::BTreeMap;
 
@@ -22,12 +22,14 @@ pub struct Model {
     pub certificates: BTreeMap<TxDigest, Certificate>,
     /// Each with the facts that it holds.
     pub epoch_ends: Vec<(CertifiedCheckpoint, Vec<Fact>)>,
+    /// Signs nothing, though it is a member.
+    pub is_following: bool,
 }
 
 impl Model {
     pub fn new(signer: Signer, committee: Committee) -> Self {
         let (objects, locks, effects, receipts, certificates, epoch_ends) = Default::default();
-        Self { signer, committee, objects, locks, effects, receipts, certificates, epoch_ends }
+        Self { signer, committee, objects, locks, effects, receipts, certificates, epoch_ends, is_following: false }
     }
 
     pub fn answer(&mut self, request: Request) -> Option<Response> {
@@ -54,16 +56,16 @@ impl Model {
         let known = match &request {
             Request::Transaction(signed) => self.outcome(&signed.transaction.digest()),
             Request::Certificate(certificate) => self.outcome(&certificate.digest()),
-            Request::Outcome(digest) => self.outcome(digest),
+            Request::Outcome(digest) | Request::Read { read: Read::Outcome(digest), .. } => self.outcome(digest),
             Request::Unlock(signed) => self.receipt(&signed.request.digest()),
-            Request::Receipt(digest) => self.receipt(digest),
+            Request::Receipt(digest) | Request::Read { read: Read::Receipt(digest), .. } => self.receipt(digest),
             _ => None,
         };
         let current = self.committee.epoch();
         let signs_in = |epoch| match self.committee.index_of(&self.signer.key()) {
             _ if epoch != current => Err(Refusal::WrongEpoch { current }),
-            None => Err(Refusal::NotSigning { current }),
-            Some(_) => Ok(()),
+            Some(_) if !self.is_following => Ok(()),
+            _ => Err(Refusal::NotSigning { current }),
         };
         match (known, request) {
             (Some(response), _) => Ok(response),
@@ -88,6 +90,7 @@ impl Model {
                 self.release(&unlock.request);
                 self.receipt(&unlock.request.digest()).ok_or(Refusal::Pending)
             }
+            (_, Request::Read { epoch, read }) => signs_in(epoch).and_then(|()| self.try_answer(read.without_epoch())),
             (_, Request::Query(query)) => self.query(query).map(Response::Answer).ok_or(Refusal::Unknown),
             _ => Err(Refusal::Unknown),
         }
@@ -157,7 +160,7 @@ impl Model {
         Some(match query {
             Query::Status => Answer::Status(ValidatorStatus {
                 epoch: self.committee.epoch(),
-                phase: Phase::Open,
+                phase: if self.is_following { Phase::Following } else { Phase::Open },
                 round: 0,
                 built: 0,
                 certified: 0,

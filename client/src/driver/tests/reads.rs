@@ -54,7 +54,7 @@ fn an_object_that_never_stands_still_can_be_read() {
     for (validator, lead) in [(A, 0), (B, 1), (C, 2)] {
         let mut version = lead;
         net.script(validator, move |model, request| {
-            version += u64::from(matches!(request, Request::Query(Query::Object(_))));
+            version += u64::from(matches!(request, Request::Read { read: Read::Object(_), .. }));
             model.objects.insert(coin(0, 1, ALICE).id, coin(0, version, ALICE));
             model.answer(request)
         });

@@ -2,7 +2,12 @@
 
 use super::Executor;
 use crate::{
-    Message, Ticket, ballots::Ballot, message::queries, pages::effects_of_spends, stage::Stage, store::schema::Ordered,
+    Message, Ticket,
+    ballots::Ballot,
+    message::queries,
+    pages::effects_of_spends,
+    stage::{Stage, may_answer_read},
+    store::schema::Ordered,
 };
 use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{
@@ -36,6 +41,12 @@ impl Executor {
             }
             None => self.outbox.reply(ticket, otherwise),
         }
+    }
+
+    /// An outcome comes with its own proof. Only the word that there is none depends on the epoch.
+    pub(super) fn answer_outcome_in(&mut self, ticket: Ticket, epoch: Epoch, id: EntryId) {
+        let refusal = may_answer_read(epoch, self.committee.epoch(), self.stage, self.rebuild.is_done()).err();
+        self.answer_outcome(ticket, id, refusal.unwrap_or(Refusal::Unknown));
     }
 
     pub(super) fn answer_certificate(&mut self, ticket: Ticket, digest: TxDigest) {

@@ -11,6 +11,7 @@ mod ledger;
 mod lifecycle;
 mod parking;
 mod planted;
+mod rebuild;
 mod settlement;
 mod unsettled;
 mod waste;
@@ -34,6 +35,7 @@ use cuttlefish_crypto::{Committee, Timestamp};
 use cuttlefish_protocol::{Entry, EntryId, ObjectDigest, rules::Rules};
 use ledger::Ledger;
 use parking::Parking;
+use rebuild::Rebuild;
 use std::{collections::VecDeque, sync::Arc};
 use unsettled::Unsettled;
 
@@ -44,6 +46,7 @@ pub struct Executor {
     ledger: Ledger,
     parking: Parking,
     unsettled: Unsettled,
+    rebuild: Rebuild,
     commits_stored: u64,
     /// As stored.
     unfinished_commit: Option<CommitCursor>,
@@ -84,6 +87,7 @@ impl Executor {
             stage: stage_of(&context, progress),
             parking: Parking::open(&*context.store, context.settings.cache_bytes),
             unsettled: Unsettled::default(),
+            rebuild: Rebuild::Requeuing,
             commits_stored: 0,
             unfinished_commit: UNFINISHED_COMMIT.get(&*context.store, &()),
             to_follow: VecDeque::new(),
@@ -124,6 +128,7 @@ impl Executor {
             unsettled: self.unsettled.len() as u64,
             settled: self.context.store.clone().snapshot(),
             overlay: self.unsettled.overlay.clone(),
+            has_overlay: self.rebuild.is_done(),
         })
     }
 
@@ -169,6 +174,8 @@ impl Core for Executor {
     fn handle(&mut self, input: Input, _: Timestamp) {
         match input {
             Input::Track(tracked) => self.track(tracked),
+            Input::Requeued => self.rebuild = Rebuild::Awaiting(self.unsettled.on_fast_path().collect()),
+            Input::OutcomeIn { ticket, epoch, id } => self.answer_outcome_in(ticket, epoch, id),
             Input::Outcome { ticket, id, otherwise } => self.answer_outcome(ticket, id, otherwise),
             Input::Certificate(ticket, digest) => self.answer_certificate(ticket, digest),
             Input::Commits { epoch, count } if epoch == self.committee.epoch() => self.commits_stored = count,
@@ -198,6 +205,7 @@ impl Step for Executor {
             return Err(fault.clone());
         }
         self.parking.save(&mut self.ledger.staged);
+        self.news.changed |= self.rebuild.review(&self.unsettled);
         self.news.changed |= self.ledger.has_changed();
         Ok(self.ledger.take_writes(std::mem::take(&mut self.must_sync)))
     }

@@ -54,6 +54,11 @@ impl Unsettled {
         self.executed
     }
 
+    pub fn on_fast_path(&self) -> impl Iterator<Item = TxDigest> {
+        let admitted = self.items.values().filter(|pending| pending.admitted).filter_map(Pending::transaction);
+        admitted.filter(|transaction| !transaction.has_shared_inputs()).map(|transaction| transaction.digest())
+    }
+
     pub fn get(&self, id: &EntryId) -> Option<&Pending> {
         self.items.get(id)
     }

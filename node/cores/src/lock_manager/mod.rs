@@ -70,6 +70,7 @@ impl LockManager {
         if manager.view.stage == Stage::Signing {
             manager.reload_queue(now);
         }
+        manager.outbox.send(Message::Executor(executor::Input::Requeued));
         manager.follow_epoch(now);
         manager
     }

@@ -7,11 +7,19 @@ use std::collections::VecDeque;
 #[derive(Debug)]
 pub enum Input {
     Track(Tracked),
+    /// Every item that was queued before the restart has been sent to be tracked.
+    Requeued,
     /// Answer with the outcome if there is one. `Unknown` becomes `Pending` for an item that is tracked.
     Outcome {
         ticket: Ticket,
         id: EntryId,
         otherwise: Refusal,
+    },
+    /// The same, as a part of a read by a quorum of this epoch.
+    OutcomeIn {
+        ticket: Ticket,
+        epoch: Epoch,
+        id: EntryId,
     },
     /// Answer with the transaction's certificate, if it is here and has not settled.
     Certificate(Ticket, TxDigest),

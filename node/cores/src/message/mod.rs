@@ -86,7 +86,8 @@ impl Message {
             Self::LockManager(
                 Transaction(ticket, _) | Certificate(ticket, _) | Unlock(ticket, _) | UnlockCertificate(ticket, _),
             )
-            | Self::Executor(executor::Input::Outcome { ticket, .. })
+            | Self::Executor(executor::Input::Outcome { ticket, .. } | executor::Input::OutcomeIn { ticket, .. })
+            | Self::Queries(queries::Input::QueryIn { ticket, .. })
             | Self::Queries(queries::Input::Query(ticket, _) | queries::Input::Prove(ticket, _)) => Some(*ticket),
             Self::Executor(executor::Input::Track(tracked)) => tracked.waiter,
             _ => None,

@@ -1,5 +1,6 @@
 use super::Ticket;
 use crate::View;
+use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{EntryId, wire::Query};
 use std::sync::Arc;
 
@@ -7,6 +8,12 @@ use std::sync::Arc;
 pub enum Input {
     View(Arc<View>),
     Query(Ticket, Query),
+    /// A part of a read by a quorum of this epoch.
+    QueryIn {
+        ticket: Ticket,
+        epoch: Epoch,
+        query: Query,
+    },
     Status {
         ticket: Ticket,
         round: u64,

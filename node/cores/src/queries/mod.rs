@@ -12,7 +12,7 @@ use crate::{
     Core, Fault, Output, Step, View,
     context::Context,
     outbox::Outbox,
-    stage::Stage,
+    stage::{Stage, may_answer_read},
     store::{
         Store, WriteBatch,
         schema::{EPOCH_CLOCK, Watermarks},
@@ -114,6 +114,11 @@ impl Core for Queries {
                 return;
             }
             Input::Query(ticket, query) => (ticket, self.answer(query, now).map(Response::Answer)),
+            Input::QueryIn { ticket, epoch, query } => {
+                let verdict =
+                    may_answer_read(epoch, self.view.committee.epoch(), self.view.stage, self.view.has_overlay);
+                (ticket, verdict.and_then(|()| self.answer(query, now)).map(Response::Answer))
+            }
             Input::Status { ticket, round } => (ticket, Ok(Response::Answer(Answer::Status(self.status(round))))),
             Input::Prove(ticket, id) => (ticket, history::proven_outcome(&*self.context.store, &id)),
         };

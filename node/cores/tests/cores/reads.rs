@@ -1,11 +1,12 @@
 use crate::{net::*, scripts::*};
 use cuttlefish_cores::{
-    Cores, Settings,
+    Cores, Message, Output, Role, Settings, Ticket,
     store::{StoreError, Table, Write, WriteBatch},
 };
+use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{
-    Address, Amount, Argument, Command, Version,
-    wire::{Answer, Query},
+    Address, Amount, Argument, Command, Refusal, TxDigest, Version,
+    wire::{Answer, Query, Read, Request, Response},
 };
 use std::time::Duration;
 
@@ -89,4 +90,68 @@ fn a_store_of_another_validator_or_format_is_refused() {
 
         assert_eq!(open(A), Some(refusal));
     }
+}
+
+#[test]
+fn a_quorums_read_is_answered_only_in_its_epoch_and_not_from_a_replaced_store() {
+    let mut net = TestNet::new();
+    let [coin] = net.coins(ALICE);
+    net.advance_epoch();
+    net.wipe(C);
+    net.start(C);
+    net.until("C is in epoch 1", |net| net.status(C).epoch == Epoch(1));
+    let current = Epoch(1);
+
+    for read in
+        [Read::Object(coin.id), Read::Owned { holder: ALICE.address(), after: None }, Read::Outcome(TxDigest([9; 32]))]
+    {
+        assert_eq!(net.ask(A, Request::Read { epoch: current, read }), net.ask(A, read.without_epoch()));
+        for epoch in [Epoch(0), Epoch(2)] {
+            assert_eq!(refusal(net.ask(A, Request::Read { epoch, read })), Refusal::WrongEpoch { current });
+        }
+        assert_eq!(refusal(net.ask(C, Request::Read { epoch: current, read })), Refusal::NotSigning { current });
+    }
+}
+
+#[test]
+fn a_restarted_validator_does_not_answer_a_quorums_read_without_its_fast_executions() {
+    let mut net = TestNet::new();
+    let [coin] = net.coins(ALICE);
+    let payment = net.finalize_at(HONEST, &net.transfer(&coin, ALICE, BOB));
+    net.crash(A);
+    let (signer, store) = (net.validators[A].signer.clone(), net.validators[A].store.clone());
+    let mut cores = Cores::open(net.genesis.clone(), signer, Settings::default(), store, net.now).unwrap();
+
+    // The lock manager has not had its first step.
+    for (read, role) in [(Read::Object(coin.id), Role::Queries), (Read::Outcome(payment.digest()), Role::Executor)] {
+        cores.handle(Message::request(Ticket(1), Request::Read { epoch: Epoch(0), read }, false), net.now);
+        let Some(Output::Send(routed)) = cores.core(Role::Ingress).written().pop() else { panic!("it is not routed") };
+        cores.handle(routed, net.now);
+        let is_busy = |output: &Output| matches!(output, Output::Reply(_, Response::Refused(Refusal::Busy { .. })));
+        assert!(cores.core(role).written().iter().any(is_busy), "{read:?}");
+    }
+
+    net.start(A);
+    let answer = net.ask(A, Request::Read { epoch: Epoch(0), read: Read::Object(coin.id) });
+    let Response::Answer(Answer::Object(report)) = answer else { panic!("{answer:?}") };
+    assert_eq!(report.object.unwrap().holder(), Some(BOB.address()));
+}
+
+#[test]
+fn an_admitted_certificate_that_cannot_run_after_a_restart_holds_back_reads_until_it_has() {
+    let mut net = TestNet::new();
+    let [coin] = net.coins(ALICE);
+    let parent = net.finalize_at([B, C, Z], &net.transfer(&coin, ALICE, BOB));
+    let output = net.object_at(B, coin.id);
+    let child = net.certify([B, C, Z], &net.transfer(&output, BOB, CAROL));
+    net.send(A, Request::Certificate(child));
+    let read = Request::Read { epoch: Epoch(0), read: Read::Object(coin.id) };
+
+    // It cannot know whether it had run the child, on a settlement that was not synced.
+    net.restart(A);
+    assert!(matches!(refusal(net.ask(A, read.clone())), Refusal::Busy { .. }));
+
+    net.order(&parent);
+    let Response::Answer(Answer::Object(report)) = net.ask(A, read) else { panic!("it still refuses") };
+    assert_eq!(report.object.unwrap().holder(), Some(CAROL.address()));
 }
