@@ -3,10 +3,12 @@
 use super::{
     Audited, Supply,
     chain::Chain,
+    history::Source,
     listings::Sample,
+    patience::Patience,
     replay::Replay,
     state::{Money, Snapshot},
-    subject::{Fault, Subject, lacks},
+    subject::{Fault, Subject, lacks, require},
 };
 use cuttlefish_crypto::Verifier;
 use cuttlefish_protocol::{
@@ -25,7 +27,7 @@ pub(super) struct Examination {
     pub audited: Audited,
     pub supply: Option<Supply>,
     /// What it stores, if that is not the certified state.
-    pub wrong_state: Option<Vec<ObjectRef>>,
+    wrong_state: Option<Vec<ObjectRef>>,
     pub mismatches: Vec<String>,
     pub gone: bool,
 }
@@ -50,10 +52,20 @@ impl Examination {
         self.note(result);
     }
 
+    pub fn last_end(&self) -> u64 {
+        self.chain.last_end()
+    }
+
     /// The verified state at the start of its epoch.
     pub async fn replay_base(&mut self) -> Option<Replay> {
         let result = async {
+            let epoch = self.chain.status().await?.epoch;
             let snapshot = Snapshot::open(&self.subject, SnapshotPoint::EpochEnd, &mut self.chain).await?;
+            require!(
+                self.chain.epoch_after(snapshot.sequence) >= Some(epoch),
+                "it gives the state at checkpoint {} as the start of its epoch",
+                snapshot.sequence
+            );
             let mut state = SnapshotChunk::default();
             let gather = |chunk: SnapshotChunk| {
                 state.objects.extend(chunk.objects);
@@ -63,7 +75,7 @@ impl Examination {
             if sum.summary() != snapshot.certified {
                 return Err(not_certified(&snapshot));
             }
-            Ok(Replay::from_state(snapshot.sequence, state, sum))
+            Ok(Replay::from_state(self.subject.client.chain(), snapshot.sequence, state, sum))
         };
         let result = result.await;
         self.note(result)
@@ -79,6 +91,16 @@ impl Examination {
         self.note(result);
     }
 
+    pub fn source(&mut self, checkpoints: mpsc::Receiver<(Checkpoint, Vec<Entry>)>) -> Source {
+        Source {
+            validator: self.audited.validator.clone(),
+            checkpoints,
+            patience: Patience::of(&self.subject.client),
+            wrong_state: self.audited.state_at.zip(self.wrong_state.take()),
+            count: 0,
+        }
+    }
+
     pub async fn check_chain(&mut self, out: mpsc::Sender<(Checkpoint, Vec<Entry>)>) {
         if !self.gone {
             let result = self.chain.stream(self.last, out).await;
@@ -88,7 +110,7 @@ impl Examination {
 
     async fn read_state(&mut self) -> Result<(), Fault> {
         self.subject.wait_for_backlog().await?;
-        let claimed = self.subject.status().await?.certified;
+        let claimed = self.chain.status().await?.certified;
         // Unproved, it could keep the audit skipping "pruned" checkpoints for ever.
         if claimed > 0 {
             self.chain.checkpoint(claimed).await?.ok_or_else(|| lacks("its newest checkpoint"))?;

@@ -1,7 +1,8 @@
 //! Lays the validators' chains side by side, and replays the one that they share.
 
-use super::{Mismatch, replay::Replay};
+use super::{Mismatch, patience::Patience, replay::Replay, subject::Fault};
 use crate::Validator;
+use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
     Checkpoint, Entry, ObjectRef,
     rules::{Rules, UnknownRules},
@@ -12,6 +13,7 @@ use tokio::sync::mpsc;
 pub(super) struct Source {
     pub validator: Validator,
     pub checkpoints: mpsc::Receiver<(Checkpoint, Vec<Entry>)>,
+    pub patience: Patience,
     /// What it stores at a checkpoint, if that is known to be wrong.
     pub wrong_state: Option<(u64, Vec<ObjectRef>)>,
     pub count: u64,
@@ -20,6 +22,10 @@ pub(super) struct Source {
 #[derive(Default)]
 pub(super) struct History {
     pub replay: Option<Replay>,
+    /// The checkpoint whose state the replay began with.
+    pub replayed_from: Option<u64>,
+    /// A later state to start again from, if no validator gives the history up to it.
+    pub fallback: Option<Replay>,
     pub first: Option<u64>,
     pub checkpoints: u64,
     pub transactions: u64,
@@ -33,7 +39,8 @@ pub(super) struct History {
 
 impl History {
     pub fn new(replay: Option<Replay>, first_rules: u32) -> Self {
-        let mut history = Self { replay, first_rules, ..Self::default() };
+        let replayed_from = replay.as_ref().map(|replay| replay.sequence);
+        let mut history = Self { replay, replayed_from, first_rules, ..Self::default() };
         history.follow_rules();
         history
     }
@@ -50,7 +57,7 @@ impl History {
     pub async fn compare(&mut self, sources: &mut [Source], progress: &(impl Fn(&str) + Sync)) {
         let mut heads = Vec::new();
         for source in sources.iter_mut() {
-            heads.push(source.checkpoints.recv().await);
+            heads.push(self.next_of(source).await);
         }
         self.explain_states(sources);
         while let Some(sequence) = heads.iter().flatten().map(|(checkpoint, _)| checkpoint.sequence).min() {
@@ -72,19 +79,50 @@ impl History {
                     Some(_) => {}
                 }
                 source.count += 1;
-                *head = source.checkpoints.recv().await;
+                *head = self.next_of(source).await;
             }
             self.explain_states(sources);
             if self.checkpoints.is_multiple_of(1000) {
                 progress(&format!("verified {} checkpoints", self.checkpoints));
             }
         }
+        self.fall_back_before(u64::MAX);
         let reached = self.replay.as_ref().map(|replay| replay.sequence);
         let newest = self.previous.as_ref().map(|newest| newest.sequence);
         if let Some((reached, newest)) = reached.zip(newest).filter(|(reached, newest)| reached < newest) {
             self.fault(format!(
                 "the replay stopped at checkpoint {reached} of {newest}: the next was withheld, or pruned during the audit"
             ));
+        }
+    }
+
+    /// All wait for the slowest, so one that holds them up for too long is left out from then on.
+    async fn next_of(&mut self, source: &mut Source) -> Option<(Checkpoint, Vec<Entry>)> {
+        match source.patience.wait("its checkpoints", source.checkpoints.recv()).await {
+            Ok(next) => {
+                let (checkpoint, entries) = next?;
+                source.patience.earn_items(1);
+                source.patience.earn_bytes(encoded_len(&entries));
+                Some((checkpoint, entries))
+            }
+            Err(fault) => {
+                if let Fault::Mismatch(message) = fault {
+                    self.mismatches.push(Mismatch { validator: Some(source.validator.clone()), message });
+                }
+                source.checkpoints.close();
+                None
+            }
+        }
+    }
+
+    /// Takes up the fallback if the replay has not reached it, though the checkpoint after it is next.
+    fn fall_back_before(&mut self, next: u64) {
+        let Some(fallback) = self.fallback.take_if(|fallback| fallback.sequence < next) else { return };
+        if self.replay.as_ref().is_some_and(|replay| replay.sequence < fallback.sequence) {
+            self.replayed_from = Some(fallback.sequence);
+            self.replayed = 0;
+            self.replay = Some(fallback);
+            self.follow_rules();
         }
     }
 
@@ -99,6 +137,7 @@ impl History {
         self.first.get_or_insert(sequence);
         self.checkpoints += 1;
         self.transactions += count;
+        self.fall_back_before(sequence);
         if let Some(replay) = self.replay.as_mut().filter(|replay| replay.sequence + 1 == sequence) {
             match replay.apply(checkpoint, entries) {
                 Ok(()) => {

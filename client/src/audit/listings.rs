@@ -1,12 +1,19 @@
 //! Compares a validator's index of accounts with its objects, while both may be changing.
 
-use super::subject::{Fault, Subject, lacks, require};
+use super::{
+    patience::Patience,
+    subject::{Fault, Subject, lacks, require},
+};
 use cuttlefish_protocol::{
     Address, Object, ObjectId,
     wire::{Answer, Query},
 };
 use futures_util::{StreamExt, stream};
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
+use tokio::time::sleep;
 
 const MAX_ACCOUNTS: usize = 256;
 /// Of each account, the objects with the lowest ids.
@@ -16,6 +23,11 @@ const MAX_SUSPECTS: usize = 4;
 const IN_FLIGHT: usize = 16;
 /// An undone execution can bring an object back to where it was, but not time after time.
 const CONFIRMATIONS: usize = 3;
+/// A page that is not the last has several times this much, unless objects in it have just been spent.
+const SLIVER_OBJECTS: usize = 64;
+const SLIVER_BYTES: usize = 64 << 10;
+/// Lets such spends settle.
+const SLIVER_PAUSE: Duration = Duration::from_millis(300);
 
 /// The first accounts that a snapshot shows. Ids are hashes, so that is a fair sample.
 #[derive(Default)]
@@ -38,15 +50,17 @@ impl Sample {
         let accounts = self.0.len();
         let check = |(holder, ids)| check_account(subject, holder, ids);
         let mut checks = stream::iter(self.0).map(check).buffered(IN_FLIGHT);
-        while let Some(result) = checks.next().await {
+        let mut patience = Patience::of(&subject.client);
+        while let Some(result) = patience.wait("accounts' listings", checks.next()).await? {
             result?;
+            patience.earn_items(1);
         }
         Ok(accounts)
     }
 }
 
 async fn check_account(subject: &Subject, holder: Address, expected: BTreeSet<ObjectId>) -> Result<(), Fault> {
-    let (listed, more) = list(subject, holder, None).await?;
+    let (listed, more) = first_page(subject, holder, &expected).await?;
     if let Some(stray) = listed.iter().find(|object| object.holder() != Some(holder)) {
         return Err(Fault::Mismatch(format!("it lists object {} under {holder}, who does not hold it", stray.id)));
     }
@@ -61,6 +75,23 @@ async fn check_account(subject: &Subject, holder: Address, expected: BTreeSet<Ob
         );
     }
     Ok(())
+}
+
+async fn first_page(
+    subject: &Subject,
+    holder: Address,
+    expected: &BTreeSet<ObjectId>,
+) -> Result<(Vec<Object>, Option<ObjectId>), Fault> {
+    for _ in 0..CONFIRMATIONS {
+        let (listed, more) = list(subject, holder, None).await?;
+        let is_short = listed.len() < SLIVER_OBJECTS && listed.iter().map(Object::size).sum::<usize>() < SLIVER_BYTES;
+        let is_sliver = more.is_some_and(|end| is_short && expected.range(..=end).count() <= listed.len());
+        if !is_sliver {
+            return Ok((listed, more));
+        }
+        sleep(SLIVER_PAUSE).await;
+    }
+    Err(Fault::Mismatch("it lists accounts a sliver at a time".into()))
 }
 
 /// Whether the listing disagrees with an object that is the same before and after it is read.

@@ -12,6 +12,8 @@ mod chain;
 mod examination;
 mod history;
 mod listings;
+mod patience;
+mod receipts;
 mod replay;
 mod report;
 mod state;
@@ -22,48 +24,69 @@ mod tests;
 pub use report::{AuditReport, Audited, Mismatch, Supply};
 
 use crate::{Client, Error, Survey, Validator};
-use cuttlefish_crypto::Verifier;
+use cuttlefish_crypto::{Signers, Verifier};
 use cuttlefish_protocol::wire::ValidatorStatus;
 use examination::Examination;
 use futures_util::future::{join, join_all};
-use history::{History, Source};
+use history::History;
 use replay::Replay;
+use std::cmp::Reverse;
 use subject::Subject;
 use tokio::sync::mpsc;
 
 /// Audits every member of the committee that is running. The network may be under load.
 ///
-/// The client's timeout bounds each request, not the whole audit. The replay holds all live objects in memory.
+/// The client's timeout bounds each request, not the whole audit. A validator that gives its history or state far too
+/// slowly is a mismatch. The replay holds in memory all live objects, and a little of each spend in one epoch.
 /// It is an error if no validator can be audited.
 pub async fn audit(client: &Client, progress: impl Fn(&str) + Sync) -> Result<AuditReport, Error> {
     let verifier = Verifier::new();
-    let (mut examinations, mut not_running, mut is_pruned) = (Vec::new(), Vec::new(), true);
+    let (mut examinations, mut not_running, mut archives) = (Vec::new(), Vec::new(), Signers::default());
     for (validator, status) in roll_call(client).await? {
         if matches!(status, Err(Error::Unreachable { .. })) {
             not_running.push(validator);
             continue;
         }
-        is_pruned &= !status.is_ok_and(|status| status.earliest <= 1);
+        if status.is_ok_and(|status| status.earliest <= 1) {
+            archives.insert(validator.index);
+        }
         examinations.push(Examination::new(Subject { client: client.clone(), validator }, verifier.clone()));
     }
 
     progress("verifying the committees");
     join_all(examinations.iter_mut().map(Examination::check_epochs)).await;
-    let mut replay = (!is_pruned).then(|| Replay::from_genesis(client.genesis()));
-    for examination in &mut examinations {
-        if replay.is_none() && !examination.gone {
-            progress("history is pruned; fetching the state at the start of this epoch");
-            replay = examination.replay_base().await;
-        }
+    let mut base = None;
+    // Unless they include an honest validator, those that claim to have all history may not give it.
+    if !client.committee().blocks_quorum(archives) {
+        progress("history is pruned; fetching the state at the start of this epoch");
+        base = newest_epoch_start(&mut examinations).await;
     }
-    let replayed_from = replay.as_ref().map(|replay| replay.sequence);
+    let from_genesis = (!archives.is_empty()).then(|| Replay::from_genesis(client.genesis()));
+    let mut history = History::new(from_genesis.or_else(|| base.take()), client.genesis().first_rules());
+    history.fallback = base;
 
     progress("reading each validator's state");
     join_all(examinations.iter_mut().map(Examination::check_state)).await;
     progress("verifying and replaying the checkpoints");
-    let history =
-        check_chains(&mut examinations, History::new(replay, client.genesis().first_rules()), &progress).await;
-    conclude(examinations, not_running, history, replayed_from)
+    let history = check_chains(&mut examinations, history, &progress).await;
+    conclude(examinations, not_running, history)
+}
+
+/// The state at the newest epoch end that a validator both proves and gives. None of them can choose an earlier one.
+async fn newest_epoch_start(examinations: &mut [Examination]) -> Option<Replay> {
+    let mut candidates: Vec<_> = examinations.iter_mut().filter(|examination| !examination.gone).collect();
+    candidates.sort_by_key(|examination| Reverse(examination.last_end()));
+    let mut newest: Option<Replay> = None;
+    for examination in candidates {
+        let reached = newest.as_ref().map(|base| base.sequence);
+        if reached >= Some(examination.last_end()) {
+            break;
+        }
+        if let Some(base) = examination.replay_base().await.filter(|base| Some(base.sequence) > reached) {
+            newest = Some(base);
+        }
+    }
+    newest
 }
 
 /// The first answers may show that the committee has changed.
@@ -85,8 +108,7 @@ async fn check_chains(
     let (mut sources, mut streams) = (Vec::new(), Vec::new());
     for examination in examinations.iter_mut() {
         let (sender, checkpoints) = mpsc::channel(1);
-        let wrong_state = examination.audited.state_at.zip(examination.wrong_state.take());
-        sources.push(Source { validator: examination.audited.validator.clone(), checkpoints, wrong_state, count: 0 });
+        sources.push(examination.source(checkpoints));
         streams.push(examination.check_chain(sender));
     }
     join(join_all(streams), history.compare(&mut sources, progress)).await;
@@ -100,7 +122,6 @@ fn conclude(
     examinations: Vec<Examination>,
     mut not_running: Vec<Validator>,
     history: History,
-    replayed_from: Option<u64>,
 ) -> Result<AuditReport, Error> {
     let rules = history.rules.transpose().map_err(|unknown| Error::UnknownRules(unknown.0))?;
     let newest = examinations.iter().filter(|one| one.supply.is_some()).max_by_key(|one| one.audited.state_at);
@@ -114,14 +135,14 @@ fn conclude(
     mismatches.extend(history.mismatches);
     not_running.sort_by_key(|validator| validator.index);
     if validators.is_empty() && mismatches.is_empty() {
-        return Err(Error::NoQuorum { unreachable: not_running });
+        return Err(Error::NoQuorum { unreachable: not_running, not_signing: Vec::new() });
     }
     Ok(AuditReport {
         consistent: mismatches.is_empty(),
         checkpoints: history.checkpoints,
         transactions: history.transactions,
         verified_from: history.first,
-        replayed_from,
+        replayed_from: history.replayed_from,
         replayed: history.replayed,
         rules: rules.map(|rules| rules.number),
         supply,

@@ -1,7 +1,10 @@
 //! Runs certified history again, with the same execution as validators.
 
+use super::receipts::Receipts;
+use cuttlefish_crypto::{ChainId, Epoch};
 use cuttlefish_protocol::{
-    Amount, Checkpoint, Contents, Entry, EventKey, Genesis, Object, ObjectId, ObjectRef, StateAccumulator,
+    Amount, Checkpoint, Contents, Entry, EventKey, Genesis, Object, ObjectId, ObjectRef, StateAccumulator, Transaction,
+    execution::Action,
     rules::{Rules, UnknownRules},
     wire::SnapshotChunk,
 };
@@ -12,6 +15,8 @@ pub(super) struct Replay {
     pub sequence: u64,
     /// The next checkpoint is the first of its epoch.
     at_epoch_start: bool,
+    chain: ChainId,
+    receipts: Receipts,
     objects: HashMap<ObjectId, Object>,
     events: HashSet<EventKey>,
     sum: StateAccumulator,
@@ -21,12 +26,21 @@ impl Replay {
     pub fn from_genesis(genesis: &Genesis) -> Self {
         let mut sum = StateAccumulator::empty(Amount::ZERO);
         let objects: Vec<_> = genesis.objects().inspect(|object| sum.add_object(object)).collect();
-        Self::from_state(0, SnapshotChunk { objects, events: Vec::new() }, sum)
+        Self::from_state(genesis.chain(), 0, SnapshotChunk { objects, events: Vec::new() }, sum)
     }
 
-    pub fn from_state(sequence: u64, state: SnapshotChunk, sum: StateAccumulator) -> Self {
+    /// `sequence` must end an epoch.
+    pub fn from_state(chain: ChainId, sequence: u64, state: SnapshotChunk, sum: StateAccumulator) -> Self {
         let objects = state.objects.into_iter().map(|object| (object.id, object)).collect();
-        Self { sequence, at_epoch_start: true, objects, events: state.events.into_iter().collect(), sum }
+        Self {
+            sequence,
+            at_epoch_start: true,
+            chain,
+            receipts: Receipts::default(),
+            objects,
+            events: state.events.into_iter().collect(),
+            sum,
+        }
     }
 
     /// The rules of the epoch that the next checkpoint begins; `None` if it begins none.
@@ -39,7 +53,8 @@ impl Replay {
         let sequence = checkpoint.sequence;
         entries
             .iter()
-            .try_for_each(|entry| self.run(entry))
+            .try_for_each(|entry| self.run(entry, checkpoint.epoch))
+            .and_then(|()| self.receipts.end_checkpoint(checkpoint, entries))
             .map_err(|cause| format!("in checkpoint {sequence}, {cause}"))?;
         if self.sum.summary() != checkpoint.state {
             return Err(format!("the replay does not reach the state that checkpoint {sequence} states"));
@@ -64,22 +79,32 @@ impl Replay {
         wrong.or_else(|| absent.min().map(|id| format!("it lacks object {id}")))
     }
 
-    fn run(&mut self, entry: &Entry) -> Result<(), String> {
+    fn check_validity(&self, transaction: &Transaction, epoch: Epoch) -> Result<(), String> {
+        let digest = transaction.digest();
+        if transaction.chain != self.chain {
+            return Err(format!("transaction {digest} is for chain {}", transaction.chain));
+        }
+        if transaction.last_epoch < epoch {
+            return Err(format!("transaction {digest} had expired with epoch {}", transaction.last_epoch));
+        }
+        Ok(())
+    }
+
+    fn run(&mut self, entry: &Entry, epoch: Epoch) -> Result<(), String> {
         let (action, effects) = match entry {
             Entry::Transaction { action, effects } => (action, effects),
-            Entry::Unlock(receipt) => {
-                let is_live = |key: &ObjectRef| self.objects.get(&key.id).is_some_and(|live| live.reference() == *key);
-                let left = receipt.spends.iter().find(|spend| is_live(&spend.key));
-                return left
-                    .map_or(Ok(()), |spend| Err(format!("unlock {} left object {} live", receipt.request, spend.key)));
-            }
+            Entry::Unlock(receipt) => return self.receipts.add_receipt(receipt),
         };
+        if let Action::User(transaction) = action {
+            self.check_validity(transaction, epoch)?;
+        }
         let digest = effects.transaction;
         let run = action.execute(|input| self.objects.get(&input.id()).cloned());
         let run = run.map_err(|unfit| format!("transaction {digest} cannot run: {unfit}"))?;
         if run.effects != *effects {
             return Err(format!("transaction {digest} has other effects than those certified"));
         }
+        self.receipts.add_transaction(action, effects)?;
         self.sum.apply(&run);
         for (id, _) in &effects.deleted {
             self.objects.remove(id);

@@ -3,8 +3,10 @@
 use super::{
     Supply,
     chain::Chain,
+    patience::Patience,
     subject::{Fault, Subject, lacks, require},
 };
+use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
     Amount, Contents, Genesis, Object, ObjectId, StateAccumulator, StateSummary,
     wire::{Answer, Query, SnapshotChunk, SnapshotCursor, SnapshotPoint},
@@ -45,8 +47,10 @@ impl Snapshot {
     ) -> Result<StateAccumulator, Fault> {
         let Self { sequence, certified } = *self;
         let (mut sum, mut after) = (StateAccumulator::empty(certified.fees), SnapshotCursor::Start);
+        let mut patience = Patience::of(&subject.client);
         loop {
-            let Some(Answer::Chunk(chunk)) = subject.ask(Query::Chunk { sequence, after }).await? else {
+            let answer = patience.wait("its state", subject.ask(Query::Chunk { sequence, after })).await??;
+            let Some(Answer::Chunk(chunk)) = answer else {
                 return Err(Fault::SnapshotLost);
             };
             if chunk.is_empty() {
@@ -66,6 +70,7 @@ impl Snapshot {
                     && seen.object_bytes <= certified.object_bytes + SURPLUS_BYTES,
                 "its state is far larger than checkpoint {sequence} says"
             );
+            patience.earn_bytes(encoded_len(&chunk));
             visit(chunk);
         }
     }

@@ -1,9 +1,13 @@
 //! Histories that a whole dishonest committee could certify, and claims that no real validator makes.
 //! Tests with real validators cover the rest.
 
+mod liars;
+mod wrong_histories;
+
 use super::{
     examination::Examination,
     history::{History, Source},
+    patience::Patience,
     replay::Replay,
     state::Money,
     subject::Subject,
@@ -47,7 +51,13 @@ async fn mismatches(chains: Vec<Link>, wrong_state: Option<Vec<ObjectRef>>) -> V
     let source = |(validator, link)| {
         let (sender, checkpoints) = mpsc::channel(1);
         sender.try_send(link).unwrap();
-        Source { validator, checkpoints, wrong_state: wrong_state.clone().map(|stored| (0, stored)), count: 0 }
+        Source {
+            validator,
+            checkpoints,
+            patience: Patience::default(),
+            wrong_state: wrong_state.clone().map(|stored| (0, stored)),
+            count: 0,
+        }
     };
     let mut sources: Vec<_> = Validator::all(&genesis.first_committee()).zip(chains).map(source).collect();
     let mut history = History::new(Some(Replay::from_genesis(&genesis)), genesis.first_rules());
@@ -91,6 +101,29 @@ async fn a_replay_that_is_cut_short_is_a_mismatch() {
     let found = mismatches(vec![after_a_gap], None).await;
 
     assert!(found.len() == 1 && found[0].contains("the replay stopped at checkpoint 0 of 2"), "{found:?}");
+}
+
+#[tokio::test]
+async fn a_validator_that_holds_up_the_others_is_named_and_they_go_on() {
+    let genesis = genesis();
+    let [(_never_sends, slow), (sender, prompt)] = [(); 2].map(|()| mpsc::channel(1));
+    sender.try_send(honest(&genesis)).unwrap();
+    drop(sender);
+    let source = |(validator, checkpoints)| Source {
+        validator,
+        checkpoints,
+        patience: Patience::default(),
+        wrong_state: None,
+        count: 0,
+    };
+    let mut sources: Vec<_> = Validator::all(&genesis.first_committee()).zip([slow, prompt]).map(source).collect();
+    let mut history = History::new(Some(Replay::from_genesis(&genesis)), genesis.first_rules());
+
+    history.compare(&mut sources, &|_| {}).await;
+
+    let found: Vec<_> = history.mismatches.iter().map(ToString::to_string).collect();
+    assert_eq!(found, ["validator 0 (host-0:1): it gives its checkpoints too slowly to be audited"]);
+    assert_eq!(history.replayed, 1);
 }
 
 /// Claims a checkpoint far ahead, and has "pruned" whatever it is asked for.
