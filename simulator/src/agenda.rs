@@ -38,6 +38,10 @@ pub enum Event {
     Mishap(Mishap),
     /// An honest client starts a job.
     Job,
+    /// An honest client reads objects, or lists an account.
+    Read,
+    /// An honest client starts on the coins that time, events and an issuer hold back.
+    Conditions,
     DriverTimer {
         client: usize,
     },

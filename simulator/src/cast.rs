@@ -17,6 +17,8 @@ pub struct Cast {
     pub alice: Account,
     pub bob: Account,
     pub carol: Account,
+    /// Has the coins that wait for a time or an event, and issues a currency. No other client touches them.
+    pub dave: Account,
     /// Only the wallets spend what it has.
     pub erin: Account,
     /// Two of three keys.
@@ -44,6 +46,7 @@ impl Cast {
             alice: Account::plain(100),
             bob: Account::plain(101),
             carol: Account::plain(102),
+            dave: Account::plain(103),
             erin: Account::plain(104),
             collective: Account::two_of_three(110, 2),
             vault: Account::two_of_three(120, 1),
@@ -58,7 +61,8 @@ impl Cast {
     /// Signed by each of these owners that is an account. An object that a parent owns needs no signature.
     pub fn witness(&self, owners: &[Address], digest: [u8; 32]) -> Witness {
         let mut witness = Witness::default();
-        let signers = self.accounts().into_iter().filter(|account| owners.contains(&account.address));
+        let signers =
+            self.accounts().into_iter().chain([&self.dave]).filter(|account| owners.contains(&account.address));
         signers.for_each(|account| account.sign(&mut witness, digest));
         witness
     }
@@ -80,6 +84,11 @@ impl Account {
     pub fn sign(&self, witness: &mut Witness, digest: [u8; 32]) {
         self.keys.iter().for_each(|key| witness.sign(key, digest));
         witness.policies.extend(self.policy.clone());
+    }
+
+    /// The policy whose root is its address.
+    pub fn own_policy(&self) -> Policy {
+        self.policy.clone().unwrap_or_else(|| Policy::leaf(Term::PublicKey(self.keys[0].public())))
     }
 
     pub fn policy(&self) -> Option<&Policy> {

@@ -49,6 +49,15 @@ pub(crate) enum Mark {
     ClientReplaysAcrossEpochs,
     ClientWithheldUnlocks,
     ClientStrippedUnlocks,
+    DamagedStores,
+    CheckedReads,
+    CheckedPages,
+    SpendsRefusedByATerm,
+    FinalSpendsAfterAnEvent,
+    FinalSpendsAfterATime,
+    FinalSpendsBeforeATime,
+    FinalRegulatedPayments,
+    FinalBlockedPayments,
 }
 
 /// The path that a run reaches when one of its validators has this behaviour.

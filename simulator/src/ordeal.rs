@@ -22,6 +22,12 @@ pub enum Ordeal {
     Replays,
     /// The hostile client stores megabytes while a validator is away.
     Hoard,
+    /// Clients read while a Byzantine validator lies to them, and the honest ones restart.
+    Readers,
+    /// The same as one member replaces another, while the newcomer and an old member lag.
+    Handover,
+    /// No validator is Byzantine, and one has a disk that keeps losing synced writes.
+    FailingDisk,
 }
 
 impl Ordeal {
@@ -30,6 +36,9 @@ impl Ordeal {
         match seed % 64 {
             8 | 24 | 40 | 56 => Some(Self::Ambush),
             12 | 44 => Some(Self::Replays),
+            20 | 52 => Some(Self::Readers),
+            4 | 36 => Some(Self::Handover),
+            16 | 48 => Some(Self::FailingDisk),
             28 => Some(Self::Hoard),
             _ => None,
         }
@@ -48,11 +57,17 @@ impl Scenario {
         self.heals_at = 4000 * MS;
         self.plots = 0;
         let mut genesis = Genesis { epoch_ms: 3_600_000, ..Genesis::clone(&self.genesis) };
-        let vice = if ordeal == Ordeal::Ambush { Behaviour::AmbushesTheSlowest } else { Behaviour::ChoosesSizes };
+        let vices = match ordeal {
+            Ordeal::Ambush => vec![Behaviour::AmbushesTheSlowest],
+            Ordeal::Replays | Ordeal::Hoard => vec![Behaviour::ChoosesSizes],
+            Ordeal::Readers | Ordeal::Handover => vec![Behaviour::HidesWrites, Behaviour::ListsSlivers],
+            Ordeal::FailingDisk => Vec::new(),
+        };
         for validator in self.validators.iter_mut().filter(|validator| !validator.vices.is_empty()) {
-            validator.vices = vec![vice];
+            validator.vices = vices.clone();
+            validator.is_wipeable = ordeal == Ordeal::FailingDisk;
         }
-        if ordeal != Ordeal::Ambush {
+        if matches!(ordeal, Ordeal::Replays | Ordeal::Hoard) {
             genesis.allocations.push(Allocation { owner: CAST.carol.address, coins: 40, amount: HOARD_COIN });
             for validator in &mut self.validators {
                 validator.settings.max_unsettled = dice.one_of([64, 8192]);
@@ -66,6 +81,24 @@ impl Scenario {
             }
             Ordeal::Replays => vec![(dice.range(3000 * MS..self.heals_at), Mishap::EpochEnd)],
             Ordeal::Hoard => vec![(0, Mishap::Outage), (3000 * MS, Mishap::EpochEnd), (0, Mishap::Restlessness)],
+            Ordeal::Readers => {
+                self.heals_at = 1500 * MS;
+                self.weather.jitter = 10 * MS;
+                self.jobs = 8;
+                self.reads = 8;
+                (0..6).map(|_| (dice.range(0..self.heals_at), Mishap::Blackout)).collect()
+            }
+            Ordeal::Handover => {
+                self.heals_at = 2500 * MS;
+                self.jobs = 8;
+                self.reads = 8;
+                vec![(0, Mishap::Laggards), (dice.range(800 * MS..1200 * MS), Mishap::EpochEnd)]
+            }
+            Ordeal::FailingDisk => {
+                self.heals_at = 1500 * MS;
+                self.plots = 8;
+                (0..3).map(|_| (dice.range(0..self.heals_at), Mishap::DiskDamage)).collect()
+            }
         };
     }
 }

@@ -53,6 +53,18 @@ pub enum Mishap {
     /// From now on, honest validators die a few times each in the middle of catching up, pruning or changing epoch.
     #[strum(serialize = "mishap_restlessness")]
     Restlessness,
+    /// A validator dies just after it has sent what it signed, and its store loses synced writes.
+    #[strum(serialize = "mishap_disk_damage")]
+    DiskDamage,
+    /// A running validator's clock is set ahead by seconds.
+    #[strum(serialize = "mishap_clock_jump")]
+    ClockJump,
+    /// A validator is restarted with its clock set back to the true time.
+    #[strum(serialize = "mishap_clock_correction")]
+    ClockCorrection,
+    /// One honest member, and all who are not members yet, execute nothing until the network heals.
+    #[strum(serialize = "mishap_laggards")]
+    Laggards,
 }
 
 /// Some bugs need a long chain of events, which a run with faults of all kinds seldom leaves whole. So half of the seeds
@@ -110,12 +122,13 @@ pub struct Scenario {
     pub mishaps: Vec<(Micros, Mishap)>,
     pub heals_at: Micros,
     pub jobs: u32,
+    pub reads: u32,
     pub plots: u32,
 }
 
 impl Scenario {
     pub fn draw(seed: u64, options: Options, dice: &mut Dice) -> Self {
-        let mut scenario = Self::draw_mixed(options, dice);
+        let mut scenario = Self::draw_mixed(options, Ordeal::of(seed) == Some(Ordeal::Handover), dice);
         match seed % 4 {
             2 => scenario.lean_to_races(dice),
             3 => scenario.lean_to_amnesia(dice),
@@ -146,13 +159,14 @@ impl Scenario {
         }
     }
 
-    fn draw_mixed(options: Options, dice: &mut Dice) -> Self {
+    fn draw_mixed(options: Options, replaces_a_member: bool, dice: &mut Dice) -> Self {
         let size = if options.too_many_faulty { 4 } else { dice.one_of([1, 2, 3, 5, 5, 6, 7, 7]) };
         let size = if dice.percent(75) { 4 } else { size };
         let most_stake = if options.too_many_faulty { 1 } else { dice.one_of([1, 1, 4]) };
         let roster = draw_roster(0..size, most_stake, dice);
-        let successor = (dice.percent(10) && !options.too_many_faulty)
-            .then(|| draw_roster(dice.range(0..=1)..size + 1, most_stake, dice));
+        let first_to_stay = if replaces_a_member { 1 } else { dice.range(0..=1) };
+        let successor = ((replaces_a_member || dice.percent(10)) && !options.too_many_faulty)
+            .then(|| draw_roster(first_to_stay..size + 1, most_stake, dice));
         let first_rules = if dice.percent(25) { Rules::FIRST } else { Rules::NEWEST };
         let upgrades = first_rules != Rules::NEWEST && dice.percent(70) && !options.too_many_faulty;
         let is_realistic = dice.percent(2);
@@ -162,7 +176,12 @@ impl Scenario {
         let validators = draw_validators(size + usize::from(successor.is_some()), &rosters, options, dice);
         let mut mishaps = draw_mishaps(heals_at, dice);
         if validators.iter().any(|validator| validator.is_wipeable) {
-            mishaps.push((dice.range(0..heals_at), Mishap::Wipe));
+            for _ in 0..dice.range(1..=2) {
+                mishaps.push((
+                    dice.range(0..heals_at),
+                    dice.one_of([Mishap::Wipe, Mishap::DiskDamage, Mishap::DiskDamage]),
+                ));
+            }
         }
         if successor.is_some() || upgrades {
             mishaps.push((dice.range(heals_at / 3..heals_at), Mishap::EarlyEpochEnd));
@@ -187,6 +206,7 @@ impl Scenario {
             mishaps,
             heals_at,
             jobs: dice.range(1..=5),
+            reads: dice.one_of([0, 2, 6]),
             plots: dice.one_of([0, 4, 8, 12]).max(if options.too_many_faulty { 8 } else { 0 }),
         }
     }
@@ -198,7 +218,7 @@ fn draw_roster(identities: std::ops::Range<usize>, most_stake: u64, dice: &mut D
 }
 
 fn draw_genesis(committee: Roster, dice: &mut Dice) -> Genesis {
-    let owners = [&CAST.alice, &CAST.bob, &CAST.collective, &CAST.carol, &CAST.carol, &CAST.vault];
+    let owners = [&CAST.alice, &CAST.bob, &CAST.collective, &CAST.carol, &CAST.carol, &CAST.vault, &CAST.dave];
     let allocations = owners.map(|owner| Allocation { owner: owner.address, coins: 1, amount: Amount(1_000_000_000) });
     Genesis {
         format: Genesis::FORMAT,
@@ -280,7 +300,8 @@ fn draw_mishaps(heals_at: Micros, dice: &mut Dice) -> Vec<(Micros, Mishap)> {
             Mishap::Blackout => (8, 2),
             Mishap::EarlyEpochEnd => (40, 4),
             Mishap::Restlessness => (15, 1),
-            Mishap::Wipe | Mishap::EpochEnd => (0, 1),
+            Mishap::ClockJump | Mishap::ClockCorrection => (15, 2),
+            Mishap::Wipe | Mishap::EpochEnd | Mishap::DiskDamage | Mishap::Laggards => (0, 1),
         };
         let count = if dice.percent(chance) { dice.range(1..=most) } else { 0 };
         mishaps.extend((0..count).map(|_| (dice.range(0..heals_at), mishap)));

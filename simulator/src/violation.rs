@@ -28,6 +28,8 @@ pub enum Invariant {
     Cost,
     /// One order to a wallet pays at most once, whatever write the wallet crashes at. What it reports as paid is so.
     PaidOnce,
+    /// A read shows every write that could be final when it began, and nothing that no honest validator has.
+    Freshness,
     /// Nothing panics, and no validator loses a record that it needs.
     NoPanic,
 }

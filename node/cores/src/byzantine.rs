@@ -55,7 +55,7 @@ pub enum Behaviour {
     AmbushesTheSlowest,
     /// Orders as many copies as fit in an item of the certificate that names the most objects.
     ChoosesSizes,
-    /// Answers a read in any epoch, with what the object was before its last final write.
+    /// Answers a read in any epoch, with what the object was before a final write.
     HidesWrites,
     /// Lists an account a sliver at a time.
     ListsSlivers,

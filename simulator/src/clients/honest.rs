@@ -1,7 +1,9 @@
 //! Clients that use the SDK's driver as a wallet does. Each job must end once the network heals.
 
 use super::{
-    Props, contracts,
+    Props,
+    conditions::{self, Expected, Step},
+    contracts,
     props::{Authority, owners, sign, well_formed},
 };
 use crate::{
@@ -11,6 +13,7 @@ use crate::{
     coverage::Mark,
     dice::Dice,
     environment::Environment,
+    monitor::Finals,
     network::{Packet, Party},
     violation::Verdict,
 };
@@ -21,10 +24,14 @@ use cuttlefish_client::{
 };
 use cuttlefish_crypto::PublicKey;
 use cuttlefish_protocol::{
-    Object, ObjectId, Refusal, SignedTransaction,
+    Address, Object, ObjectId, Refusal, SignedTransaction,
     wire::{RequestId, Response},
 };
-use std::{collections::BTreeMap, rc::Rc, time::Duration};
+use std::{
+    collections::{BTreeMap, VecDeque},
+    rc::Rc,
+    time::Duration,
+};
 
 const TIMEOUT: Duration = Duration::from_secs(4);
 
@@ -41,6 +48,11 @@ pub enum Goal {
     Sweep,
     /// The second half of a sweep.
     SpendAll,
+    Read(ObjectId),
+    /// Reads an account's objects, from this page to the last.
+    List(Address, Option<ObjectId>),
+    /// Sends these, one after another.
+    Script(VecDeque<Step>),
 }
 
 impl Goal {
@@ -50,6 +62,17 @@ impl Goal {
         }
         let authority = dice.one_of([Authority::Owner, Authority::CoSigner, Authority::Timeout]);
         Self::Unlock(dice.shuffled(props.coins)[..2].to_vec(), authority)
+    }
+
+    pub fn reads(props: &Props, dice: &mut Dice) -> Vec<Self> {
+        if dice.percent(30) {
+            return vec![Self::List(dice.one_of(CAST.accounts()).address, None)];
+        }
+        props.coins.map(Self::Read).into()
+    }
+
+    pub fn conditions(props: &Props, env: &mut Environment) -> Self {
+        Self::Script(conditions::script(props.chain, props.daves_coin.clone(), env))
     }
 }
 
@@ -66,6 +89,8 @@ pub struct Client {
     props: Rc<Props>,
     driver: Driver,
     jobs: BTreeMap<OperationId, (Job, Operation)>,
+    /// For each read under way, what could be final when it began.
+    finals: BTreeMap<OperationId, Finals>,
     timer: Option<Micros>,
 }
 
@@ -73,7 +98,7 @@ impl Client {
     pub fn new(index: usize, props: Rc<Props>, env: &Environment) -> Self {
         let committees = Committees::new(env.scenario.genesis.first_committee());
         let driver = Driver::new(committees, env.scenario.verifier.clone(), env.clock(0));
-        Self { index, props, driver, jobs: BTreeMap::new(), timer: None }
+        Self { index, props, driver, jobs: BTreeMap::new(), finals: BTreeMap::new(), timer: None }
     }
 
     pub fn begin(&mut self, goal: Goal, env: &mut Environment) -> Verdict {
@@ -114,6 +139,9 @@ impl Client {
     fn drive(&mut self, env: &mut Environment) -> Verdict {
         while let Some((id, result)) = self.driver.poll_finished() {
             if let Some((job, operation)) = self.jobs.remove(&id) {
+                if let (Some(before), Ok(output)) = (self.finals.remove(&id), &result) {
+                    check_read(&operation, output, &before, env)?;
+                }
                 self.go_on(job, operation, result, env)?;
             }
         }
@@ -133,7 +161,7 @@ impl Client {
 
     fn start_over(&mut self, goal: Goal, last_error: Option<Error>, env: &mut Environment) {
         let ids = match &goal {
-            Goal::SetUp | Goal::Govern => &[][..],
+            Goal::SetUp | Goal::Govern | Goal::Read(_) | Goal::List(..) | Goal::Script(_) => &[][..],
             Goal::Transact(ids) | Goal::Unlock(ids, _) => ids,
             Goal::Sweep | Goal::SpendAll => &self.props.coins,
         };
@@ -150,6 +178,12 @@ impl Client {
                 Operation::Execute(self.props.signed_transaction(&job.objects, env))
             }
             (None, Goal::Unlock(_, authority)) => self.unlock(&job.objects, *authority, None, env),
+            (None, Goal::Read(id)) => Operation::Object(*id),
+            (None, Goal::List(holder, after)) => Operation::Owned { holder: *holder, after: *after },
+            (None, Goal::Script(steps)) => {
+                let Some(step) = steps.front() else { return };
+                Operation::Execute(step.signed.clone())
+            }
             (None, Goal::Sweep) => self.unlock(&job.objects, Authority::Owner, None, env),
         };
         self.start(job, operation, env);
@@ -167,7 +201,11 @@ impl Client {
     }
 
     fn start(&mut self, job: Job, operation: Operation, env: &mut Environment) {
-        self.jobs.insert(self.driver.start(operation.clone(), TIMEOUT, env.clock(0)), (job, operation));
+        let id = self.driver.start(operation.clone(), TIMEOUT, env.clock(0));
+        if matches!(operation, Operation::Object(_) | Operation::Owned { .. }) {
+            self.finals.insert(id, env.monitor.finality.finals.clone());
+        }
+        self.jobs.insert(id, (job, operation));
     }
 
     fn go_on(
@@ -179,6 +217,17 @@ impl Client {
     ) -> Verdict {
         let party = Party::Client(self.index);
         match (result, operation) {
+            (result @ (Ok(_) | Err(Error::Refused(Refusal::Unauthorized { .. }))), _)
+                if matches!(job.goal, Goal::Script(_)) =>
+            {
+                return self.go_on_with_script(job, result.ok(), env);
+            }
+            (Ok(Output::Object(_)), _) if matches!(job.goal, Goal::Read(_)) => {}
+            (Ok(Output::Page(page)), Operation::Owned { holder, .. }) => {
+                if page.next.is_some() {
+                    self.start_over(Goal::List(holder, page.next), None, env);
+                }
+            }
             (Err(error), operation) => {
                 env.note(format_args!("{party} is told: {error}"));
                 return self.recover(job, operation, error, env);
@@ -213,6 +262,23 @@ impl Client {
         Ok(())
     }
 
+    /// `output` is `None` if the step's policy did not hold.
+    fn go_on_with_script(&mut self, job: Job, output: Option<Output>, env: &mut Environment) -> Verdict {
+        let Goal::Script(mut steps) = job.goal else { return Ok(()) };
+        let Some(step) = steps.pop_front() else { return Ok(()) };
+        match (output, step.expected) {
+            (Some(Output::Finalized(finalized)), Expected::Final | Expected::Either) => {
+                env.monitor.finality.report_final(finalized.effects);
+                step.mark.into_iter().for_each(|mark| env.coverage.mark(mark));
+            }
+            (None, Expected::Refused | Expected::Either) => env.coverage.mark(Mark::SpendsRefusedByATerm),
+            (None, Expected::Final) => steps.push_front(step),
+            (Some(output), _) => return Err(Invariant::Authorisation.broken(format_args!("{step:?} gave {output:?}"))),
+        }
+        self.start_over(Goal::Script(steps), job.last_error, env);
+        Ok(())
+    }
+
     /// Often spends the outputs at once, before consensus has seen the transaction that made them.
     fn follow_up(&mut self, mut job: Job, signed: &SignedTransaction, finalized: Finalized, env: &mut Environment) {
         let owners = owners(&job.objects);
@@ -244,7 +310,7 @@ impl Client {
                 env.coverage.mark(Mark::ProvedDeadTransactions);
                 env.monitor.finality.report_dead(signed.transaction.digest());
             }
-            (Error::Stale { .. }, Operation::Execute(_)) if is_over => {}
+            (Error::Stale { .. }, Operation::Execute(_)) if is_over || matches!(job.goal, Goal::Script(_)) => {}
             (Error::Superseded { .. } | Error::Stale { .. } | Error::EpochEnded { .. }, _)
                 if !job.objects.is_empty() =>
             {
@@ -262,5 +328,20 @@ impl Client {
             }
         }
         Ok(())
+    }
+}
+
+fn check_read(operation: &Operation, output: &Output, before: &Finals, env: &mut Environment) -> Verdict {
+    let (reads, authority) = (&env.monitor.reads, &env.monitor.authority);
+    match (operation, output) {
+        (Operation::Object(id), Output::Object(found)) => {
+            env.coverage.mark(Mark::CheckedReads);
+            reads.check_object(*id, found.as_ref(), before, authority)
+        }
+        (Operation::Owned { holder, after }, Output::Page(page)) => {
+            env.coverage.mark(Mark::CheckedPages);
+            reads.check_page(*holder, *after, page, before, authority)
+        }
+        _ => Ok(()),
     }
 }

@@ -1,6 +1,7 @@
 //! The workload. Honest and hostile clients fight over the same three coins, as the wallets of one careless user would.
 
 mod collusion;
+mod conditions;
 mod contracts;
 mod forgery;
 mod honest;

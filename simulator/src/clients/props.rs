@@ -26,6 +26,7 @@ pub struct Props {
     /// Never deleted, so that each can pay for anything.
     pub coins: [ObjectId; 3],
     pub vault: Object,
+    pub daves_coin: Object,
     /// Creates the rest. Clients do not wait for it before they name them.
     pub set_up: Transaction,
     /// Small coins, until they are merged away.
@@ -44,7 +45,7 @@ impl Props {
     pub fn new(genesis: &Genesis) -> Self {
         let is_a_prop = |it: &Object| it.coin() != Some(HOARD_COIN) && it.holder() != Some(CAST.erin.address);
         let (chain, objects) = (genesis.chain(), Vec::from_iter(genesis.objects().filter(is_a_prop)));
-        let [committee, first, second, third, set_up_gas, governance_gas, vault] =
+        let [committee, first, second, third, set_up_gas, governance_gas, vault, daves_coin] =
             objects.try_into().expect("every scenario's genesis has these objects");
 
         let mut builder = TransactionBuilder::new(chain, &set_up_gas);
@@ -66,6 +67,7 @@ impl Props {
             chain,
             coins,
             vault,
+            daves_coin,
             set_up,
             crumbs,
             child: child.id,

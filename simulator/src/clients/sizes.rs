@@ -26,7 +26,7 @@ impl Hostile {
         match env.scenario.ordeal {
             Some(Ordeal::Replays) => self.kill_and_grow(&coins, env),
             Some(Ordeal::Hoard) => self.hoard(&coins, env),
-            Some(Ordeal::Ambush) | None => {}
+            _ => {}
         }
     }
 

@@ -5,7 +5,7 @@ use crate::{
     agenda::{MS, Micros},
     violation::{Verdict, require},
 };
-use cuttlefish_crypto::Epoch;
+use cuttlefish_crypto::{Epoch, PublicKey};
 use cuttlefish_protocol::{
     Entry, Genesis, ObjectDigest, ObjectRef, Transaction, TxDigest, UnlockDigest, UnlockRequest, execution::Action,
 };
@@ -19,12 +19,14 @@ pub struct Authority {
     /// Each with its epoch, and the keys that only a timeout authorises.
     unlocks: BTreeMap<UnlockDigest, (Epoch, Vec<ObjectRef>)>,
     flags: BTreeSet<(Epoch, ObjectDigest)>,
+    /// How far each validator's clock has jumped ahead in all. Its timers may run out that much sooner.
+    jumps: BTreeMap<PublicKey, Micros>,
 }
 
 impl Authority {
     pub fn new(genesis: &Genesis) -> Self {
-        let (transactions, first_named, unlocks, flags) = Default::default();
-        Self { auto_unlock_after: genesis.auto_unlock_after_ms * MS, transactions, first_named, unlocks, flags }
+        let (transactions, first_named, unlocks, flags, jumps) = Default::default();
+        Self { auto_unlock_after: genesis.auto_unlock_after_ms * MS, transactions, first_named, unlocks, flags, jumps }
     }
 
     pub fn allow_transaction(&mut self, transaction: &Transaction, now: Micros) {
@@ -37,6 +39,15 @@ impl Authority {
         let (_, timed) = self.unlocks.entry(request.digest()).or_insert((request.epoch, by_timeout.clone()));
         timed.retain(|key| by_timeout.contains(key));
         self.flags.extend(request.keys.iter().map(|key| (request.epoch, key.digest)));
+    }
+
+    pub fn note_clock_jump(&mut self, validator: PublicKey, ahead: Micros) {
+        *self.jumps.entry(validator).or_default() += ahead;
+    }
+
+    /// Whether a client has authorised anything that would use up the ref.
+    pub fn may_have_spent(&self, key: &ObjectRef) -> bool {
+        self.first_named.contains_key(key) || self.flags.iter().any(|(_, flagged)| *flagged == key.digest)
     }
 
     pub fn check_hold(&self, node: usize, Hold { epoch, key, lock, flagged }: &Hold) -> Verdict {
@@ -53,7 +64,8 @@ impl Authority {
         Ok(())
     }
 
-    pub fn check_unlock_vote(&self, request: &UnlockRequest, now: Micros) -> Verdict {
+    pub fn check_unlock_vote(&self, voter: PublicKey, request: &UnlockRequest, now: Micros) -> Verdict {
+        let now = now + self.jumps.get(&voter).copied().unwrap_or(0);
         let (digest, allowed) = (request.digest(), self.unlocks.get(&request.digest()));
         require!(allowed.is_some(), Authorisation, "unlock {digest:?} got a vote, but nobody authorised it");
         // Validators' clocks count whole milliseconds.

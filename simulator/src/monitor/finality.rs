@@ -1,12 +1,13 @@
 //! What anyone could prove final must stay so. It does not matter whether anyone did gather the signatures.
 
-use super::Ledger;
+use super::{Finals, Ledger};
 use crate::violation::{Verdict, require};
 use cuttlefish_crypto::{Epoch, PublicKey, Signers};
-use cuttlefish_protocol::{Effects, EffectsDigest, Entry, EntryId, Receipt, TxDigest};
+use cuttlefish_protocol::{Effects, EffectsDigest, Entry, EntryId, Genesis, Receipt, TxDigest};
 use std::collections::BTreeMap;
 
 pub struct Finality {
+    pub finals: Finals,
     byzantine: Vec<PublicKey>,
     signers: BTreeMap<(Epoch, EffectsDigest), Signers>,
     could_be_final: usize,
@@ -18,9 +19,17 @@ pub struct Finality {
 }
 
 impl Finality {
-    pub fn new(byzantine: Vec<PublicKey>) -> Self {
+    pub fn new(genesis: &Genesis, byzantine: Vec<PublicKey>) -> Self {
         let (signers, could_be_final, outstanding, reported_final, reported_dead) = Default::default();
-        Self { byzantine, signers, could_be_final, outstanding, reported_final, reported_dead }
+        Self {
+            finals: Finals::at_genesis(genesis),
+            byzantine,
+            signers,
+            could_be_final,
+            outstanding,
+            reported_final,
+            reported_dead,
+        }
     }
 
     pub fn could_be_final(&self) -> usize {
@@ -36,6 +45,7 @@ impl Finality {
         let was_quorum = committee.is_quorum(*signers);
         if signers.insert(index) && !was_quorum && committee.is_quorum(*signers) {
             self.could_be_final += 1;
+            self.finals.add(effects);
             self.outstanding.push((epoch, effects.clone()));
             return self.check(ledger);
         }
@@ -69,6 +79,7 @@ impl Finality {
     }
 
     pub fn report_final(&mut self, effects: Effects) {
+        self.finals.add(&effects);
         self.reported_final.push(effects);
     }
 

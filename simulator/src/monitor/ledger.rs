@@ -9,7 +9,7 @@ use crate::{
 use cuttlefish_cores::store::{Settled, Slot, Store, Stored, Table};
 use cuttlefish_crypto::{Committee, Epoch, encoding::encoded_len};
 use cuttlefish_protocol::{
-    Amount, Checkpoint, CheckpointDigest, Contents, Effects, Entry, EntryId, EventKey, Genesis, Object, ObjectId,
+    Amount, Checkpoint, CheckpointDigest, Contents, Effects, Entry, EntryId, EventKey, Fact, Genesis, Object, ObjectId,
     ObjectRef, StateAccumulator, Version, execution::Action, limits::CHECKPOINT_BYTES, rules::Rules,
 };
 use std::collections::{BTreeMap, BTreeSet};
@@ -97,6 +97,11 @@ impl Ledger {
 
     pub fn entry(&self, id: &EntryId) -> Option<(&Entry, Epoch)> {
         self.entries.get(id).map(|settled| (&settled.entry, settled.epoch))
+    }
+
+    /// Whether it has settled, checkpointed or not.
+    pub fn has_event(&self, key: &EventKey) -> bool {
+        self.entries.values().any(|settled| settled.entry.facts().contains(&Fact::Event(*key)))
     }
 
     pub fn is_spent(&self, key: &ObjectRef) -> bool {

@@ -4,8 +4,12 @@ mod authority;
 mod commits;
 mod finality;
 mod ledger;
+mod reads;
 mod records;
 mod signatures;
+mod terms;
+
+pub use reads::Finals;
 
 pub use records::decode;
 
@@ -20,8 +24,10 @@ use cuttlefish_protocol::{
 };
 use finality::Finality;
 use ledger::Ledger;
+use reads::Reads;
 use records::Records;
 use signatures::Signatures;
+use terms::Terms;
 
 pub struct Monitor {
     pub ledger: Ledger,
@@ -29,6 +35,8 @@ pub struct Monitor {
     pub signatures: Signatures,
     pub finality: Finality,
     pub authority: Authority,
+    pub terms: Terms,
+    pub reads: Reads,
 }
 
 impl Monitor {
@@ -37,7 +45,9 @@ impl Monitor {
             ledger: Ledger::new(genesis),
             commits: Commits::default(),
             signatures: Signatures::default(),
-            finality: Finality::new(byzantine),
+            finality: Finality::new(genesis, byzantine),
+            terms: Terms::default(),
+            reads: Reads::default(),
             authority: Authority::new(genesis),
         }
     }
@@ -66,14 +76,14 @@ impl Monitor {
         response: &Response,
         now: Micros,
     ) -> Verdict {
-        let Self { ledger, signatures, finality, authority, .. } = self;
+        let Self { ledger, signatures, finality, authority, reads, .. } = self;
         match (request, response) {
             (Request::Transaction(signed), Response::Vote { epoch, .. }) => {
                 authority.check_transaction(&signed.transaction)?;
                 signatures.observe_vote(signer, *epoch, &signed.transaction, ledger)
             }
             (Request::Unlock(signed), Response::UnlockVote(vote)) => {
-                authority.check_unlock_vote(&signed.request, now)?;
+                authority.check_unlock_vote(signer, &signed.request, now)?;
                 signatures.observe_unlock_vote(signer, &signed.request, &vote.admitted, ledger)
             }
             (_, Response::Effects { effects, proof: Proof::Vote { epoch, .. }, ordered }) => {
@@ -82,6 +92,10 @@ impl Monitor {
             }
             (_, Response::Receipt { receipt, proof: Proof::Vote { epoch, .. }, .. }) => {
                 finality.observe_receipt(*epoch, receipt, ledger)
+            }
+            (_, Response::Answer(answer)) => {
+                reads.observe(answer);
+                Ok(())
             }
             _ => Ok(()),
         }

@@ -55,6 +55,7 @@ impl Node {
             self.store = Arc::new(self.store.after_crash(unsynced - lost));
         }
         env.coverage.add(Mark::BatchesLostInCrashes, lost as u64);
+        self.damage_if_failing(env);
         env.monitor.commits.forget(self.index);
         env.note(format_args!("{} crashes, and loses {lost} batches", self.party()));
         env.agenda.after(downtime / 2, Event::ProbeLinks);
@@ -65,6 +66,7 @@ impl Node {
         self.crash(downtime, env);
         env.note(format_args!("{} loses its store", self.party()));
         self.store = new_store(&env.scenario, self.key(), false);
+        self.disk = Default::default();
         self.was_wiped = true;
     }
 }

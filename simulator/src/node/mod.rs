@@ -2,6 +2,7 @@
 
 mod costs;
 mod crashes;
+mod disk;
 mod restarts;
 mod turns;
 
@@ -9,7 +10,7 @@ pub use crashes::{Moment, Trap};
 
 use crate::{
     Invariant,
-    agenda::{Event, Micros},
+    agenda::{Event, MS, Micros},
     cast::CAST,
     environment::Environment,
     network::{Packet, Party},
@@ -26,6 +27,7 @@ use cuttlefish_protocol::{
     Object, ObjectId,
     wire::{Answer, Order, Query, Request, RequestId, Response, RulesReport, ValidatorStatus},
 };
+use disk::Disk;
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::Arc,
@@ -44,6 +46,7 @@ pub struct Node {
     pub restarts_left: u32,
     reads: costs::Reads,
     received_bytes: u64,
+    pub disk: Disk,
     signer: Signer,
     process: Option<Process>,
     tickets_issued: u64,
@@ -67,6 +70,8 @@ struct Open {
     asker: Option<(Party, RequestId)>,
     request: Request,
     since: Micros,
+    /// The same moment on this validator's clock.
+    clock: Timestamp,
 }
 
 impl Node {
@@ -83,6 +88,7 @@ impl Node {
             restarts_left: 0,
             reads: costs::Reads::default(),
             received_bytes: 0,
+            disk: Disk::default(),
             signer,
             process: None,
             tickets_issued: 0,
@@ -124,6 +130,10 @@ impl Node {
         let actors = Role::iter().map(|_| Actor::default()).collect();
         self.process = Some(Process { cores, actors, open, peers, down, traitor });
         Role::iter().for_each(|role| self.wake(role, 0, env));
+        // A validator that has just come back is the likeliest to give an outdated answer.
+        if env.now() > 0 && !env.is_healed() && env.dice.percent(40) {
+            env.agenda.after(0, Event::Read);
+        }
         env.agenda.after(env.scenario.weather.delay, Event::ProbeLinks);
         Ok(())
     }
@@ -210,8 +220,24 @@ impl Node {
         self.tickets_issued += 1;
         let ticket = Ticket(self.tickets_issued);
         process.traitor.iter_mut().for_each(|traitor| traitor.hear(ticket, &request));
-        process.open.insert(ticket, Open { asker, request: request.clone(), since: env.now() });
+        process.open.insert(
+            ticket,
+            Open { asker, request: request.clone(), since: env.now(), clock: env.clock(self.plan.skew_ms) },
+        );
         self.enqueue(Message::request(ticket, request, asker.is_none()), env);
+    }
+
+    /// Its clock is set ahead while it runs.
+    pub fn jump_clock(&mut self, ahead_ms: u64, env: &mut Environment) {
+        self.plan.skew_ms += ahead_ms;
+        env.monitor.authority.note_clock_jump(self.key(), ahead_ms * MS);
+        Role::iter().for_each(|role| self.wake(role, 0, env));
+    }
+
+    /// A validator never follows its clock back, so its operator restarts it.
+    pub fn correct_clock(&mut self, downtime: Micros, env: &mut Environment) {
+        self.crash(downtime, env);
+        self.plan.skew_ms = 0;
     }
 
     fn clock(&self, env: &Environment) -> Timestamp {

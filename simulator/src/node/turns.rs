@@ -1,6 +1,6 @@
 //! Interleaves a validator's cores. Each waits for its turn and then for its disk, while the others go on.
 
-use super::{Moment, Node, costs, restarts};
+use super::{Moment, Node, Open, costs, restarts};
 use crate::{
     Violation,
     agenda::{Event, Micros},
@@ -10,7 +10,7 @@ use crate::{
     violation::{Verdict, require},
 };
 use cuttlefish_cores::{Message, Output, Role, executor, store::WriteBatch};
-use cuttlefish_protocol::wire::{Query, Request, SnapshotCursor};
+use cuttlefish_protocol::wire::{Query, Request, Response, SnapshotCursor};
 use std::collections::VecDeque;
 
 #[derive(Default)]
@@ -103,6 +103,9 @@ impl Node {
                 env.note(format_args!("{} is the first to build checkpoint {newest}", self.party()));
             }
         }
+        if batch.sync {
+            self.before_sync();
+        }
         self.store.write(batch);
         Ok(())
     }
@@ -133,6 +136,12 @@ impl Node {
             Output::Reply(ticket, response) => {
                 let open = self.process.as_ref().and_then(|process| process.open.get(ticket));
                 require!(open.is_some(), Progress, "{} answered a request twice", self.party());
+                if let (Some(Open { request: Request::Transaction(signed), clock, .. }), Response::Vote { .. }) =
+                    (open, response)
+                {
+                    let clock = *clock..=self.clock(env);
+                    env.monitor.terms.check_vote(signed.transaction.digest(), clock, &env.monitor.ledger)?;
+                }
                 let now = env.now();
                 open.map_or(Ok(()), |open| env.monitor.observe_answer(self.key(), &open.request, response, now))
             }

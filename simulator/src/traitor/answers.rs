@@ -14,6 +14,7 @@ impl Traitor {
             (Request::Unlock(signed), _) if self.has(Behaviour::InventsCertificates) => {
                 self.invent_certificate(&signed.request, env)
             }
+            (Request::Read { read, .. }, _) => self.lie_in_read(*read, env),
             (_, Response::Answer(answer)) if self.has(Behaviour::LiesInSync) => mislead(answer.clone(), &mut env.dice),
             _ => None,
         }

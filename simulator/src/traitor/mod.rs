@@ -4,6 +4,7 @@ mod ambush;
 mod answers;
 mod dag;
 mod items;
+mod reads;
 
 use crate::environment::Environment;
 use cuttlefish_cores::{

@@ -4,7 +4,7 @@ use super::{CLIENTS, World};
 use crate::{
     agenda::{Event, MS, Micros},
     network::Party,
-    node::{Moment, Trap},
+    node::{Moment, Node, Trap},
     scenario::Mishap,
 };
 use cuttlefish_cores::Role::{Checkpointer, Executor, Ingress, LockManager, Queries, Sequencer, Sync};
@@ -46,6 +46,23 @@ impl World<'_> {
             Mishap::Wipe => {
                 self.nodes.iter_mut().filter(|node| node.plan.is_wipeable).for_each(|node| node.wipe(span, env));
             }
+            Mishap::DiskDamage => {
+                for node in self.nodes.iter_mut().filter(|node| node.plan.is_wipeable) {
+                    let role = env.dice.one_of([LockManager, LockManager, Sequencer, Executor]);
+                    node.trap = Some(Trap { role, moment: Moment::AfterSending, writes_to_spare: 0, downtime });
+                    node.disk.is_failing = true;
+                }
+            }
+            Mishap::Laggards => {
+                let committee = env.monitor.ledger.committee();
+                let is_member = |node: &Node| committee.index_of(&node.key()).is_some();
+                let member = self.nodes.iter().rposition(|node| node.is_honest() && is_member(node));
+                for node in self.nodes.iter_mut().filter(|node| Some(node.index) == member || !is_member(node)) {
+                    node.stall(Executor, env.scenario.heals_at);
+                }
+            }
+            Mishap::ClockJump => self.nodes[victim].jump_clock(env.dice.range(100..5000), env),
+            Mishap::ClockCorrection => self.nodes[victim].correct_clock(downtime, env),
             Mishap::Restlessness => {
                 for node in self.nodes.iter_mut().filter(|node| node.is_honest()) {
                     node.restarts_left = env.dice.range(0..=6);

@@ -107,6 +107,12 @@ impl<'a> World<'a> {
         env.scenario.mishaps.iter().for_each(|(time, mishap)| env.agenda.after(*time, Event::Mishap(*mishap)));
         (0..jobs).for_each(|_| env.agenda.after(env.dice.range(0..heals_at), Event::Job));
         (0..plots).for_each(|_| env.agenda.after(env.dice.range(0..heals_at), Event::Plot { viewpoint: None }));
+        for _ in 0..env.scenario.reads {
+            env.agenda.after(env.dice.range(0..heals_at), Event::Read);
+        }
+        if env.dice.percent(15) {
+            env.agenda.after(env.dice.range(0..heals_at / 2), Event::Conditions);
+        }
         env.agenda.after(heals_at, Event::Review);
 
         self.clients[0].begin(Goal::SetUp, env)?;
@@ -139,6 +145,15 @@ impl<'a> World<'a> {
             Event::Mishap(mishap) => self.suffer(mishap),
             Event::Job => {
                 let goal = Goal::draw(&self.props, &mut env.dice);
+                self.clients[env.dice.range(0..CLIENTS)].begin(goal, env)?;
+            }
+            Event::Read => {
+                let goals = Goal::reads(&self.props, &mut env.dice);
+                let client = &mut self.clients[env.dice.range(0..CLIENTS)];
+                goals.into_iter().try_for_each(|goal| client.begin(goal, env))?;
+            }
+            Event::Conditions => {
+                let goal = Goal::conditions(&self.props, env);
                 self.clients[env.dice.range(0..CLIENTS)].begin(goal, env)?;
             }
             Event::DriverTimer { client } => self.clients[client].handle_timer(env)?,

@@ -11,12 +11,21 @@ const THEMES: usize = 4;
 
 /// `plant` switches the bug on or off. A seed counts only if it is clean without the bug.
 fn assert_caught(plant: impl Fn(bool), first: u64, by: &[Invariant]) {
+    assert_caught_among(plant, (first..).step_by(THEMES), by);
+}
+
+/// Searches only the seeds of one ordeal.
+fn assert_caught_in_ordeal(plant: impl Fn(bool), first: u64, by: &[Invariant]) {
+    assert_caught_among(plant, (first..).step_by(32), by);
+}
+
+fn assert_caught_among(plant: impl Fn(bool), seeds: impl Iterator<Item = u64>, by: &[Invariant]) {
     let violation = |seed, planted| {
         plant(planted);
         simulate(seed, Options::default(), None).violation
     };
     let bites = |seed: &u64| violation(*seed, true).is_some_and(|violation| by.contains(&violation.invariant));
-    let seed = (first..).step_by(THEMES).take(SEARCH).find(bites).expect("no seed catches this bug");
+    let seed = seeds.take(SEARCH).find(bites).expect("no seed catches this bug");
     println!("caught by seed {seed}");
     assert_eq!(violation(seed, false), None, "seed {seed} fails without the bug");
 }
@@ -107,4 +116,24 @@ fn reading_the_inputs_of_every_copy_of_a_dead_certificate() {
 #[test]
 fn a_wallet_that_forgets_a_refused_payment() {
     assert_caught(in_ledger(Fault::ForgetRefused), 0, &[PaidOnce]);
+}
+
+#[test]
+fn a_read_answered_in_any_epoch() {
+    assert_caught_in_ordeal(in_ledger(Fault::ReadInAnyEpoch), 164, &[Freshness]);
+}
+
+#[test]
+fn a_read_answered_before_the_overlay_is_rebuilt() {
+    assert_caught_in_ordeal(in_ledger(Fault::ReadBeforeOverlay), 52, &[Freshness]);
+}
+
+#[test]
+fn a_page_that_ends_where_a_liar_says() {
+    assert_caught_in_ordeal(in_ledger(Fault::ShortPage), 148, &[Progress]);
+}
+
+#[test]
+fn signing_from_a_store_that_lost_synced_writes() {
+    assert_caught_in_ordeal(in_ledger(Fault::TrustDamagedStore), 16, &[NoEquivocation]);
 }
