@@ -1,6 +1,7 @@
 //! The commit rule. The crate's documentation argues its safety.
 
 use crate::{
+    Parameters,
     dag::Dag,
     leaders::Schedule,
     messages::{Header, Slot},
@@ -26,8 +27,9 @@ pub(crate) struct Committer {
 }
 
 impl Committer {
-    pub fn new(committee: &Committee) -> Self {
-        Self { schedule: Schedule::new(committee), commits: 0, skipped_leaders: 0, floor: 0, timestamp: Timestamp(0) }
+    pub fn new(committee: &Committee, parameters: &Parameters) -> Self {
+        let schedule = Schedule::new(committee, parameters);
+        Self { schedule, commits: 0, skipped_leaders: 0, floor: 0, timestamp: Timestamp(0) }
     }
 
     /// The anchor that ends the current instance, once that is certain.

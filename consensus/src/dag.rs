@@ -26,7 +26,8 @@ struct Vertex {
 #[derive(Default)]
 pub(crate) struct Dag {
     vertices: BTreeMap<Slot, Vertex>,
-    /// Unordered vertices that carry batches.
+    unordered: BTreeSet<Slot>,
+    /// Those of them that carry batches.
     loaded: BTreeSet<Slot>,
     floor: u64,
 }
@@ -70,10 +71,12 @@ impl Dag {
         if !header.batches.is_empty() {
             self.loaded.insert(header.slot);
         }
+        self.unordered.insert(header.slot);
         self.vertices.insert(header.slot, Vertex { header, commit: None, anchor: false });
     }
 
     pub fn mark_ordered(&mut self, slot: Slot, commit: u64) {
+        self.unordered.remove(&slot);
         self.loaded.remove(&slot);
         if let Some(vertex) = self.vertices.get_mut(&slot) {
             vertex.commit = Some(commit);
@@ -89,6 +92,7 @@ impl Dag {
     pub fn raise_floor(&mut self, floor: u64) {
         self.floor = floor;
         self.vertices = self.vertices.split_off(&Slot::first_of(floor + 1));
+        self.unordered = self.unordered.split_off(&Slot::first_of(floor + 1));
         self.loaded = self.loaded.split_off(&Slot::first_of(floor + 1));
     }
 
@@ -103,7 +107,13 @@ impl Dag {
 
     /// The unordered vertices among `roots` and behind them.
     pub fn unordered_history(&self, roots: impl IntoIterator<Item = Slot>) -> BTreeSet<Slot> {
-        let (mut history, mut stack) = (BTreeSet::new(), Vec::from_iter(roots));
+        let mut history = BTreeSet::new();
+        self.extend_history(&mut history, roots);
+        history
+    }
+
+    fn extend_history(&self, history: &mut BTreeSet<Slot>, roots: impl IntoIterator<Item = Slot>) {
+        let mut stack = Vec::from_iter(roots);
         while let Some(slot) = stack.pop() {
             if let Some(Vertex { header, commit: None, .. }) = self.vertices.get(&slot)
                 && history.insert(slot)
@@ -111,7 +121,6 @@ impl Dag {
                 stack.extend(header.links());
             }
         }
-        history
     }
 
     /// The vertices before `round` whose batches would be lost if we built on `round` alone.
@@ -119,6 +128,22 @@ impl Dag {
         let reached = self.unordered_history(self.round(round).map(|header| header.slot));
         let older = self.loaded.range(..Slot::first_of(round));
         older.filter(|slot| !reached.contains(slot)).take(MAX_WEAK_LINKS).copied().collect()
+    }
+
+    /// The weak links that, with `round` as parents, reach every unordered vertex from round `oldest` on.
+    pub fn unreached_tips(&self, round: u64, oldest: u64) -> Vec<Slot> {
+        let mut reached = self.unordered_history(self.round(round).map(|header| header.slot));
+        let mut tips = Vec::new();
+        for slot in self.unordered.range(..Slot::first_of(round)).rev() {
+            if slot.round < oldest || tips.len() == MAX_WEAK_LINKS {
+                break;
+            }
+            if !reached.contains(slot) {
+                tips.push(*slot);
+                self.extend_history(&mut reached, [*slot]);
+            }
+        }
+        tips
     }
 
     pub fn summary(&self, rounds: u64) -> Vec<VertexSummary> {

@@ -46,10 +46,14 @@
 //!
 //! A vertex is stored only with its batches and its whole history, and stays for the epoch. Whatever an honest
 //! validator links to or announces, it can therefore serve, and every byte is checked against a certificate.
+//! History of any depth comes upwards in pages, and is stored as it comes.
 
 #[macro_use]
 pub mod planted;
 
+mod allowance;
+mod asked;
+mod attached;
 mod ballots;
 mod catch_up;
 mod committer;
@@ -60,7 +64,10 @@ mod leaders;
 pub mod messages;
 mod pacer;
 mod parameters;
+mod patience;
+mod pipeline;
 mod storage;
+mod turns;
 mod waiting;
 mod worker;
 

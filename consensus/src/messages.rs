@@ -6,6 +6,7 @@ use cuttlefish_crypto::{
     Committee, CommitteeSignature, Digest, Payload, Signer, Signers, Timestamp, ValidatorIndex, encoding::at_most,
 };
 use serde::{Deserialize, Serialize};
+use std::time::Duration;
 
 /// What an item costs beyond its bytes, so that limits in bytes also hold for empty items.
 pub(crate) const ITEM_OVERHEAD: usize = 32;
@@ -14,6 +15,10 @@ pub(crate) const MAX_HEADER_BATCHES: usize = 64;
 pub(crate) const MAX_WEAK_LINKS: usize = 128;
 /// For each list in a request or its reply.
 pub(crate) const MAX_FETCH: usize = 128;
+pub(crate) const MAX_PAGE_SLOTS: usize = 512;
+pub(crate) const MAX_PAGE_BATCHES: usize = 2048;
+/// The link speed assumed when judging whether a large batch is late.
+const BYTES_PER_MILLISECOND: usize = 16 << 10;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Message {
@@ -47,6 +52,32 @@ pub enum Message {
         #[serde(deserialize_with = "at_most::<_, _, MAX_FETCH>")]
         batches: Vec<Bytes>,
     },
+    /// Asks for the vertices in these slots, which ascend. Unlike the other requests, it is answered even if none exists.
+    FetchPage {
+        request: u64,
+        #[serde(deserialize_with = "at_most::<_, _, MAX_PAGE_SLOTS>")]
+        slots: Vec<Slot>,
+    },
+    Page(Page),
+}
+
+impl Message {
+    /// Release 0.1.0 cannot decode these.
+    pub fn is_about_pages(&self) -> bool {
+        matches!(self, Self::FetchPage { .. } | Self::Page(_))
+    }
+}
+
+/// Every vertex that the sender has in the first `covered` slots of a request.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Page {
+    pub request: u64,
+    pub covered: u32,
+    #[serde(deserialize_with = "at_most::<_, _, MAX_PAGE_SLOTS>")]
+    pub certificates: Vec<Certificate>,
+    /// As in [`Message::Vertices`]. A vertex that would fill a page by itself comes without its batches.
+    #[serde(deserialize_with = "at_most::<_, _, MAX_PAGE_BATCHES>")]
+    pub batches: Vec<Bytes>,
 }
 
 /// A place in the DAG. Rounds count from 1.
@@ -107,6 +138,12 @@ impl BatchRef {
     }
 }
 
+/// How long these batches may take to cross a link.
+pub(crate) fn transfer_time<'a>(batches: impl IntoIterator<Item = &'a BatchRef>) -> Duration {
+    let bytes: usize = batches.into_iter().map(BatchRef::size).sum();
+    Duration::from_millis((bytes / BYTES_PER_MILLISECOND) as u64)
+}
+
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Header {
     pub slot: Slot,
@@ -136,6 +173,11 @@ impl Header {
         self.parents.iter().map(move |author| Slot { round, author }).chain(self.weak_links.iter().copied())
     }
 
+    /// In memory. It is asked for in every step, so it must not cost more for a larger header.
+    pub(crate) fn approximate_bytes(&self) -> usize {
+        size_of::<Self>() + size_of_val(&self.weak_links[..]) + size_of_val(&self.batches[..])
+    }
+
     pub(crate) fn is_urgent(&self) -> bool {
         self.batches.iter().any(|batch| batch.urgent)
     }
@@ -150,11 +192,12 @@ impl Header {
         let is_new = |(position, batch): (usize, &BatchRef)| {
             self.batches[..position].iter().all(|earlier| earlier.digest != batch.digest)
         };
+        let oldest_link = parameters.max_link_age.map_or(1, |age| round.saturating_sub(age).max(1));
         parents_fit
             && self.weak_links.len() <= MAX_WEAK_LINKS
             && self.batches.len() <= MAX_HEADER_BATCHES
             && self.links().chain([self.slot]).all(|slot| committee.member(slot.author).is_some())
-            && self.weak_links.iter().all(|link| (1..round - 1).contains(&link.round))
+            && self.weak_links.iter().all(|link| (oldest_link..round - 1).contains(&link.round))
             && self.batches.iter().all(|batch| (1..=parameters.max_batch_bytes()).contains(&batch.size()))
             && self.batches.iter().map(BatchRef::size).sum::<usize>() <= parameters.max_payload_bytes()
             && self.batches.iter().enumerate().all(is_new)
@@ -181,6 +224,12 @@ pub struct Certificate {
     pub header: Header,
     /// A quorum of votes.
     pub signature: CommitteeSignature,
+}
+
+impl Certificate {
+    pub(crate) fn approximate_bytes(&self) -> usize {
+        self.header.approximate_bytes() + 64 * self.signature.signers().len()
+    }
 }
 
 /// Where the sender claims to stand.

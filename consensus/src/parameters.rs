@@ -2,14 +2,22 @@ use crate::messages::ITEM_OVERHEAD;
 use std::time::Duration;
 
 const MIB: usize = 1 << 20;
+/// More than the largest certificate.
+const CERTIFICATE_ROOM: usize = 32 << 10;
 
-/// `gc_depth` and `max_item_bytes` must be the same at every validator for the whole epoch. The rest is local.
+/// The first four must be the same at every validator for the whole epoch. The rest is local.
 #[derive(Debug, Clone)]
 pub struct Parameters {
     /// A vertex this many rounds (at least 2) behind the last committed anchor is never ordered.
     pub gc_depth: u64,
     /// No encoded message exceeds this by more than 64 KiB.
     pub max_item_bytes: usize,
+    /// How many rounds back a weak link may point. With a limit, we also link every vertex that we hold, with or
+    /// without batches, so that peers see it while it is little to fetch.
+    pub max_link_age: Option<u64>,
+    /// Leaders take turns by stake, under a third of the stake sits out, and a leader that keeps rounds waiting uses up
+    /// its `leader_timeout`. Otherwise turns go by index, anyone may sit out, and every turn has the whole timeout.
+    pub fair_leaders: bool,
     /// How long a round waits for a connected leader. Grows while anchors keep failing.
     pub leader_timeout: Duration,
     /// The time between rounds while only background items or demand are pending.
@@ -22,6 +30,8 @@ pub struct Parameters {
     pub status_interval: Duration,
     /// The size at which a batch is spread without waiting for the next header.
     pub batch_bytes: usize,
+    /// The size at which a page of history is full; at most 2 MiB.
+    pub page_bytes: usize,
     /// Own unordered bytes at which background items are refused. Urgent ones get half as much again.
     pub max_pending_bytes: usize,
     /// Committees up to this size send urgent votes to everyone: a round takes two delays, not three.
@@ -33,12 +43,15 @@ impl Default for Parameters {
         Self {
             gc_depth: 200,
             max_item_bytes: 16 * MIB,
+            max_link_age: Some(200),
+            fair_leaders: true,
             leader_timeout: Duration::from_millis(500),
             background_round: Duration::from_millis(50),
             min_round: Duration::from_millis(10),
             retry_interval: Duration::from_millis(250),
             status_interval: Duration::from_secs(1),
             batch_bytes: MIB / 4,
+            page_bytes: 2 * MIB,
             max_pending_bytes: 16 * MIB,
             vote_broadcast_limit: 10,
         }
@@ -60,13 +73,28 @@ impl Parameters {
         self.max_payload_bytes().saturating_add(4 * MIB)
     }
 
+    /// For vertices that hold up a round, which must not need a second request.
     pub(crate) fn max_reply_bytes(&self) -> usize {
-        self.max_item_bytes.min(2 * MIB) + 32 * 1024
+        self.max_item_bytes.saturating_add(CERTIFICATE_ROOM)
+    }
+
+    /// No peer's pages may be larger, whatever its `page_bytes`.
+    pub(crate) fn max_page_bytes(&self) -> usize {
+        self.max_item_bytes.min(2 * MIB) + CERTIFICATE_ROOM
+    }
+
+    pub(crate) fn own_page_bytes(&self) -> usize {
+        self.max_page_bytes().min(self.page_bytes.saturating_add(CERTIFICATE_ROOM))
     }
 
     /// How long something that we lack may be merely late.
     pub(crate) fn fetch_delay(&self) -> Duration {
-        self.retry_interval / 5
+        (self.retry_interval / 5).max(Duration::from_millis(1))
+    }
+
+    /// For a page of history to arrive, and for one peer's turn to supply them.
+    pub(crate) fn page_timeout(&self) -> Duration {
+        self.backoff(4)
     }
 
     pub(crate) fn backoff(&self, attempts: u32) -> Duration {

@@ -22,6 +22,10 @@ pub enum Fault {
     AnchorWithoutSupport,
     /// A vote leaves although its write was not synced.
     VoteBeforeSync,
+    /// Honest validators link no empty vertex, and missing ancestry is fetched one link at a time.
+    AncestryLinkByLink,
+    /// Any share of the stake can sit out, and a withheld batch is asked for late.
+    AnyoneIsBenched,
 }
 
 #[cfg(feature = "planted-faults")]

@@ -40,6 +40,8 @@ pub struct Commit {
     pub index: u64,
     /// The anchor's. An anchor with a large history spans several commits.
     pub round: u64,
+    /// The anchor's author.
+    pub leader: ValidatorIndex,
     /// Never decreases, and is never ahead of every honest clock.
     pub timestamp: Timestamp,
     pub batches: Vec<OrderedBatch>,
@@ -62,7 +64,13 @@ pub fn read_commit(storage: &impl Storage, index: u64) -> Option<Commit> {
         read(storage, Key::Batch(slot, digest)).map(|Batch { author, items, .. }| OrderedBatch { author, items })
     };
     let batches = record.batches.iter().map(load).collect::<Option<_>>()?;
-    Some(Commit { index, round: record.anchor.round, timestamp: record.timestamp, batches })
+    Some(Commit {
+        index,
+        round: record.anchor.round,
+        leader: record.anchor.author,
+        timestamp: record.timestamp,
+        batches,
+    })
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,6 +86,8 @@ pub(crate) struct CommitRecord {
 pub(crate) enum Key {
     /// The committer's state.
     Progress,
+    /// The part of it that only fair leaders have.
+    Turns,
     /// The header that we proposed or voted for, until its round is collected.
     Ballot(Slot),
     /// A certificate whose batches and history are stored too.
@@ -93,6 +103,7 @@ impl Key {
             |tag: u8, slot: Slot, rest: &[u8]| [&[tag][..], &slot.round.to_be_bytes(), &[slot.author.0], rest].concat();
         match self {
             Self::Progress => vec![b'p'],
+            Self::Turns => vec![b't'],
             Self::Ballot(slot) => at(b'h', slot, &[]),
             Self::Vertex(slot) => at(b'v', slot, &[]),
             Self::Batch(slot, digest) => at(b'b', slot, &digest.0),

@@ -16,6 +16,10 @@ pub struct Rules {
     /// A dead certificate is dropped before its objects are read, and an item that runs nothing is charged to its
     /// author for all that it makes a validator read.
     pub charges_reads: bool,
+    /// How many rounds back a consensus header may link, if there is a limit.
+    pub max_link_age: Option<u64>,
+    /// Consensus leaders take turns by stake, and those that sit out hold under a third of it.
+    pub fair_leaders: bool,
 }
 
 /// Release 0.1.0.
@@ -24,6 +28,8 @@ const RULES_1: Rules = Rules {
     // Any link will do.
     consensus_wire: 1,
     charges_reads: false,
+    max_link_age: None,
+    fair_leaders: false,
 };
 
 /// Release 0.2.0.
@@ -32,6 +38,8 @@ const RULES_2: Rules = Rules {
     // Leaves release 0.1.0 out.
     consensus_wire: 2,
     charges_reads: true,
+    max_link_age: Some(200),
+    fair_leaders: true,
 };
 
 /// A chain has moved on to rules that this program was not built with.

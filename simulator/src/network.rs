@@ -122,6 +122,8 @@ fn consensus(message: &Message) -> String {
         Message::Vote(vote) => format!("vote for {}/{} {:?}", vote.slot.round, vote.slot.author, vote.digest),
         Message::Certificate(vertex) => format!("vertex {}/{}", vertex.header.slot.round, vertex.header.slot.author),
         Message::Vertices { certificates, .. } => format!("{} vertices", certificates.len()),
+        Message::FetchPage { request, slots } => format!("page {request}: {} from {:?}?", slots.len(), slots.first()),
+        Message::Page(page) => format!("page {}: {} of {}", page.request, page.certificates.len(), page.covered),
         Message::Status(_) | Message::Fetch { .. } | Message::FetchHistory { .. } => format!("{message:?}"),
     }
 }

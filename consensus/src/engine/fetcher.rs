@@ -1,96 +1,138 @@
-//! Asks peers for what we lack: single vertices and batches, or history in bulk.
+//! Asks peers for the single vertices and batches that a header or certificate waits for.
 
-use super::{Consensus, ROUND_WINDOW, Recipient};
+use super::{Consensus, Recipient};
 use crate::{
     Message, Storage,
-    messages::{BatchRef, MAX_FETCH, Slot},
+    asked::{Question, Want},
+    messages::{BatchRef, MAX_FETCH, Slot, transfer_time},
 };
-use cuttlefish_crypto::{Digest, Signers, Timestamp, ValidatorIndex};
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    time::Duration,
-};
+use cuttlefish_crypto::{Signers, Timestamp, ValidatorIndex};
+use std::collections::BTreeMap;
 
-/// The link speed assumed when judging whether a large batch is late.
-const BYTES_PER_MILLISECOND: usize = 16 << 10;
-
-#[derive(Default)]
-struct Wants {
-    vertices: BTreeSet<Slot>,
-    batches: BTreeSet<(Slot, Digest)>,
+#[derive(Clone, Copy)]
+enum Entry {
+    Certificate,
+    Header,
 }
 
 /// A waiting header or certificate whose turn has come.
 struct Due {
+    entry: Entry,
     slot: Slot,
-    peer: ValidatorIndex,
+    attempts: u32,
+    sources: Signers,
     links: Vec<Slot>,
     batches: Vec<BatchRef>,
 }
 
-fn transfer_time(batches: &[BatchRef]) -> Duration {
-    Duration::from_millis((batches.iter().map(BatchRef::size).sum::<usize>() / BYTES_PER_MILLISECOND) as u64)
-}
-
 impl<S: Storage> Consensus<S> {
-    pub(super) fn first_fetch(&self, batches: &[BatchRef]) -> Timestamp {
-        self.clock.steady + self.parameters.fetch_delay() + transfer_time(batches)
-    }
-
-    pub(super) fn note_claim(&mut self, peer: ValidatorIndex, round: u64, authors: Signers) {
-        self.catch_up.note_claim(peer, round, authors, self.clock.steady + self.parameters.fetch_delay());
-    }
-
-    pub(super) fn fetch_history(&mut self) {
-        if let Some(peer) = self.catch_up.poll(&self.dag, self.clock.steady, &self.parameters) {
-            let highest = self.dag.highest_round();
-            let from = highest.saturating_sub(ROUND_WINDOW).max(self.dag.floor() + 1);
-            let held = (from..=highest).map(|round| self.dag.authors(round)).collect();
-            self.send(Recipient::One(peer), Message::FetchHistory { from, held });
+    /// What we lack is usually on its way, and asking at once would have much of it sent twice. But a pause for every
+    /// vertex would let an author that withholds them keep us behind the others.
+    pub(super) fn first_fetch(&self, author: ValidatorIndex, links: &[Slot], batches: &[BatchRef]) -> Timestamp {
+        let now = self.clock.steady;
+        if planted!(AnyoneIsBenched) {
+            return now + self.parameters.fetch_delay() + transfer_time(batches);
         }
+        let is_batch_withheld = !batches.is_empty() && self.asked.withholds(author, now);
+        if is_batch_withheld || links.iter().any(|link| self.asked.withholds(link.author, now)) {
+            return now;
+        }
+        now + self.parameters.fetch_delay()
     }
 
     pub(super) fn fetch_missing(&mut self) {
-        let mut wants = BTreeMap::<ValidatorIndex, Wants>::new();
-        for Due { slot, peer, links, batches } in self.take_due() {
-            let wants = wants.entry(peer).or_default();
-            wants.batches.extend(batches.iter().map(|batch| (slot, batch.digest)));
-            for link in links {
-                if let Some(entry) = self.waiting.certificates.get_mut(&link) {
-                    entry.retry.sources.insert(peer);
-                } else if !self.stores(link) {
-                    wants.vertices.insert(link);
+        let now = self.clock.steady;
+        self.asked.expire(now);
+        self.waiting.drop_exhausted(now);
+        let mut wants = BTreeMap::<ValidatorIndex, Vec<Want>>::new();
+        for due in self.due_entries() {
+            let source = self.best_source(&due).filter(|peer| !self.asked.is_busy(*peer));
+            let retry = match due.entry {
+                Entry::Certificate => self.waiting.certificates.get_mut(&due.slot).map(|entry| &mut entry.retry),
+                Entry::Header => self.waiting.headers.get_mut(&due.slot).map(|entry| &mut entry.retry),
+            };
+            let Some(retry) = retry else { continue };
+            let Some(peer) = source else {
+                retry.due = now + self.parameters.fetch_delay();
+                continue;
+            };
+            retry.attempts += 1;
+            retry.due = now + self.parameters.backoff(retry.attempts) + transfer_time(&due.batches);
+            let deadline = retry.due;
+            for (want, bytes) in self.needs_of(&due) {
+                if self.asked.ask(peer, want, Question { bytes, sent: now, deadline }) {
+                    wants.entry(peer).or_default().push(want);
                 }
             }
         }
-        for (peer, Wants { vertices, batches }) in wants {
-            if !vertices.is_empty() || !batches.is_empty() {
-                let (vertices, batches) = (vertices.into_iter().take(MAX_FETCH), batches.into_iter().take(MAX_FETCH));
-                self.send(
-                    Recipient::One(peer),
-                    Message::Fetch { vertices: vertices.collect(), batches: batches.collect() },
-                );
+        for (peer, wants) in wants {
+            for some in wants.chunks(MAX_FETCH) {
+                self.send(Recipient::One(peer), request_for(some));
             }
         }
     }
 
-    fn take_due(&mut self) -> Vec<Due> {
-        let now = self.clock.steady;
-        self.waiting.drop_exhausted(now);
-        let headers = self.waiting.headers.values_mut().map(|entry| {
-            let absent =
-                entry.header.batches.iter().filter(|batch| !self.inbox.contains(entry.header.slot.author, batch));
-            (&entry.header, absent.copied().collect(), &mut entry.retry)
-        });
-        let certificates = self.waiting.certificates.values_mut();
-        let certificates =
-            certificates.map(|entry| (&entry.certificate.header, entry.missing.clone(), &mut entry.retry));
-        let mut due = Vec::new();
-        for (header, batches, retry) in certificates.chain(headers).filter(|(_, _, retry)| retry.due <= now) {
-            let peer = retry.next_source();
-            retry.due = now + self.parameters.backoff(retry.attempts) + transfer_time(&batches);
-            due.push(Due { slot: header.slot, peer, links: header.links().collect(), batches });
+    /// The quickest so far. At first we pass over the authors of what is missing, who should have sent it unasked.
+    ///
+    /// A certificate's voters are no sources: they delete its batches with the round unless they were shown it.
+    fn best_source(&self, due: &Due) -> Option<ValidatorIndex> {
+        let mut kept_it_back: Signers = due.links.iter().map(|link| link.author).collect();
+        if !due.batches.is_empty() {
+            kept_it_back.insert(due.slot.author);
         }
-        due
+        due.sources.iter().min_by_key(|peer| {
+            let is_passed_over = due.attempts < 2 && kept_it_back.contains(*peer);
+            (self.disconnected.contains(*peer), is_passed_over, self.asked.slowness(*peer))
+        })
     }
+
+    /// With their sizes, where known. A link that already waits asks for itself, and only gains sources.
+    fn needs_of(&mut self, due: &Due) -> Vec<(Want, usize)> {
+        let mut needs = Vec::new();
+        for link in &due.links {
+            match self.waiting.certificates.get_mut(link) {
+                Some(entry) => entry.retry.add_sources(due.sources, self.clock.steady),
+                None => needs.push((Want::Vertex(*link), 0)),
+            }
+        }
+        for batch in &due.batches {
+            needs.push((Want::Batch(due.slot, batch.digest), batch.size()));
+        }
+        needs
+    }
+
+    fn due_entries(&self) -> Vec<Due> {
+        let now = self.clock.steady;
+        let certificates = self.waiting.certificates.iter().filter(|(_, entry)| entry.retry.due <= now);
+        let certificates = certificates.map(|(slot, entry)| Due {
+            entry: Entry::Certificate,
+            slot: *slot,
+            attempts: entry.retry.attempts,
+            sources: entry.retry.sources,
+            links: entry.lacking.clone(),
+            batches: entry.missing.clone(),
+        });
+        let headers = self.waiting.headers.iter().filter(|(_, entry)| entry.retry.due <= now);
+        let headers = headers.map(|(slot, entry)| Due {
+            entry: Entry::Header,
+            slot: *slot,
+            attempts: entry.retry.attempts,
+            sources: entry.retry.sources,
+            links: entry.lacking.clone(),
+            batches: self.inbox.absent(&entry.header),
+        });
+        certificates.chain(headers).collect()
+    }
+}
+
+fn request_for(wants: &[Want]) -> Message {
+    let mut vertices = Vec::new();
+    let mut batches = Vec::new();
+    for want in wants {
+        match *want {
+            Want::Vertex(slot) => vertices.push(slot),
+            Want::Batch(slot, digest) => batches.push((slot, digest)),
+        }
+    }
+    Message::Fetch { vertices, batches }
 }

@@ -1,6 +1,7 @@
 //! The core's state and its public methods. Each submodule adds one job.
 
 mod fetcher;
+mod history;
 mod ordering;
 mod proposer;
 mod recovery;
@@ -10,11 +11,13 @@ mod vertices;
 mod voter;
 
 use crate::{
-    Message, Parameters, Storage, SubmitError, Urgency, VertexSummary, Writes, ballots::Ballots, catch_up::CatchUp,
-    committer::Committer, dag::Dag, inbox::Inbox, messages::Slot, pacer::Clock, waiting::Waiting, worker::Worker,
+    Message, Parameters, Storage, SubmitError, Urgency, VertexSummary, Writes, allowance::Allowances, asked::Asked,
+    ballots::Ballots, catch_up::CatchUp, committer::Committer, dag::Dag, inbox::Inbox, messages::Slot, pacer::Clock,
+    waiting::Waiting, worker::Worker,
 };
 use bytes::Bytes;
 use cuttlefish_crypto::{Committee, Signer, Signers, Timestamp, ValidatorIndex};
+use server::Request;
 use std::collections::BTreeSet;
 
 /// How far past our highest round a header, vote or certificate is kept. Beyond it we fetch in bulk.
@@ -71,7 +74,10 @@ pub struct Consensus<S: Storage> {
     committer: Committer,
     waiting: Waiting,
     catch_up: CatchUp,
-    allowances: server::Allowances,
+    asked: Asked,
+    server: server::Server,
+    /// For what it costs to check what peers send, beyond a price for each byte.
+    checks: Allowances,
     gossip: status::Gossip,
     /// Unordered headers and vertices with an urgent batch.
     urgent: BTreeSet<Slot>,
@@ -111,10 +117,17 @@ impl<S: Storage> Consensus<S> {
             Message::Proposal { header, signature } => self.handle_proposal(from, header, signature)?,
             Message::Vote(vote) => self.handle_vote(from, vote)?,
             Message::Certificate(certificate) => self.handle_certificate(from, certificate, None)?,
-            Message::Vertices { certificates, batches } => self.handle_vertices(from, certificates, batches)?,
+            Message::Vertices { certificates, batches } => {
+                self.catch_up.note_old_reply(from);
+                self.handle_vertices(from, certificates, batches)?;
+            }
+            Message::Page(page) => self.handle_page(from, page)?,
             Message::Status(status) => self.handle_status(from, status),
-            Message::Fetch { vertices, batches } => self.serve(from, &vertices, &batches),
-            Message::FetchHistory { from: round, held } => self.serve_history(from, round, &held),
+            Message::Fetch { vertices, batches } => self.handle_fetch(from, vertices, batches),
+            Message::FetchHistory { from: round, held } => {
+                self.handle_request(from, Request::History { from: round, held });
+            }
+            Message::FetchPage { request, slots } => self.handle_request(from, Request::Page { request, slots }),
         }
         Ok(())
     }
@@ -132,6 +145,7 @@ impl<S: Storage> Consensus<S> {
         } else {
             self.disconnected.insert(peer);
             self.catch_up.forget(peer);
+            self.catch_up.knows_pages.remove(peer);
         }
     }
 
@@ -144,6 +158,7 @@ impl<S: Storage> Consensus<S> {
     /// Ends a batch of inputs: votes, commits, proposes and fires due timers. Call [`Self::written`] next.
     pub fn take_writes(&mut self, now: Timestamp) -> Writes {
         self.clock.observe(now);
+        self.serve_queued();
         self.resend_proposals();
         self.settle();
         self.fetch_history();
@@ -172,7 +187,8 @@ impl<S: Storage> Consensus<S> {
             self.next_proposal().map(|(_, due)| due),
             self.proposer.next_resend(),
             self.waiting.next_due(),
-            self.catch_up.next_due(),
+            self.next_history_step(),
+            self.server.next_due(),
             (self.committee.size() > 1).then_some(self.gossip.due),
         ];
         timers.into_iter().flatten().min().map(|due| self.clock.to_wall(due))
@@ -189,7 +205,7 @@ impl<S: Storage> Consensus<S> {
             commits: self.stored_commits,
             skipped_leaders: self.committer.skipped_leaders,
             pending_bytes: self.worker.pending_bytes() as u64,
-            buffered_bytes: (self.inbox.bytes() + self.waiting.bytes()) as u64,
+            buffered_bytes: (self.inbox.bytes() + self.waiting.bytes() + self.catch_up.bytes()) as u64,
             rejected_messages: self.rejected_messages,
         }
     }
@@ -199,9 +215,16 @@ impl<S: Storage> Consensus<S> {
         self.dag.summary(rounds)
     }
 
+    /// Who is likely to lead one of the next few rounds. Anyone can work this out, so tests' adversaries aim by it.
+    pub fn expected_leader(&self, round: u64) -> Option<ValidatorIndex> {
+        self.committer.schedule.expected_leader(&self.committee, round)
+    }
+
     /// Does all that the inputs so far allow. A vote can complete a certificate, which can free further votes.
     fn settle(&mut self) {
         loop {
+            self.insert_ready_vertices();
+            self.apply_pages();
             self.insert_ready_vertices();
             self.vote_for_ready_headers();
             if !self.assemble_certificates() {
@@ -209,7 +232,7 @@ impl<S: Storage> Consensus<S> {
             }
         }
         self.commit_decided();
-        self.proposer.observe_quorum(self.dag.quorum_round(&self.committee), self.clock.steady);
+        self.observe_round();
     }
 
     fn is_peer(&self, index: ValidatorIndex) -> bool {

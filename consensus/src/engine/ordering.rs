@@ -10,13 +10,20 @@ use crate::{
 impl<S: Storage> Consensus<S> {
     pub(super) fn commit_decided(&mut self) {
         let commits_before = self.committer.commits;
+        let turns_before = self.committer.schedule.turns.clone();
         while let Some(anchor) = self.decided_anchor() {
             self.commit(anchor);
+            self.proposer.patience.note_led(anchor.author, &self.parameters);
             self.collect_garbage();
         }
         // No sync is needed: a commit that a crash loses is derived again, the same.
         if self.committer.commits > commits_before {
             self.writes.put(Key::Progress, &self.committer);
+        }
+        if let Some(turns) = &self.committer.schedule.turns
+            && Some(turns) != turns_before.as_ref()
+        {
+            self.writes.put(Key::Turns, turns);
         }
     }
 

@@ -3,16 +3,19 @@
 use super::{Consensus, ROUND_WINDOW, Recipient};
 use crate::{
     Message, Storage,
-    messages::{Header, Slot},
+    messages::{Header, Slot, transfer_time},
     pacer::Pacer,
+    patience::Patience,
     storage::Key,
 };
-use cuttlefish_crypto::Timestamp;
-use std::collections::BTreeMap;
+use cuttlefish_crypto::{Signers, Timestamp};
+use std::{collections::BTreeMap, time::Duration};
 
 const MAX_TIMEOUT_GROWTH: u64 = 16;
 
 struct Resend {
+    /// `None` if that was before a restart.
+    first_sent: Option<Timestamp>,
     due: Timestamp,
     attempts: u32,
 }
@@ -27,22 +30,25 @@ pub(super) struct Proposer {
     /// The highest round with a quorum of vertices, and since when.
     quorum: (u64, Timestamp),
     pacer: Pacer,
+    pub patience: Patience,
     uncertified: BTreeMap<u64, Resend>,
 }
 
 impl Proposer {
-    pub fn observe_quorum(&mut self, round: u64, now: Timestamp) {
+    fn observe_quorum(&mut self, round: u64, now: Timestamp) {
         if round > self.quorum.0 {
             self.quorum = (round, now);
         }
     }
 
-    pub fn await_votes(&mut self, round: u64, resend: Timestamp) {
-        self.uncertified.insert(round, Resend { due: resend, attempts: 0 });
+    pub fn await_votes(&mut self, round: u64, first_sent: Option<Timestamp>, resend: Timestamp) {
+        self.uncertified.insert(round, Resend { first_sent, due: resend, attempts: 0 });
     }
 
-    pub fn certified(&mut self, round: u64) {
-        self.uncertified.remove(&round);
+    pub fn certified(&mut self, round: u64, now: Timestamp) {
+        if let Some(Resend { first_sent: Some(sent), .. }) = self.uncertified.remove(&round) {
+            self.patience.note_round_trip(now.since(sent));
+        }
     }
 
     pub fn raise_floor(&mut self, floor: u64) {
@@ -95,19 +101,73 @@ impl<S: Storage> Consensus<S> {
             return None;
         }
         let paced = self.proposer.pacer.next_round(is_joining || self.is_hurried(), &self.parameters);
-        let is_coming = |slot: Slot| self.dag.get(slot).is_none() && !self.disconnected.contains(slot.author);
-        if is_awaited || !anchor.is_some_and(is_coming) {
-            return Some((round, paced));
+        match anchor {
+            Some(anchor) if !is_awaited && self.is_coming(anchor) => {
+                Some((round, paced.max(since + self.wait_for(anchor))))
+            }
+            _ => Some((round, paced)),
         }
-        let growth = (1 + self.committer.schedule.anchors_before(complete)).min(MAX_TIMEOUT_GROWTH);
-        Some((round, paced.max(since + self.parameters.leader_timeout.saturating_mul(growth as u32))))
+    }
+
+    fn is_coming(&self, anchor: Slot) -> bool {
+        self.dag.get(anchor).is_none() && !self.disconnected.contains(anchor.author)
+    }
+
+    /// How long we wait for an anchor once its round has a quorum.
+    fn wait_for(&self, anchor: Slot) -> Duration {
+        let timeout = self.parameters.leader_timeout;
+        let grown = |failures: u64| timeout.saturating_mul(failures.min(MAX_TIMEOUT_GROWTH) as u32);
+        if !self.parameters.fair_leaders {
+            return grown(1 + self.committer.schedule.anchors_before(anchor.round));
+        }
+        let failures = self.failures_beyond_the_faulty(anchor.round);
+        if failures > 0 {
+            return grown(failures);
+        }
+        // Another author may have kept large batches from the leader, who needs them before it can propose.
+        let recent = (anchor.round.saturating_sub(2)..anchor.round).flat_map(|round| self.dag.round(round));
+        let batches = recent.filter(|header| header.slot.author != anchor.author).flat_map(|header| &header.batches);
+        timeout.min(self.proposer.patience.with(anchor.author, &self.parameters) + transfer_time(batches))
+    }
+
+    /// How many anchors before `round` have failed since their leaders became too many to be all faulty. Only those
+    /// show that the network needs longer waits.
+    fn failures_beyond_the_faulty(&self, round: u64) -> u64 {
+        let mut leaders = Signers::default();
+        let mut failures = 0;
+        for failed in self.committer.schedule.anchors_up_to(&self.committee, round - 1) {
+            leaders.insert(failed.author);
+            if self.committee.blocks_quorum(leaders) {
+                failures += 1;
+            }
+        }
+        failures
+    }
+
+    /// Notes whether the round is complete, and whether it still waits for its leader.
+    pub(super) fn observe_round(&mut self) {
+        let now = self.clock.steady;
+        self.proposer.observe_quorum(self.dag.quorum_round(&self.committee), now);
+        let (complete, _) = self.proposer.quorum;
+        let anchor = self.committer.schedule.anchor(&self.committee, complete);
+        let awaited = anchor.filter(|anchor| self.is_coming(*anchor) && self.proposer.own_round <= complete);
+        self.proposer.patience.note_awaited(awaited, now, &self.parameters);
+    }
+
+    fn weak_links(&self, round: u64) -> Vec<Slot> {
+        let Some(max_age) = self.parameters.max_link_age else { return self.dag.stragglers(round - 1) };
+        let mut tips = self.dag.unreached_tips(round - 1, round.saturating_sub(max_age));
+        if planted!(AncestryLinkByLink) {
+            tips.retain(|tip| self.dag.get(*tip).is_some_and(|header| !header.batches.is_empty()));
+        }
+        tips
     }
 
     pub(super) fn propose_if_due(&mut self) -> bool {
         let now = self.clock.steady;
         let Some((round, _)) = self.next_proposal().filter(|(_, due)| *due <= now) else { return false };
         let slot = Slot { round, author: self.me };
-        let (parents, weak_links) = (self.dag.authors(round - 1), self.dag.stragglers(round - 1));
+        let (parents, weak_links) = (self.dag.authors(round - 1), self.weak_links(round));
         self.worker.seal();
         self.spread_batches();
         let mut batches = Vec::new();
@@ -121,7 +181,7 @@ impl<S: Storage> Consensus<S> {
         self.note_header(&header);
         self.ballots.cast(header);
         self.proposer.pacer.proposed(now, &self.parameters);
-        self.proposer.await_votes(round, now + self.parameters.backoff(1));
+        self.proposer.await_votes(round, Some(now), now + self.parameters.backoff(1));
         if let Some(proposal) = self.proposal(slot) {
             self.send(Recipient::Others, proposal);
         }

@@ -18,7 +18,7 @@ impl<S: Storage> Consensus<S> {
     /// If `signer` is not in the committee, or the storage is corrupt.
     pub fn open(committee: Committee, signer: Signer, parameters: Parameters, storage: S, now: Timestamp) -> Self {
         let me = committee.index_of(&signer.key()).expect("only members run an epoch's consensus");
-        let committer = read(&storage, Key::Progress).unwrap_or_else(|| Committer::new(&committee));
+        let committer = restore_committer(&committee, &parameters, &storage);
         let mut consensus = Self {
             committee,
             signer,
@@ -33,7 +33,9 @@ impl<S: Storage> Consensus<S> {
             dag: Default::default(),
             waiting: Default::default(),
             catch_up: Default::default(),
-            allowances: Default::default(),
+            asked: Default::default(),
+            server: Default::default(),
+            checks: Default::default(),
             gossip: Default::default(),
             urgent: Default::default(),
             disconnected: Default::default(),
@@ -85,11 +87,19 @@ impl<S: Storage> Consensus<S> {
                 };
                 self.worker.restore(slot.round, header.batches.iter().map(load).collect());
                 if self.dag.get(slot).is_none() {
-                    self.proposer.await_votes(slot.round, self.clock.steady);
+                    self.proposer.await_votes(slot.round, None, self.clock.steady);
                 }
             }
             self.note_header(&header);
             self.ballots.cast(header);
         }
     }
+}
+
+fn restore_committer(committee: &Committee, parameters: &Parameters, storage: &impl Storage) -> Committer {
+    let first = Committer::new(committee, parameters);
+    let Some(mut committer) = read::<Committer>(storage, Key::Progress) else { return first };
+    // Turns are stored once they have changed.
+    committer.schedule.turns = read(storage, Key::Turns).or(first.schedule.turns);
+    committer
 }

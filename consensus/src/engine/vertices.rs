@@ -3,16 +3,18 @@
 use super::{Consensus, Rejected, require};
 use crate::{
     Storage,
+    allowance::LOOKUP,
+    asked::Want,
+    attached::Attached,
     messages::{Batch, BatchRef, Certificate, Header, Slot, Vote},
     storage::Key,
     waiting::{Retry, WaitingCertificate},
 };
 use bytes::Bytes;
-use cuttlefish_crypto::{Digest, Signers, ValidatorIndex, encoding::decode};
-use std::collections::BTreeMap;
+use cuttlefish_crypto::{Signers, ValidatorIndex};
 
-/// The encoded batches that came in one reply.
-type Attached = BTreeMap<Digest, Bytes>;
+/// Charged where a certificate can be made to be verified again and again, as when it pushes out another that waits.
+pub(super) const VERIFICATION_COST: usize = 1 << 20;
 
 impl<S: Storage> Consensus<S> {
     /// Whether we have the vertex, and so its batches and history.
@@ -23,20 +25,28 @@ impl<S: Storage> Consensus<S> {
         self.unwritten.contains(&slot) || self.storage.get(&Key::Vertex(slot).bytes()).is_some()
     }
 
+    /// What it costs to ask [`Self::stores`] about each of these.
+    pub(super) fn lookup_cost(&self, slots: impl IntoIterator<Item = Slot>) -> usize {
+        LOOKUP * slots.into_iter().filter(|slot| slot.round <= self.dag.floor()).count()
+    }
+
+    pub(super) fn lacking_links(&self, header: &Header) -> Vec<Slot> {
+        header.links().filter(|link| !self.stores(*link)).collect()
+    }
+
     pub(super) fn handle_batch(&mut self, from: ValidatorIndex, batch: Batch) -> Result<(), Rejected> {
+        let now = self.clock.steady;
         let reference = batch.reference();
         require((1..=self.parameters.max_batch_bytes()).contains(&reference.size()))?;
-        // What a certificate names goes straight to storage, where its author cannot crowd it out.
-        let mut is_claimed = false;
-        for (slot, entry) in self.waiting.certificates.iter_mut().filter(|(slot, _)| slot.author == batch.author) {
-            if let Some(position) = entry.missing.iter().position(|missing| *missing == reference) {
-                entry.missing.remove(position);
-                self.writes.put(Key::Batch(*slot, reference.digest), &batch);
-                is_claimed = true;
-            }
-        }
-        if !is_claimed && batch.author == from {
-            self.inbox.insert(reference, batch, self.parameters.max_inbox_bytes(), self.clock.steady);
+        // What a certificate names goes straight to storage, where its author cannot crowd it out. It goes there once,
+        // however many certificates name it.
+        let mut of_its_author = self.waiting.certificates.iter_mut().filter(|(slot, _)| slot.author == batch.author);
+        if let Some((slot, entry)) = of_its_author.find(|(_, entry)| entry.missing.contains(&reference)) {
+            entry.missing.retain(|missing| *missing != reference);
+            self.writes.put(Key::Batch(*slot, reference.digest), &batch);
+            self.asked.note_arrival(Want::Batch(*slot, reference.digest), from, now);
+        } else if batch.author == from {
+            self.inbox.insert(reference, batch, self.parameters.max_inbox_bytes(), now);
         }
         Ok(())
     }
@@ -47,9 +57,13 @@ impl<S: Storage> Consensus<S> {
         certificates: Vec<Certificate>,
         batches: Vec<Bytes>,
     ) -> Result<(), Rejected> {
-        self.catch_up.note_reply(from);
-        let attached = batches.into_iter().map(|encoded| (Batch::digest_of_encoded(&encoded), encoded)).collect();
-        certificates.into_iter().try_for_each(|certificate| self.handle_certificate(from, certificate, Some(&attached)))
+        let mut attached = Attached::new(batches);
+        for certificate in certificates {
+            let slot = certificate.header.slot;
+            self.handle_certificate(from, certificate, Some(&mut attached))?;
+            self.note_gap_behind(slot, from);
+        }
+        Ok(())
     }
 
     /// `attached` is given for a certificate that we fetched.
@@ -57,10 +71,11 @@ impl<S: Storage> Consensus<S> {
         &mut self,
         from: ValidatorIndex,
         certificate: Certificate,
-        attached: Option<&Attached>,
+        attached: Option<&mut Attached>,
     ) -> Result<(), Rejected> {
+        let now = self.clock.steady;
         let slot = certificate.header.slot;
-        if self.stores(slot) {
+        if !self.checks.grant(from, self.lookup_cost([slot]), now) || self.stores(slot) {
             return Ok(());
         }
         require(certificate.header.is_well_formed(&self.committee, &self.parameters))?;
@@ -68,58 +83,85 @@ impl<S: Storage> Consensus<S> {
             self.note_claim(from, slot.round, Signers::only(slot.author));
             return Ok(());
         }
-        let mut entry = match self.waiting.certificates.remove(&slot) {
-            Some(entry) => entry,
-            None => self.verify_certificate(from, certificate)?,
+        if !self.waiting.certificates.contains_key(&slot) {
+            let lookups = self.lookup_cost(certificate.header.links());
+            let verification = if self.waiting.is_full(from) { VERIFICATION_COST } else { 0 };
+            if !self.checks.grant(from, lookups + verification, now) {
+                return Ok(());
+            }
+            self.verify_certificate(from, &certificate)?;
+        }
+        let lacking = match self.waiting.certificates.get(&slot) {
+            Some(entry) => entry.lacking.clone(),
+            None => self.lacking_links(&certificate.header),
         };
-        entry.retry.sources.insert(from);
-        entry.missing.retain(|reference| !self.store_batch(slot, reference, attached));
-        if attached.is_some() && entry.retry.attempts == 0 {
-            entry.retry.due = self.clock.steady;
-        }
-        if self.is_complete(&entry) {
-            self.insert_vertex(entry.certificate);
-        } else {
-            self.waiting.add_certificate(entry);
-        }
+        self.accept_certificate(from, certificate, lacking, attached);
         Ok(())
     }
 
-    fn verify_certificate(
+    pub(super) fn verify_certificate(
         &mut self,
         from: ValidatorIndex,
-        certificate: Certificate,
-    ) -> Result<WaitingCertificate, Rejected> {
+        certificate: &Certificate,
+    ) -> Result<(), Rejected> {
         require(!self.forgers.contains(from))?;
-        let header = &certificate.header;
-        let payload = Vote::payload(&self.committee, &header.digest());
+        let payload = Vote::payload(&self.committee, &certificate.header.digest());
         if self.signer.verifier().verify_quorum(&self.committee, &payload, &certificate.signature).is_err() {
             self.forgers.insert(from);
             return Err(Rejected);
         }
+        Ok(())
+    }
+
+    /// Stores the vertex, or lets it wait. If one already waits in its slot, that is the one meant; otherwise the
+    /// certificate must have been verified.
+    pub(super) fn accept_certificate(
+        &mut self,
+        from: ValidatorIndex,
+        certificate: Certificate,
+        lacking: Vec<Slot>,
+        mut attached: Option<&mut Attached>,
+    ) {
+        let now = self.clock.steady;
+        let slot = certificate.header.slot;
+        self.asked.note_arrival(Want::Vertex(slot), from, now);
+        let mut entry = match self.waiting.certificates.remove(&slot) {
+            Some(entry) => entry,
+            None => self.new_entry(from, certificate, lacking),
+        };
+        entry.retry.add_sources(Signers::only(from), now + self.parameters.fetch_delay());
+        for reference in std::mem::take(&mut entry.missing) {
+            let at_hand = self.inbox.take(slot.author, &reference);
+            match at_hand.or_else(|| attached.as_mut()?.take(slot.author, &reference)) {
+                Some(batch) => {
+                    self.writes.put(Key::Batch(slot, reference.digest), &batch);
+                    self.asked.note_arrival(Want::Batch(slot, reference.digest), from, now);
+                }
+                None => entry.missing.push(reference),
+            }
+        }
+        if attached.is_some() && entry.retry.attempts == 0 {
+            entry.retry.due = now;
+        }
+        if entry.is_complete() {
+            self.insert_vertex(entry.certificate);
+        } else {
+            self.waiting.add_certificate(entry);
+        }
+    }
+
+    fn new_entry(&self, from: ValidatorIndex, certificate: Certificate, lacking: Vec<Slot>) -> WaitingCertificate {
+        let header = &certificate.header;
         let stored = self.ballots.header(header.slot).map_or(&[][..], |voted| &voted.batches);
-        let missing: Vec<_> = header.batches.iter().filter(|batch| !stored.contains(batch)).copied().collect();
-        Ok(WaitingCertificate { retry: Retry::new(from, self.first_fetch(&missing)), certificate, missing })
-    }
-
-    /// Stores a batch that a certificate names, if it is at hand.
-    fn store_batch(&mut self, slot: Slot, reference: &BatchRef, attached: Option<&Attached>) -> bool {
-        let matches =
-            |batch: &Batch| batch.author == slot.author && batch.reference_with(reference.digest) == *reference;
-        let from_reply = || decode(attached?.get(&reference.digest)?).ok().filter(matches);
-        let Some(batch) = self.inbox.take(slot.author, reference).or_else(from_reply) else { return false };
-        self.writes.put(Key::Batch(slot, reference.digest), &batch);
-        true
-    }
-
-    fn is_complete(&self, entry: &WaitingCertificate) -> bool {
-        entry.missing.is_empty() && entry.certificate.header.links().all(|link| self.stores(link))
+        let missing: Vec<BatchRef> = header.batches.iter().filter(|batch| !stored.contains(batch)).copied().collect();
+        let retry = Retry::new(from, self.first_fetch(header.slot.author, &lacking, &missing));
+        WaitingCertificate { certificate, lacking, missing, retry }
     }
 
     /// Links point to earlier rounds, so one ascending pass is enough.
     pub(super) fn insert_ready_vertices(&mut self) {
         for slot in Vec::from_iter(self.waiting.certificates.keys().copied()) {
-            if self.waiting.certificates.get(&slot).is_some_and(|entry| self.is_complete(entry))
+            if self.waiting.certificates.get(&slot).is_some_and(WaitingCertificate::is_complete)
                 && let Some(entry) = self.waiting.certificates.remove(&slot)
             {
                 self.insert_vertex(entry.certificate);
@@ -129,14 +171,16 @@ impl<S: Storage> Consensus<S> {
 
     /// A vertex at or below the floor is only stored, for peers that will need it to check our history.
     pub(super) fn insert_vertex(&mut self, certificate: Certificate) {
+        let now = self.clock.steady;
         let slot = certificate.header.slot;
         self.writes.put(Key::Vertex(slot), &certificate);
         self.unwritten.insert(slot);
-        self.waiting.certificates.remove(&slot);
+        self.waiting.note_stored(slot);
+        self.asked.note_arrival(Want::Vertex(slot), self.me, now);
         self.ballots.close_tally(slot);
-        self.catch_up.note_new_vertex();
+        self.catch_up.note_stored(slot);
         if slot.author == self.me {
-            self.proposer.certified(slot.round);
+            self.proposer.certified(slot.round, now);
         }
         if slot.round > self.dag.floor() {
             self.add_to_dag(certificate.header);

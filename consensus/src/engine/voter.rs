@@ -1,10 +1,11 @@
 //! Votes for peers' headers, and gathers votes into certificates.
 
-use super::{Consensus, Recipient, Rejected, require};
+use super::{Consensus, Recipient, Rejected, require, server::Request};
 use crate::{
     Message, Storage,
-    messages::{Header, Slot, Vote},
-    storage::{Key, read},
+    asked::Want,
+    messages::{Header, Slot, Vote, transfer_time},
+    storage::Key,
     waiting::{Retry, WaitingHeader},
 };
 use cuttlefish_crypto::{CommitteeSignature, Signers, ValidatorIndex, encoding::encoded_len};
@@ -36,12 +37,14 @@ impl<S: Storage> Consensus<S> {
             require(*chosen == header)?;
             self.send_vote(slot, Recipient::One(from));
         } else if self.dag.get(slot).is_some() {
-            if let Some(certificate) = read(&self.storage, Key::Vertex(slot)) {
-                self.send(Recipient::One(from), Message::Certificate(certificate));
-            }
-        } else {
-            let retry = Retry::new(from, self.first_fetch(&header.batches));
-            self.waiting.add_header(WaitingHeader { header, retry });
+            self.handle_request(from, Request::Certificate(slot));
+        } else if !self.waiting.headers.contains_key(&slot)
+            && self.checks.grant(from, self.lookup_cost(header.links()), self.clock.steady)
+        {
+            let lacking = self.lacking_links(&header);
+            // Only its author has its batches, and sends them unasked.
+            let due = self.first_fetch(from, &lacking, &[]) + transfer_time(&self.inbox.absent(&header));
+            self.waiting.add_header(WaitingHeader { header, lacking, retry: Retry::new(from, due) });
         }
         Ok(())
     }
@@ -61,20 +64,15 @@ impl<S: Storage> Consensus<S> {
     }
 
     pub(super) fn vote_for_ready_headers(&mut self) {
-        let is_ready = |header: &Header| {
-            header.batches.iter().all(|batch| self.inbox.contains(header.slot.author, batch))
-                && header.links().all(|link| self.stores(link))
-        };
-        let is_moot = |slot: Slot| slot.round <= self.dag.floor() || self.dag.get(slot).is_some();
-        let done = self.waiting.headers.iter().map(|(slot, entry)| (*slot, is_moot(*slot), &entry.header));
-        let done: Vec<_> =
-            done.filter(|(_, moot, header)| *moot || is_ready(header)).map(|(s, moot, _)| (s, moot)).collect();
         let mut voted = Vec::new();
-        for (slot, moot) in done {
-            if let Some(entry) = self.waiting.headers.remove(&slot)
-                && !moot
-                && self.cast_ballot(entry.header)
+        for slot in Vec::from_iter(self.waiting.headers.keys().copied()) {
+            let is_certified = self.dag.get(slot).is_some() || self.waiting.certificates.contains_key(&slot);
+            if is_certified || slot.round <= self.dag.floor() {
+                self.waiting.headers.remove(&slot);
+            } else if self.is_ready(&self.waiting.headers[&slot])
+                && let Some(entry) = self.waiting.headers.remove(&slot)
             {
+                self.cast_ballot(entry.header);
                 voted.push(slot);
             }
         }
@@ -84,17 +82,17 @@ impl<S: Storage> Consensus<S> {
         }
     }
 
-    fn cast_ballot(&mut self, header: Header) -> bool {
+    /// A vote takes its batches out of the inbox, so one copy of a batch earns one vote.
+    fn is_ready(&self, WaitingHeader { header, lacking, .. }: &WaitingHeader) -> bool {
+        lacking.is_empty() && header.batches.iter().all(|batch| self.inbox.contains(header.slot.author, batch))
+    }
+
+    fn cast_ballot(&mut self, header: Header) {
         let slot = header.slot;
-        // An author that sent one batch for two headers has only one of them covered; the other is sent again.
-        let batches: Option<Vec<_>> = header.batches.iter().map(|batch| self.inbox.take(slot.author, batch)).collect();
-        let Some(batches) = batches else {
-            let retry = Retry::new(slot.author, self.clock.steady);
-            self.waiting.add_header(WaitingHeader { header, retry });
-            return false;
-        };
-        for (reference, batch) in header.batches.iter().zip(&batches) {
-            self.writes.put(Key::Batch(slot, reference.digest), batch);
+        for reference in &header.batches {
+            let batch = self.inbox.take(slot.author, reference).expect("a ready header's batches are in the inbox");
+            self.writes.put(Key::Batch(slot, reference.digest), &batch);
+            self.asked.note_arrival(Want::Batch(slot, reference.digest), slot.author, self.clock.steady);
         }
         self.writes.put(Key::Ballot(slot), &header);
         if !planted!(VoteBeforeSync) {
@@ -102,7 +100,6 @@ impl<S: Storage> Consensus<S> {
         }
         self.note_header(&header);
         self.ballots.cast(header);
-        true
     }
 
     fn send_vote(&mut self, slot: Slot, recipient: Recipient) {

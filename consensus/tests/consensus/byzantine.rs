@@ -2,10 +2,10 @@
 
 use crate::{
     faults::{cut_random_links, load, seeds, shallow},
-    fixtures::{Cast, batch},
+    fixtures::{Cast, batch, is_history},
     network::Network,
 };
-use cuttlefish_consensus::{Message, Parameters, Urgency};
+use cuttlefish_consensus::{Message, Parameters, Urgency, messages::Page};
 use cuttlefish_crypto::{Timestamp, encoding::encode};
 use rand::RngExt;
 use std::time::Duration;
@@ -58,7 +58,7 @@ fn an_author_that_withholds_its_batches_from_one_validator_does_not_hold_it_up()
     let mut net = Network::of(4);
     net.nodes[0].honest = false;
     net.filter = Box::new(|from, to, message| {
-        (from, to) != (0, 1) || !matches!(message, Message::Batch(_) | Message::Vertices { .. })
+        (from, to) != (0, 1) || !(matches!(message, Message::Batch(_)) || is_history(message))
     });
     let item = net.submit(0, Urgency::Urgent);
     load(&mut net, 30);
@@ -68,21 +68,33 @@ fn an_author_that_withholds_its_batches_from_one_validator_does_not_hold_it_up()
 
 #[test]
 fn a_peer_that_lies_during_catch_up_is_passed_over() {
-    let lies: [fn(&mut Message); 3] = [
+    let lies: [fn(&mut Message); 5] = [
         |message| {
-            if let Message::Vertices { certificates, .. } = message {
+            if let Message::Vertices { certificates, .. } | Message::Page(Page { certificates, .. }) = message {
                 certificates.iter_mut().for_each(|certificate| certificate.header.timestamp = Timestamp(1));
             }
         },
         |message| match message {
-            Message::Vertices { batches, .. } => batches.fill(encode(&batch(0, "invented")).into()),
+            Message::Vertices { batches, .. } | Message::Page(Page { batches, .. }) => {
+                batches.fill(encode(&batch(0, "invented")).into())
+            }
             Message::Batch(batch) => batch.items.push("invented".into()),
             _ => {}
         },
         |message| match message {
-            Message::Vertices { certificates, .. } => certificates.clear(),
+            Message::Vertices { certificates, .. } | Message::Page(Page { certificates, .. }) => certificates.clear(),
             Message::Status(status) => status.round = u64::MAX,
             _ => {}
+        },
+        |message| match message {
+            Message::Page(page) => page.covered = [0, u32::MAX][page.request as usize % 2],
+            Message::Vertices { certificates, .. } => certificates.clear(),
+            _ => {}
+        },
+        |message| {
+            if let Message::Vertices { certificates, .. } | Message::Page(Page { certificates, .. }) = message {
+                certificates.drain(..certificates.len() / 2);
+            }
         },
     ];
     for lie in lies {

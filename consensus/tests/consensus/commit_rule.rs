@@ -3,7 +3,7 @@
 //! `B:ACD` is B's vertex with parents A, C and D; a bare `B` has all four. `+D1` adds a weak link, `@5` sets the
 //! clock, and a leading `?` makes it a header that is never certified. A leads round 2, and turns go on from there.
 
-use crate::fixtures::{Cast, Solo, batch, header, slot};
+use crate::fixtures::{Cast, Solo, batch, first_rules, header, slot};
 use cuttlefish_consensus::{Commit, Message, Parameters};
 use cuttlefish_crypto::Timestamp;
 use rand::{SeedableRng, seq::SliceRandom};
@@ -33,12 +33,14 @@ fn messages(cast: &Cast, drawing: &str) -> Vec<(u8, Message)> {
     messages
 }
 
-/// What a fifth validator of negligible stake commits, which must be the same in any order of delivery.
+/// What a fifth validator of negligible stake commits, which must be the same in any order of delivery. With equal
+/// stakes, these drawings are short enough to come out the same with either choice of leaders too.
 fn observe(stakes: [u64; 4], gc_depth: u64, drawing: &str) -> Vec<Commit> {
     let cast = Cast::ideal(&[&stakes[..], &[1]].concat());
     let mut messages = messages(&cast, drawing);
-    let deliver = |seed| {
-        let mut observer = Solo::new(&cast, 4, Parameters { gc_depth, ..Parameters::default() });
+    let deliver = |seed: u64| {
+        let rules = if stakes == EQUAL && seed.is_multiple_of(2) { Parameters::default() } else { first_rules() };
+        let mut observer = Solo::new(&cast, 4, Parameters { gc_depth, ..rules });
         for (from, message) in &messages {
             observer.receive(*from, message.clone());
         }

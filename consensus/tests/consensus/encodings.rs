@@ -3,10 +3,10 @@
 use crate::fixtures::{Cast, Solo, batch, header, slot};
 use cuttlefish_consensus::{
     Message, Parameters, Urgency,
-    messages::{Header, Status},
+    messages::{Header, Page, Status},
 };
 use cuttlefish_crypto::{
-    Scheme, Verifier,
+    Scheme, ValidatorIndex, Verifier,
     encoding::{decode, encode},
 };
 
@@ -50,4 +50,27 @@ fn storage() {
     let line =
         |(key, value): (&Vec<u8>, &Vec<u8>)| format!("{} {}: {}\n", char::from(key[0]), hex(&key[1..]), hex(value));
     insta::assert_snapshot!(solo.disk.entries().iter().map(line).collect::<String>());
+}
+
+#[test]
+fn pages_and_turns() {
+    let cast = Cast::new(&[3, 2, 2, 2], Scheme::Ed25519, Verifier::new);
+    let batch = batch(1, "item");
+    let certificates = vec![cast.certificate(&[0, 1, 3], &header(1, 1, &[], &[&batch]))];
+    let fetch = Message::FetchPage { request: 7, slots: vec![slot(1, 1), slot(1, 2)] };
+    let page = Message::Page(Page { request: 7, covered: 2, certificates, batches: vec![encode(&batch).into()] });
+
+    let mut solo = Solo::new(&cast, 0, Parameters::default());
+    for (round, author) in (1..=4).flat_map(|round| [0, 1, 2, 3].map(|author| (round, author))) {
+        let vertex = header(round, author, if round == 1 { &[] } else { &[0, 1, 2, 3] }, &[]);
+        solo.core.handle_message(
+            ValidatorIndex(1),
+            Message::Certificate(cast.certificate(&[0, 1, 2], &vertex)),
+            solo.now,
+        );
+    }
+    solo.flush();
+    let turns = &solo.disk.entries()[&b"t"[..]];
+    let (fetch, page, turns) = (hex(&encode(&fetch)), hex(&encode(&page)), hex(turns));
+    insta::assert_snapshot!(format!("fetch page: {fetch}\npage: {page}\nturns: {turns}"));
 }

@@ -37,6 +37,8 @@ fn stormy_run(seed: u64) -> Network {
     let parameters = Parameters {
         vote_broadcast_limit: [10, 0][seed as usize % 2],
         leader_timeout: std::time::Duration::from_millis([5, 50, 500, 20, 100][seed as usize % 5]),
+        max_link_age: [Some(200), None, Some(5), Some(200)][seed as usize % 4],
+        fair_leaders: seed % 4 != 1,
         ..shallow([2, 4, 50][seed as usize % 3])
     };
     let mut net = Network::new(Cast::ideal(stakes), parameters, seed);
@@ -136,7 +138,13 @@ fn a_validator_far_behind_catches_up_in_bulk_with_flat_memory_while_load_goes_on
     assert!(missed > 200);
     let counter = requests.clone();
     net.filter = Box::new(move |_, _, message| {
-        counter.set(counter.get() + u32::from(matches!(message, Message::Fetch { .. } | Message::FetchHistory { .. })));
+        counter.set(
+            counter.get()
+                + u32::from(matches!(
+                    message,
+                    Message::Fetch { .. } | Message::FetchHistory { .. } | Message::FetchPage { .. }
+                )),
+        );
         true
     });
     net.restart(3);

@@ -62,6 +62,16 @@ impl Cast {
     }
 }
 
+/// The rules of release 0.1.0.
+pub fn first_rules() -> Parameters {
+    Parameters { max_link_age: None, fair_leaders: false, ..Parameters::default() }
+}
+
+/// Whether the message brings fetched vertices.
+pub fn is_history(message: &Message) -> bool {
+    matches!(message, Message::Vertices { .. } | Message::Page(_))
+}
+
 pub fn slot(round: u64, author: u8) -> Slot {
     Slot { round, author: ValidatorIndex(author) }
 }
@@ -90,6 +100,7 @@ struct Contents {
     undo: Vec<Writes>,
     writes: usize,
     syncs: usize,
+    reads: usize,
 }
 
 impl Contents {
@@ -134,6 +145,10 @@ impl Disk {
         self.0.borrow().writes
     }
 
+    pub fn reads(&self) -> usize {
+        self.0.borrow().reads
+    }
+
     pub fn syncs(&self) -> usize {
         self.0.borrow().syncs
     }
@@ -141,6 +156,7 @@ impl Disk {
 
 impl Storage for Disk {
     fn get(&self, key: &[u8]) -> Option<Vec<u8>> {
+        self.0.borrow_mut().reads += 1;
         self.0.borrow().entries.get(key).cloned()
     }
 

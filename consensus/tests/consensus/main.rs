@@ -2,13 +2,17 @@
 
 mod byzantine;
 mod commit_rule;
+mod costs;
 mod encodings;
 mod faults;
+mod fetching;
 mod fixtures;
 mod latency;
+mod leaders;
 mod limits;
 mod network;
 #[cfg(feature = "planted-faults")]
 mod planted;
 mod progress;
+mod stalls;
 mod voting;

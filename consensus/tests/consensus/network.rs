@@ -14,6 +14,9 @@ use std::{collections::BTreeMap, ops::RangeInclusive};
 /// Sees each message between two nodes, may change it, and says whether it passes.
 pub type Filter = Box<dyn FnMut(usize, usize, &mut Message) -> bool>;
 
+/// Sees each message and its sender's core, and says by how many milliseconds it is late.
+pub type Lag = Box<dyn FnMut(usize, usize, &Message, &Consensus<Disk>) -> u64>;
+
 pub struct Node {
     pub index: u8,
     /// `None` while crashed.
@@ -37,6 +40,7 @@ pub struct Network {
     /// The chance that a message is lost, and also that it is repeated.
     pub loss: f64,
     pub filter: Filter,
+    pub lag: Lag,
     /// The longest sequence that any honest node has committed.
     pub log: Vec<Commit>,
     pub messages_sent: u64,
@@ -62,6 +66,7 @@ impl Network {
             delay: 10..=10,
             loss: 0.0,
             filter: Box::new(|_, _, _| true),
+            lag: Box::new(|_, _, _, _| 0),
             log: Vec::new(),
             messages_sent: 0,
             parameters,
@@ -198,6 +203,25 @@ impl Network {
         self.log.iter().find(|commit| commit.batches.iter().any(|batch| batch.items.contains(item)))
     }
 
+    /// How long an urgent item that is given to `node` takes to be ordered anywhere. `None` if over `most` ms.
+    pub fn latency(&mut self, node: usize, most: u64) -> Option<u64> {
+        let (item, started, seen) = (self.submit(node, Urgency::Urgent), self.now, self.log.len());
+        while self.now.0 - started.0 < most {
+            self.run(5);
+            if self.log[seen..].iter().flat_map(|commit| &commit.batches).any(|batch| batch.items.contains(&item)) {
+                return Some(self.now.0 - started.0);
+            }
+        }
+        None
+    }
+
+    /// Restarts a node as a faulty one, with parameters of its own.
+    pub fn corrupt(&mut self, node: usize, parameters: &Parameters) {
+        let Node { index, core, disk, honest, .. } = &mut self.nodes[node];
+        *core = Some(self.cast.open(*index, parameters, disk, self.now));
+        *honest = false;
+    }
+
     fn wake(&self, node: usize) -> Option<Timestamp> {
         self.nodes[node].core.as_ref().filter(|_| !self.nodes[node].paused)?.next_wake()
     }
@@ -248,7 +272,8 @@ impl Network {
             let passes = (self.filter)(from, to, &mut message) && !self.rng.random_bool(self.loss);
             for _ in 0..if passes { 1 + u8::from(self.rng.random_bool(self.loss)) } else { 0 } {
                 self.messages_sent += 1;
-                let arrival = Timestamp(self.now.0 + self.rng.random_range(self.delay.clone()));
+                let lag = self.nodes[from].core.as_ref().map_or(0, |core| (self.lag)(from, to, &message, core));
+                let arrival = Timestamp(self.now.0 + lag + self.rng.random_range(self.delay.clone()));
                 self.in_flight.insert((arrival, self.messages_sent), (sender, to, message.clone()));
             }
         }

@@ -1,7 +1,7 @@
 //! Every way in which a validator misbehaves on purpose, for testing wallets and the protocol against.
 //!
-//! The cores behind it stay honest. [`Byzantine`] stands outside them, and rewrites or drops what they say. It carries out
-//! the behaviours that a real process can be given. The others need dice or a view of the whole network, so the
+//! The cores behind it stay honest. [`Byzantine`] stands outside them, and rewrites or drops what they say. It carries
+//! out the behaviours that a real process can be given. The others need dice or a view of the whole network, so the
 //! simulator adds them.
 
 use crate::{Message, Output, Ticket, message::lock_manager};

@@ -30,6 +30,7 @@ impl PeerMessage {
     /// The wire version that brought it.
     pub fn since(&self) -> u32 {
         match self {
+            Self::Consensus { message, .. } if message.is_about_pages() => 2,
             Self::Consensus { .. } | Self::CheckpointSignature { .. } => 1,
             Self::SignAgain { .. } => 2,
         }

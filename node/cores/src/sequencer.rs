@@ -68,6 +68,8 @@ impl Sequencer {
         self.outbox.push(Output::ConsensusWire(rules.consensus_wire));
 
         let mut parameters = self.context.settings.consensus.clone();
+        parameters.max_link_age = rules.max_link_age;
+        parameters.fair_leaders = rules.fair_leaders;
         if committee.scheme() == Scheme::Bls {
             parameters.background_round *= BLS_BACKGROUND_SLOWDOWN;
         }
