@@ -36,6 +36,8 @@ pub enum Event {
     /// Everyone learns which of their links are up.
     ProbeLinks,
     Mishap(Mishap),
+    /// In a siege, an honest validator is given an item, which keeps rounds running and shows how long they take.
+    Probe,
     /// An honest client starts a job.
     Job,
     /// An honest client reads objects, or lists an account.

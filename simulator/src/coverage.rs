@@ -14,6 +14,8 @@ pub(crate) enum Mark {
     EpochsEnded,
     CommitteeChanges,
     RulesChanges,
+    Sieges,
+    SideChainsRevealed,
     CrashesAtAWrite,
     BatchesLostInCrashes,
     WipedValidatorsSigningAgain,

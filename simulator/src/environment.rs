@@ -63,11 +63,13 @@ impl Environment<'_> {
             return self.note(format_args!("{from} -x {to} {packet}"));
         }
         let packet = if self.scenario.is_realistic { packet.through_the_wire() } else { packet };
+        let now = self.now();
+        let leaving = weather.bandwidth.map_or(0, |rate| self.network.transmit(from, to, &packet, rate, now));
         let copy = (stormy && self.dice.percent(weather.duplication)).then(|| packet.clone());
         for packet in copy.into_iter().chain([packet]) {
             let late = if stormy && self.dice.percent(weather.lateness) { self.dice.range(0..600 * MS) } else { 0 };
             let delay = self.dice.range(weather.delay / 4..=weather.delay) + self.network.lag(from, self.now()) + late;
-            self.agenda.after(delay, Event::Arrival { from, to, packet: Box::new(packet) });
+            self.agenda.after(leaving + delay, Event::Arrival { from, to, packet: Box::new(packet) });
         }
     }
 }

@@ -25,6 +25,7 @@ mod network;
 mod node;
 mod ordeal;
 mod scenario;
+mod siege;
 mod traitor;
 mod violation;
 mod wallets;

@@ -1,9 +1,9 @@
 //! Who can reach whom, and what they send.
 
-use crate::agenda::Micros;
+use crate::agenda::{MS, Micros};
 use cuttlefish_consensus::Message;
 use cuttlefish_cores::PeerMessage;
-use cuttlefish_crypto::PublicKey;
+use cuttlefish_crypto::{PublicKey, encoding::encoded_len};
 use cuttlefish_protocol::wire::{Frame, Proof, Request, RequestId, Response};
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -31,13 +31,15 @@ pub struct Network {
     cuts: BTreeMap<(Party, Party), Micros>,
     /// Until when all that a party sends is late, and by how much.
     lags: BTreeMap<Party, (Micros, Micros)>,
+    /// Until when each direction of a link is busy with what it was given.
+    backlogs: BTreeMap<(Party, Party), Micros>,
     /// The parties from which a twin hides, so that they deal with the other.
     pub hidden: BTreeSet<(Party, Party)>,
 }
 
 impl Network {
     pub fn new(keys: Vec<PublicKey>) -> Self {
-        Self { keys, cuts: BTreeMap::new(), lags: BTreeMap::new(), hidden: BTreeSet::new() }
+        Self { keys, cuts: BTreeMap::new(), lags: BTreeMap::new(), backlogs: BTreeMap::new(), hidden: BTreeSet::new() }
     }
 
     pub fn key_of(&self, party: Party) -> Option<PublicKey> {
@@ -64,6 +66,18 @@ impl Network {
         self.cuts.get(&(from, to)).is_none_or(|until| now >= *until)
             && !self.hidden.contains(&(from, to))
             && !self.hidden.contains(&(to, from))
+    }
+
+    /// How long it is until the packet has left, on a link of this many bytes a millisecond.
+    pub fn transmit(&mut self, from: Party, to: Party, packet: &Packet, bandwidth: u64, now: Micros) -> Micros {
+        let bytes = match (from, to, packet) {
+            (Party::Node(_), Party::Node(_), Packet::Peer(message)) => encoded_len(message),
+            (Party::Node(_), Party::Node(_), Packet::Response(_, response)) => encoded_len(response),
+            _ => return 0,
+        };
+        let backlog = self.backlogs.entry((from, to)).or_default();
+        *backlog = now.max(*backlog) + bytes as u64 * MS / bandwidth;
+        *backlog - now
     }
 
     pub fn lag(&self, from: Party, now: Micros) -> Micros {

@@ -7,6 +7,7 @@ use crate::{
     cast::CAST,
     dice::Dice,
     ordeal::Ordeal,
+    siege::SEEDS_PER_SIEGE,
 };
 use cuttlefish_cores::{Peer, Settings, byzantine::Behaviour};
 use cuttlefish_crypto::{Member, Roster, Scheme, Stake, Timestamp, Verifier};
@@ -38,6 +39,9 @@ pub enum Mishap {
     /// A validator is down until the network heals.
     #[strum(serialize = "mishap_outage")]
     Outage,
+    /// In a siege, an honest validator is down for a quarter of what is left of it.
+    #[strum(serialize = "mishap_absence")]
+    Absence,
     /// All validators lose power at once.
     #[strum(serialize = "mishap_blackout")]
     Blackout,
@@ -77,6 +81,8 @@ pub enum Theme {
     Races,
     /// Remainder 3: validators crash just after they vote, and are asked to vote otherwise.
     Amnesia,
+    /// Remainder 1 modulo [`SEEDS_PER_SIEGE`].
+    Siege,
 }
 
 /// Chances are in percent, and hold until the network heals.
@@ -89,6 +95,8 @@ pub struct Weather {
     pub lateness: u32,
     /// How long a core may wait for its turn, or for its disk.
     pub jitter: Micros,
+    /// In bytes a millisecond, for each direction of each link between validators. It never heals.
+    pub bandwidth: Option<u64>,
     /// Whether a cut link is reported as down.
     pub cuts_are_noticed: bool,
 }
@@ -130,12 +138,23 @@ impl Scenario {
     pub fn draw(seed: u64, options: Options, dice: &mut Dice) -> Self {
         let mut scenario = Self::draw_mixed(options, Ordeal::of(seed) == Some(Ordeal::Handover), dice);
         match seed % 4 {
+            1 if seed % SEEDS_PER_SIEGE == 1 && !options.too_many_faulty => {
+                while !scenario.suits_a_siege() {
+                    scenario = Self::draw_mixed(options, false, dice);
+                }
+                scenario.lean_to_siege(seed / SEEDS_PER_SIEGE, dice);
+            }
             2 => scenario.lean_to_races(dice),
             3 => scenario.lean_to_amnesia(dice),
             _ => {}
         }
         if let Some(ordeal) = Ordeal::of(seed).filter(|_| !options.too_many_faulty) {
             scenario.lean_to_ordeal(ordeal, dice);
+        }
+        for validator in &mut scenario.validators {
+            if validator.vices.contains(&Behaviour::ChoosesBatchSizes) {
+                validator.settings.consensus.batch_bytes = 1;
+            }
         }
         scenario
     }
@@ -201,6 +220,7 @@ impl Scenario {
                 duplication: dice.one_of([0, 0, 5]),
                 lateness: dice.one_of([0, 0, 2, 10]),
                 jitter: dice.one_of([1, 3, 10]) * MS,
+                bandwidth: dice.percent(10).then(|| dice.one_of([200, 2000])),
                 cuts_are_noticed: dice.percent(50),
             },
             mishaps,
@@ -301,7 +321,7 @@ fn draw_mishaps(heals_at: Micros, dice: &mut Dice) -> Vec<(Micros, Mishap)> {
             Mishap::EarlyEpochEnd => (40, 4),
             Mishap::Restlessness => (15, 1),
             Mishap::ClockJump | Mishap::ClockCorrection => (15, 2),
-            Mishap::Wipe | Mishap::EpochEnd | Mishap::DiskDamage | Mishap::Laggards => (0, 1),
+            Mishap::Wipe | Mishap::EpochEnd | Mishap::DiskDamage | Mishap::Laggards | Mishap::Absence => (0, 1),
         };
         let count = if dice.percent(chance) { dice.range(1..=most) } else { 0 };
         mishaps.extend((0..count).map(|_| (dice.range(0..heals_at), mishap)));

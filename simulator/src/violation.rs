@@ -22,6 +22,10 @@ pub enum Invariant {
     Authorisation,
     /// Once the network heals, every authorised unlock completes, every request is answered and the epoch ends.
     Progress,
+    /// However long Byzantine validators have prepared, honest ones order an item within seconds, and none stays behind.
+    Recovery,
+    /// Byzantine validators lead no more than twice their share of the stake, under rules that promise it.
+    LeaderShares,
     /// Replaying the checkpoints from genesis reproduces each validator's state.
     Replay,
     /// What a validator reads in a step is bounded by what it was sent or paid for, and what it holds by its limits.

@@ -59,6 +59,16 @@ pub enum Behaviour {
     HidesWrites,
     /// Lists an account a sliver at a time.
     ListsSlivers,
+    /// Has a chain of late vertices certified behind one peer's back, links to it at the end, and says no more.
+    KeepsASideChain,
+    /// Keeps its batches, its headers and all history from whoever is about to lead.
+    StarvesLeaders,
+    /// Keeps the same from the honest validator that is furthest behind.
+    StarvesTheSlowest,
+    /// Fills its headers with many tiny batches, or with huge ones.
+    ChoosesBatchSizes,
+    /// Proposes late whenever it leads, often just in time.
+    LeadsLate,
 }
 
 impl Behaviour {

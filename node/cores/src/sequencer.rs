@@ -109,6 +109,13 @@ impl Sequencer {
         }
     }
 
+    /// Who is likely to lead one of the next few rounds. The simulator's adversaries aim by it.
+    pub fn expected_leader(&self, round: u64) -> Option<PublicKey> {
+        let Running { committee, consensus, .. } = self.running.as_ref()?;
+        let leader = consensus.expected_leader(round)?;
+        committee.member(leader).map(|member| member.key)
+    }
+
     fn of_epoch(&mut self, epoch: Epoch) -> Option<&mut Consensus<EpochStorage>> {
         self.running.as_mut().filter(|running| running.committee.epoch() == epoch).map(|running| &mut running.consensus)
     }

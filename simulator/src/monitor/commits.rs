@@ -1,6 +1,6 @@
 //! Compares the consensus order itself, so that a fork shows even where it happens not to change the ledger.
 
-use crate::violation::{Verdict, require};
+use crate::violation::{Violation, require};
 use cuttlefish_consensus::{Commit, read_commit};
 use cuttlefish_cores::store::{EpochStorage, Store};
 use cuttlefish_crypto::Epoch;
@@ -15,20 +15,28 @@ pub struct Commits {
 }
 
 impl Commits {
-    pub fn observe(&mut self, node: usize, store: Arc<dyn Store>, epoch: Epoch, count: u64) -> Verdict {
+    /// Gives the commits that are new at this node.
+    pub fn observe(
+        &mut self,
+        node: usize,
+        store: Arc<dyn Store>,
+        epoch: Epoch,
+        count: u64,
+    ) -> Result<Vec<Commit>, Violation> {
         let storage = EpochStorage::new(store, epoch);
         let from = self.compared.insert((node, epoch), count).unwrap_or(0);
-        for commit in (from..count).filter_map(|index| read_commit(&storage, index)) {
+        let commits: Vec<_> = (from..count).filter_map(|index| read_commit(&storage, index)).collect();
+        for commit in &commits {
             let (index, round) = (commit.index, commit.round);
             let (first, theirs) = self.order.entry((epoch, index)).or_insert_with(|| (node, commit.clone()));
             require!(
-                *theirs == commit,
+                theirs == commit,
                 Agreement,
                 "commit {index} of epoch {epoch} differs: round {} at v{first}, round {round} at v{node}",
                 theirs.round
             );
         }
-        Ok(())
+        Ok(commits)
     }
 
     pub fn reached(&self, node: usize, epoch: Epoch) -> u64 {

@@ -4,6 +4,7 @@ mod authority;
 mod commits;
 mod finality;
 mod ledger;
+mod pace;
 mod reads;
 mod records;
 mod signatures;
@@ -11,6 +12,7 @@ mod terms;
 
 pub use reads::Finals;
 
+pub use pace::probe;
 pub use records::decode;
 
 use crate::{agenda::Micros, violation::Verdict};
@@ -24,6 +26,7 @@ use cuttlefish_protocol::{
 };
 use finality::Finality;
 use ledger::Ledger;
+use pace::Pace;
 use reads::Reads;
 use records::Records;
 use signatures::Signatures;
@@ -32,6 +35,7 @@ use terms::Terms;
 pub struct Monitor {
     pub ledger: Ledger,
     pub commits: Commits,
+    pub pace: Pace,
     pub signatures: Signatures,
     pub finality: Finality,
     pub authority: Authority,
@@ -44,6 +48,7 @@ impl Monitor {
         Self {
             ledger: Ledger::new(genesis),
             commits: Commits::default(),
+            pace: Pace::default(),
             signatures: Signatures::default(),
             finality: Finality::new(genesis, byzantine),
             terms: Terms::default(),

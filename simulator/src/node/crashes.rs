@@ -57,6 +57,7 @@ impl Node {
         env.coverage.add(Mark::BatchesLostInCrashes, lost as u64);
         self.damage_if_failing(env);
         env.monitor.commits.forget(self.index);
+        env.monitor.pace.forget(self.index);
         env.note(format_args!("{} crashes, and loses {lost} batches", self.party()));
         env.agenda.after(downtime / 2, Event::ProbeLinks);
         env.agenda.after(downtime, Event::Start { node: self.index });

@@ -18,11 +18,15 @@ use crate::{
     traitor::Traitor,
     violation::Verdict,
 };
+use bytes::Bytes;
+use cuttlefish_consensus::Urgency;
 use cuttlefish_cores::{
-    Core, Cores, Message, Output, Role, Step, Ticket, queries,
+    Core, Cores, Message, Output, PeerMessage, Role, Step, Ticket,
+    byzantine::Behaviour,
+    queries, sequencer,
     store::{self, MemoryStore},
 };
-use cuttlefish_crypto::{PublicKey, Signer, Timestamp};
+use cuttlefish_crypto::{Epoch, PublicKey, Signer, Timestamp};
 use cuttlefish_protocol::{
     Object, ObjectId,
     wire::{Answer, Order, Query, Request, RequestId, Response, RulesReport, ValidatorStatus},
@@ -144,6 +148,11 @@ impl Node {
         let peer = env.network.key_of(from).filter(|key| process.peers.contains(key));
         match (packet, peer) {
             (Packet::Request(id, request), _) => self.accept(Some((from, id)), request, env),
+            (Packet::Peer(PeerMessage::Consensus { epoch, message }), Some(_))
+                if self.plan.vices.contains(&Behaviour::KeepsASideChain) =>
+            {
+                self.misbehave(|traitor, env| traitor.overhear(epoch, &message, env), env);
+            }
             (Packet::Peer(message), Some(peer)) => self.enqueue(Message::from_peer(peer, message), env),
             (Packet::Response(id, response), Some(peer)) => self.enqueue(Message::answer(peer, id, response), env),
             (_, None) => {}
@@ -152,6 +161,11 @@ impl Node {
 
     pub fn obey(&mut self, order: Order, env: &mut Environment) {
         self.accept(None, Request::Operator(order), env);
+    }
+
+    /// Gives consensus an urgent item, past the other cores.
+    pub fn submit(&mut self, epoch: Epoch, item: Bytes, env: &mut Environment) {
+        self.enqueue(Message::Sequencer(sequencer::Input::Submit { epoch, item, urgency: Urgency::Urgent }), env);
     }
 
     /// Tells the cores of each link that has changed.

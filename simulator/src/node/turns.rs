@@ -115,6 +115,7 @@ impl Node {
         let core = process.cores.core(role);
         let (mut outputs, timer) = (core.written(), core.next_wake());
         if let Some(traitor) = &mut process.traitor {
+            traitor.foresee(&process.cores.sequencer, &outputs);
             outputs = traitor.corrupt(outputs, |ticket| process.open.get(&ticket).map(|open| &open.request), env);
         }
         let has_input = !process.actors[role as usize].inbox.is_empty();
@@ -147,7 +148,12 @@ impl Node {
             }
             Output::Tell { message, .. } => env.monitor.signatures.observe_peer_message(self.key(), message),
             Output::Send(Message::Executor(executor::Input::Commits { epoch, count })) => {
-                env.monitor.commits.observe(self.index, self.store.clone(), *epoch, *count)
+                let now = env.now();
+                for commit in env.monitor.commits.observe(self.index, self.store.clone(), *epoch, *count)? {
+                    env.note(format_args!("{} commits round {} of {}", self.party(), commit.round, commit.leader));
+                    env.monitor.pace.observe(self.index, *epoch, &commit, now);
+                }
+                Ok(())
             }
             Output::Gauge(gauge, value) => {
                 costs::check_held(self.party(), &self.plan.settings, self.received_bytes, *gauge, *value)

@@ -4,7 +4,7 @@ use super::{Behaviour, Traitor};
 use crate::{dice::Dice, environment::Environment};
 use cuttlefish_consensus::{
     Message,
-    messages::{Certificate, Header, Slot, Status},
+    messages::{Certificate, Header, Page, Slot, Status},
 };
 use cuttlefish_cores::{Output, PeerMessage};
 use cuttlefish_crypto::{Committee, Epoch, PublicKey, Timestamp};
@@ -13,10 +13,17 @@ impl Traitor {
     pub(super) fn tell(&mut self, mut to: Vec<PublicKey>, message: PeerMessage, env: &mut Environment) -> Vec<Output> {
         let mut outputs = Vec::new();
         if let PeerMessage::Consensus { epoch, message } = &message {
+            if self.has(Behaviour::KeepsASideChain) {
+                return outputs;
+            }
+            self.take_aim(&mut to, message, env);
+            if let Message::Proposal { .. } = message {
+                outputs.extend(self.submit_huge_batch(env));
+            }
             if self.has(Behaviour::Withholds) {
                 let chance = match message {
                     Message::Batch(_) | Message::Proposal { .. } => 70,
-                    Message::Certificate(_) | Message::Vertices { .. } => 30,
+                    Message::Certificate(_) | Message::Vertices { .. } | Message::Page(_) => 30,
                     _ => 100,
                 };
                 to = env.dice.subset(chance, to);
@@ -55,13 +62,23 @@ impl Traitor {
         let (weak_links, batches) = Default::default();
         let header = Header { slot, timestamp: Timestamp(u64::MAX), parents: all, weak_links, batches };
         let vote = header.vote(committee, self.signer())?;
-        let message = match dice.range(0..7) {
+        let message = match dice.range(0..9) {
             0 => Message::Proposal { header, signature: vote.signature },
             1 => Message::Vote(vote),
             2 => Message::Certificate(Certificate { header, signature: vote.signature }),
             3 => Message::Status(Status { round, authors: all, commits: round }),
             4 => Message::FetchHistory { from: round, held: vec![all; 3] },
             5 => Message::Fetch { vertices: vec![slot], batches: vec![(slot, vote.digest)] },
+            6 => Message::FetchPage { request: round, slots: vec![slot; 3] },
+            7 => {
+                let certificates = vec![Certificate { header, signature: vote.signature }];
+                Message::Page(Page {
+                    request: dice.range(0..4),
+                    covered: near as u32,
+                    certificates,
+                    batches: Vec::new(),
+                })
+            }
             _ => return Some(PeerMessage::CheckpointSignature { sequence: round, signature: vote.signature }),
         };
         let epoch = dice.one_of([self.epoch, self.epoch, self.epoch.next(), Epoch(u64::MAX)]);

@@ -1,10 +1,12 @@
 //! Byzantine validators. Each runs the honest cores, and rewrites, drops or adds to what they say.
 
+mod aim;
 mod ambush;
 mod answers;
 mod dag;
 mod items;
 mod reads;
+mod side_chain;
 
 use crate::environment::Environment;
 use cuttlefish_cores::{
@@ -26,6 +28,8 @@ pub struct Traitor {
     rival: Option<PeerMessage>,
     /// Whether it has sprung its ambush.
     has_struck: bool,
+    aim: aim::Aim,
+    chain: side_chain::SideChain,
     transactions: Vec<Transaction>,
     certificates: Vec<Certificate>,
     unlocks: Vec<UnlockCertificate>,
@@ -34,8 +38,8 @@ pub struct Traitor {
 impl Traitor {
     pub fn new(vices: &[Behaviour], signer: Signer, genesis: &Genesis) -> Self {
         let byzantine = Byzantine::new(vices, signer, genesis);
-        let (epoch, audience, rival, transactions, certificates, unlocks) = Default::default();
-        Self { byzantine, epoch, audience, rival, has_struck: false, transactions, certificates, unlocks }
+        let (epoch, audience, rival, aim, chain, transactions, certificates, unlocks) = Default::default();
+        Self { byzantine, epoch, audience, rival, has_struck: false, aim, chain, transactions, certificates, unlocks }
     }
 
     pub fn hear(&mut self, ticket: Ticket, request: &Request) {
@@ -85,6 +89,9 @@ impl Traitor {
         }
         if self.has(Behaviour::OrdersJunk) {
             outputs.extend(self.junk(&committee, &mut env.dice).map(|item| self.submit(item)));
+        }
+        if self.has(Behaviour::ChoosesBatchSizes) {
+            outputs.extend(self.submit_chosen_sizes(env));
         }
         outputs
     }

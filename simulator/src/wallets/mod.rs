@@ -15,7 +15,7 @@ use crate::{
     dice::Dice,
     environment::Environment,
     network::Party,
-    scenario::Scenario,
+    scenario::{Scenario, Theme},
     violation::{Verdict, require},
 };
 use cuttlefish_client::{
@@ -66,7 +66,7 @@ impl Wallets {
     /// Adds their account to the genesis. They are the clients from number `first` on.
     pub fn draw(seed: u64, first: usize, scenario: &mut Scenario) -> Self {
         let mut dice = Dice::new(!seed);
-        if scenario.ordeal.is_some() || !dice.percent(RUNS_WITH_WALLETS) {
+        if scenario.ordeal.is_some() || scenario.theme == Theme::Siege || !dice.percent(RUNS_WITH_WALLETS) {
             return Self::default();
         }
         let allocation = Allocation { owner: CAST.erin.address, coins: COINS, amount: Amount(COIN) };

@@ -39,6 +39,7 @@ impl World<'_> {
         if self.wallets.is_one_away() {
             self.end_epoch();
         }
+        self.check_recovery()?;
         // An operator who has closed one validator's epoch has to see it through.
         if let Some(epoch) = self.closing.filter(|epoch| *epoch == self.env.monitor.ledger.committee().epoch()) {
             for node in &mut self.nodes {

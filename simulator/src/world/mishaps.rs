@@ -42,6 +42,12 @@ impl World<'_> {
                 }
             }
             Mishap::Outage => self.nodes[victim].crash(left, env),
+            Mishap::Absence => {
+                if let Some(node) = self.nodes.iter_mut().rfind(|node| node.is_honest()) {
+                    env.monitor.pace.excused_until = env.now() + left / 4;
+                    node.crash(left / 4, env);
+                }
+            }
             Mishap::Blackout => self.nodes.iter_mut().for_each(|node| node.crash(downtime, env)),
             Mishap::Wipe => {
                 self.nodes.iter_mut().filter(|node| node.plan.is_wipeable).for_each(|node| node.wipe(span, env));

@@ -2,6 +2,7 @@
 
 mod ending;
 mod mishaps;
+mod probes;
 mod signatures;
 
 use crate::{
@@ -15,7 +16,7 @@ use crate::{
     monitor::Monitor,
     network::{Network, Packet, Party},
     node::Node,
-    scenario::Scenario,
+    scenario::{Scenario, Theme},
     violation::{Verdict, require},
     wallets::Wallets,
 };
@@ -114,6 +115,9 @@ impl<'a> World<'a> {
             env.agenda.after(env.dice.range(0..heals_at / 2), Event::Conditions);
         }
         env.agenda.after(heals_at, Event::Review);
+        if env.scenario.theme == Theme::Siege {
+            env.agenda.after(0, Event::Probe);
+        }
 
         self.clients[0].begin(Goal::SetUp, env)?;
         if env.scenario.successor.is_some() || env.scenario.upgrades {
@@ -143,6 +147,7 @@ impl<'a> World<'a> {
             }
             Event::ProbeLinks => self.probe_links()?,
             Event::Mishap(mishap) => self.suffer(mishap),
+            Event::Probe => self.probe()?,
             Event::Job => {
                 let goal = Goal::draw(&self.props, &mut env.dice);
                 self.clients[env.dice.range(0..CLIENTS)].begin(goal, env)?;

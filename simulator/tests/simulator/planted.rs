@@ -8,6 +8,9 @@ use cuttlefish_simulator::{Invariant, Invariant::*, Options, simulate};
 const SEARCH: usize = 600;
 /// Seeds this far apart lean the same way.
 const THEMES: usize = 4;
+/// Seeds this far apart are sieges, if one is. They take longer, so fewer are tried.
+const SIEGES: usize = 64;
+const SEARCH_OF_SIEGES: usize = 40;
 
 /// `plant` switches the bug on or off. A seed counts only if it is clean without the bug.
 fn assert_caught(plant: impl Fn(bool), first: u64, by: &[Invariant]) {
@@ -17,6 +20,10 @@ fn assert_caught(plant: impl Fn(bool), first: u64, by: &[Invariant]) {
 /// Searches only the seeds of one ordeal.
 fn assert_caught_in_ordeal(plant: impl Fn(bool), first: u64, by: &[Invariant]) {
     assert_caught_among(plant, (first..).step_by(32), by);
+}
+
+fn assert_caught_in_a_siege(plant: impl Fn(bool), first: u64, by: &[Invariant]) {
+    assert_caught_among(plant, (first..).step_by(SIEGES).take(SEARCH_OF_SIEGES), by);
 }
 
 fn assert_caught_among(plant: impl Fn(bool), seeds: impl Iterator<Item = u64>, by: &[Invariant]) {
@@ -136,4 +143,14 @@ fn a_page_that_ends_where_a_liar_says() {
 #[test]
 fn signing_from_a_store_that_lost_synced_writes() {
     assert_caught_in_ordeal(in_ledger(Fault::TrustDamagedStore), 16, &[NoEquivocation]);
+}
+
+#[test]
+fn ancestry_fetched_one_link_at_a_time() {
+    assert_caught_in_a_siege(in_consensus(consensus::Fault::AncestryLinkByLink), 65, &[Recovery]);
+}
+
+#[test]
+fn benching_any_share_of_the_stake() {
+    assert_caught_in_a_siege(in_consensus(consensus::Fault::AnyoneIsBenched), 129, &[LeaderShares]);
 }
