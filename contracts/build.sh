@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Builds contracts that use the guest library.
+# Builds contracts that use the guest library, with rustc alone. For a Cargo project use `cuttlefish contract build`.
 #
 #   contracts/build.sh SOURCE.rs [OUTPUT.wasm]   one contract of your own
 #   contracts/build.sh --examples                the examples, into contracts/built/
-#   contracts/build.sh --check                   builds them, and compares them with contracts/built/
+#   contracts/build.sh --check                   builds them and those of contracts/released/, and compares the modules
 #
 # It takes the first of $RUSTC, /usr/bin/rustc and rustc that has the wasm32-unknown-unknown target.
 # Only the compiler that contracts/built/COMPILER names gives the same bytes, so with another, --check only builds.
@@ -41,9 +41,9 @@ build() {
 }
 
 build_examples() {
-    local source
-    for source in "$here"/examples/*.rs; do
-        build "$source" "$1/$(basename "$source" .rs).wasm"
+    local example
+    for example in "$here"/examples/*/; do
+        build "${example}src/lib.rs" "$1/$(basename "$example").wasm"
     done
 }
 
@@ -65,11 +65,17 @@ case $1 in
 --check)
     mkdir "$scratch/built"
     build_examples "$scratch/built"
+    cp -r "$here/released" "$scratch"
+    for source in "$here"/released/*.rs; do
+        build "$source" "$scratch/released/$(basename "$source" .rs).wasm"
+    done
     ours=$("$compiler" --version)
     theirs=$(<"$here/built/COMPILER")
     if [[ $ours == "$theirs" ]]; then
         diff -r -x COMPILER "$scratch/built" "$here/built" ||
             fail "contracts/built/ is not what $ours makes of the sources; run '$0 --examples'"
+        diff -r "$scratch/released" "$here/released" ||
+            fail "a source of release 0.1.0 now gives another module, which its author could no longer reproduce"
     else
         echo "The examples build. Their bytes are not compared: contracts/built/ is from $theirs, and this is $ours."
     fi

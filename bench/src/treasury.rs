@@ -21,7 +21,7 @@ const ITEMS_PER_TRANSACTION: usize = MAX_COMMANDS / 2;
 pub(crate) const BALLAST_PER_TRANSACTION: u64 = 1000;
 /// Well within the fuel of one transaction.
 const JARS_PER_TRANSACTION: usize = 32;
-const JAR_MODULE: &[u8] = include_bytes!("../../contracts/built/jar.wasm");
+const JAR_MODULE: &[u8] = include_bytes!("../../contracts/released/jar.wasm");
 const SWEEPS_IN_FLIGHT: usize = 16;
 const SMALL_AMOUNT: Amount = Amount(100);
 const GAS: Argument = Argument::Input(0);

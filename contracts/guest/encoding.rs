@@ -1,8 +1,13 @@
 //! Values as bytes: integers in little-endian order, and fields one after another.
 
-use crate::{abort, require, Error, MAX_VALUE_BYTES};
+use crate::{abort, require, Error, Layout, MAX_VALUE_BYTES};
+use core::fmt;
 
+/// A value that can be an argument, an event or an object's data. [`record!`](crate::record) implements it for a struct.
 pub trait Encode: Sized {
+    /// How the module's description tells others to read these bytes.
+    const LAYOUT: Layout = Layout::Opaque;
+
     fn write(&self, output: &mut Writer);
     fn read(input: &mut Reader) -> Self;
 }
@@ -31,14 +36,14 @@ impl<'a> Reader<'a> {
     }
 }
 
-pub(crate) fn encode_into(value: &impl Encode, sink: impl FnOnce(&[u8])) {
+pub fn encode_into(value: &impl Encode, sink: impl FnOnce(&[u8])) {
     let mut output = Writer { buffer: [0; MAX_VALUE_BYTES], length: 0 };
     value.write(&mut output);
     sink(&output.buffer[..output.length]);
 }
 
 /// `source` fills the buffer and returns the value's length.
-pub(crate) fn decode_from<T: Encode>(source: impl FnOnce(&mut [u8]) -> usize) -> T {
+pub fn decode_from<T: Encode>(source: impl FnOnce(&mut [u8]) -> usize) -> T {
     let mut buffer = [0; MAX_VALUE_BYTES];
     let length = source(&mut buffer);
     let mut input = Reader(buffer.get(..length).unwrap_or_else(|| abort(Error::ENCODING)));
@@ -47,39 +52,42 @@ pub(crate) fn decode_from<T: Encode>(source: impl FnOnce(&mut [u8]) -> usize) ->
     value
 }
 
-/// Declares a struct that is encoded field by field.
-#[macro_export]
-macro_rules! record {
-    ($(#[$meta:meta])* $visibility:vis struct $name:ident {
-        $($(#[$field_meta:meta])* $field:ident: $type:ty),* $(,)?
-    }) => {
+macro_rules! thirty_two_bytes {
+    ($(#[$meta:meta])* $name:ident) => {
         $(#[$meta])*
-        $visibility struct $name {
-            $($(#[$field_meta])* $visibility $field: $type),*
+        #[derive(Clone, Copy, PartialEq, Eq)]
+        pub struct $name {
+            pub bytes: [u8; 32],
         }
 
-        impl $crate::Encode for $name {
-            fn write(&self, _output: &mut $crate::Writer) {
-                $($crate::Encode::write(&self.$field, _output);)*
+        impl Encode for $name {
+            const LAYOUT: Layout = Layout::$name;
+
+            fn write(&self, output: &mut Writer) {
+                output.put(&self.bytes);
             }
 
-            fn read(_input: &mut $crate::Reader) -> Self {
-                Self { $($field: $crate::Encode::read(_input)),* }
+            fn read(input: &mut Reader) -> Self {
+                Self { bytes: Encode::read(input) }
+            }
+        }
+
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.bytes.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
             }
         }
     };
 }
 
-record! {
+thirty_two_bytes! {
     /// An account, or the root of any other policy.
-    #[derive(Clone, Copy, PartialEq, Eq)]
-    pub struct Address { bytes: [u8; 32] }
+    Address
 }
 
-record! {
+thirty_two_bytes! {
     /// The id of an object.
-    #[derive(Clone, Copy, PartialEq, Eq)]
-    pub struct Id { bytes: [u8; 32] }
+    Id
 }
 
 impl Id {
@@ -91,6 +99,11 @@ impl Id {
         }
         text
     }
+
+    /// The same digits, as a field of an event.
+    pub fn text(&self) -> Text<64> {
+        Text { buffer: self.hex(), length: 64 }
+    }
 }
 
 /// Up to `N` bytes. It takes all that is left of its input, so in a record it must come last.
@@ -101,12 +114,34 @@ pub struct Text<const N: usize> {
 }
 
 impl<const N: usize> Text<N> {
+    /// Aborts if `text` has over `N` bytes.
+    pub fn new(text: &str) -> Self {
+        require(text.len() <= N, Error::ENCODING);
+        Self::read(&mut Reader(text.as_bytes()))
+    }
+
     pub fn as_bytes(&self) -> &[u8] {
         &self.buffer[..self.length]
     }
 }
 
+impl<const N: usize> PartialEq for Text<N> {
+    fn eq(&self, other: &Self) -> bool {
+        self.as_bytes() == other.as_bytes()
+    }
+}
+
+impl<const N: usize> Eq for Text<N> {}
+
+impl<const N: usize> fmt::Debug for Text<N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\"{}\"", self.as_bytes().escape_ascii())
+    }
+}
+
 impl<const N: usize> Encode for Text<N> {
+    const LAYOUT: Layout = Layout::Text(N);
+
     fn write(&self, output: &mut Writer) {
         output.put(self.as_bytes());
     }
@@ -119,6 +154,8 @@ impl<const N: usize> Encode for Text<N> {
 }
 
 impl<const N: usize> Encode for [u8; N] {
+    const LAYOUT: Layout = Layout::Bytes(N);
+
     fn write(&self, output: &mut Writer) {
         output.put(self);
     }
@@ -131,6 +168,8 @@ impl<const N: usize> Encode for [u8; N] {
 }
 
 impl Encode for bool {
+    const LAYOUT: Layout = Layout::Bool;
+
     fn write(&self, output: &mut Writer) {
         u8::from(*self).write(output);
     }
@@ -145,6 +184,8 @@ impl Encode for bool {
 macro_rules! integers {
     ($($type:ty),*) => {
         $(impl Encode for $type {
+            const LAYOUT: Layout = Layout::Unsigned(<$type>::BITS);
+
             fn write(&self, output: &mut Writer) {
                 output.put(&self.to_le_bytes());
             }

@@ -3,6 +3,7 @@
 //! Each call is sound because the host touches only the range that it is given, which is always a live slice.
 #![allow(unsafe_code)]
 
+#[cfg(target_arch = "wasm32")]
 mod raw {
     #[link(wasm_import_module = "cuttlefish")]
     extern "C" {
@@ -28,11 +29,22 @@ mod raw {
     }
 }
 
+#[cfg(target_arch = "wasm32")]
 macro_rules! wrap {
     ($($name:ident($($parameter:ident: $type:ty),*) $(-> $result:ty)? = ($($passed:expr),*);)*) => {
         $(#[inline]
         pub fn $name($($parameter: $type),*) $(-> $result)? {
             unsafe { raw::$name($($passed),*) }
+        })*
+    };
+}
+
+/// Editors and tests compile a contract for their own machine too, for the sake of its types.
+#[cfg(not(target_arch = "wasm32"))]
+macro_rules! wrap {
+    ($($name:ident($($parameter:ident: $type:ty),*) $(-> $result:ty)? = ($($passed:expr),*);)*) => {
+        $(pub fn $name($(_: $type),*) $(-> $result)? {
+            panic!("`{}` works only inside a ledger; call the contract with `Ledger::call`", stringify!($name))
         })*
     };
 }
@@ -56,5 +68,14 @@ wrap! {
     move_money(from: u32, to: u32, amount: u64) = (from, to, amount);
     pay(from: u32, amount: u64, to: &[u8; 32]) = (from, amount, to);
     emit(topic: &str, payload: &[u8]) = (topic.as_ptr(), topic.len(), payload.as_ptr(), payload.len());
+}
+
+#[cfg(target_arch = "wasm32")]
+wrap! {
     abort(code: u32, reason: &str) -> ! = (code, reason.as_ptr(), reason.len());
+}
+
+#[cfg(not(target_arch = "wasm32"))]
+pub fn abort(code: u32, reason: &str) -> ! {
+    panic!("aborted with code {code}: {reason}")
 }

@@ -1,22 +1,45 @@
 //! The library for writing Cuttlefish contracts. It needs neither `std` nor an allocator.
 //!
-//! A contract exports functions that take and return nothing. Each reads its objects and arguments by position.
+//! A contract declares what can be called with [`functions!`], what it stores with [`objects!`] and what it announces
+//! with [`events!`]. Those three also write the description from which callers and explorers learn names and types.
+//!
+//! Underneath, it exports functions that take and return nothing, and read their objects and arguments by position.
 //! A call that breaks one of the ledger's rules does not return: the whole transaction aborts.
 #![no_std]
 #![deny(unsafe_code)]
 
+// Brings the panic handler that a build for an editor or a test needs.
+#[cfg(not(target_arch = "wasm32"))]
+extern crate std;
+
+mod description;
 mod encoding;
 mod host;
+mod macros;
 mod object;
+#[cfg(target_arch = "wasm32")]
+mod panic;
+mod parameter;
 
+pub use description::Layout;
 pub use encoding::{Address, Encode, Id, Reader, Text, Writer};
 pub use object::{Coin, Kind, Object, Type, Typed};
+
+/// For this library's macros and the test library alone.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::{
+        description::{Entry, Role},
+        encoding::{decode_from, encode_into},
+        parameter::{Parameter, Positions},
+    };
+}
 
 /// The most bytes that an argument, an event or a [`Type`] may encode to. [`Object::read`] has no such limit.
 pub const MAX_VALUE_BYTES: usize = 1024;
 
 /// Why a contract gives up. The ledger shows both parts to the caller.
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Error(pub u32, pub &'static str);
 
 /// The library's own codes start at 1000.
@@ -54,7 +77,7 @@ pub fn emit(topic: &str, payload: &impl Encode) {
     encoding::encode_into(payload, |bytes| host::emit(topic, bytes));
 }
 
-#[panic_handler]
-fn panic(_: &core::panic::PanicInfo) -> ! {
-    abort(Error::PANIC)
+/// The payload of one of this module's events. [`events!`] implements it.
+pub trait Event: Encode {
+    const TOPIC: &'static str;
 }

@@ -132,7 +132,7 @@ impl Deref for Coin {
     }
 }
 
-/// The data of one of this module's types.
+/// The data of one of this module's types. [`objects!`](crate::objects) implements it.
 pub trait Type: Encode {
     const NAME: &'static str;
     /// Whether an owner may give such an object away without asking this module.

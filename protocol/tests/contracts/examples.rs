@@ -1,11 +1,11 @@
-//! The committed builds of the examples do what their sources say.
+//! The examples as release 0.1.0 built them still do what their sources say.
 
 use crate::ledger::{ALICE, BOB, CAROL, Ledger, address, call, cause, created, number, succeeds};
 use cuttlefish_protocol::{Abort, Address, Amount, Argument, Command, Effects, Event, ObjectId, Owner};
 
-pub const JAR: &[u8] = include_bytes!("../../../contracts/built/jar.wasm");
-const GAME: &[u8] = include_bytes!("../../../contracts/built/game.wasm");
-const AUCTION: &[u8] = include_bytes!("../../../contracts/built/auction.wasm");
+pub const JAR: &[u8] = include_bytes!("../../../contracts/released/jar.wasm");
+const GAME: &[u8] = include_bytes!("../../../contracts/released/game.wasm");
+const AUCTION: &[u8] = include_bytes!("../../../contracts/released/auction.wasm");
 
 const EITHER_PLAYER: Address = Address([0xee; 32]);
 const BAD_ENCODING: u32 = 1001;

@@ -5,8 +5,8 @@ use bytes::Bytes;
 use cuttlefish_client::TransactionBuilder;
 use cuttlefish_protocol::{Abort, Address, Amount, Argument, Command, Object, ObjectId, Status, Transaction};
 
-const JAR: &[u8] = include_bytes!("../../../contracts/built/jar.wasm");
-const AUCTION: &[u8] = include_bytes!("../../../contracts/built/auction.wasm");
+const JAR: &[u8] = include_bytes!("../../../contracts/released/jar.wasm");
+const AUCTION: &[u8] = include_bytes!("../../../contracts/released/auction.wasm");
 
 pub struct Contracts {
     pub jar: ObjectId,
