@@ -1,8 +1,8 @@
 //! The command tree.
 
 use crate::{
-    audit, bench, consensus_bench, context::Context, demo, faucet, gateway, genesis, help, node, output::Report,
-    reference, simulate, testnet, wallet,
+    audit, bench, consensus_bench, context::Context, contract, demo, faucet, gateway, genesis, help, node,
+    output::Report, reference, simulate, testnet, wallet,
 };
 use anyhow::Result;
 use clap::{Parser, Subcommand};
@@ -25,6 +25,9 @@ pub enum Command {
     Testnet(testnet::Command),
     #[command(flatten)]
     Wallet(Box<wallet::Command>),
+    /// Write, build and test a contract
+    #[command(subcommand)]
+    Contract(contract::Command),
     Faucet(faucet::Command),
     Audit(audit::Command),
     Bench(Box<bench::Command>),
@@ -48,6 +51,7 @@ impl Command {
             Self::Demo(command) => block_on(context, command.run(context)),
             Self::Wallet(command) => block_on(context, command.run(context)),
             Self::Testnet(command) => block_on(context, command.run(context)),
+            Self::Contract(command) => command.run(context),
             Self::Audit(command) => block_on(context, command.run(context)),
             Self::Bench(command) => command.run(context),
             Self::BenchConsensus(command) => block_on(context, crate::interrupt::interruptible(command.run(context))),
@@ -64,7 +68,7 @@ impl Command {
 }
 
 /// Only commands that wait on the network pay for a runtime, and a validator brings its own.
-fn block_on(context: &Context, command: impl Future<Output = Result<Report>>) -> Result<Report> {
+pub fn block_on(context: &Context, command: impl Future<Output = Result<Report>>) -> Result<Report> {
     run_on(tokio::runtime::Runtime::new()?, context, command)
 }
 

@@ -6,6 +6,7 @@ mod commands;
 mod compose;
 mod consensus_bench;
 mod context;
+mod contract;
 mod demo;
 mod error;
 mod faucet;
@@ -23,7 +24,7 @@ mod testnet;
 mod values;
 mod wallet;
 
-use clap::Parser;
+use clap::{Parser, error::ErrorKind};
 use commands::Cli;
 use cuttlefish_testnet::internal::record_own_pid;
 use std::process::ExitCode;
@@ -32,7 +33,11 @@ use std::process::ExitCode;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    match Cli::try_parse() {
+    let parsed = Cli::try_parse().or_else(|error| match error.kind() {
+        ErrorKind::DisplayHelp => contract::show::Show::asked_of_call().ok_or(error),
+        _ => Err(error),
+    });
+    match parsed {
         Ok(Cli { context, command }) => {
             let recorded = record_own_pid().map_err(Into::into);
             output::conclude(context.json, recorded.and_then(|()| command.run(&context)))

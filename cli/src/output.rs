@@ -54,6 +54,11 @@ impl Report {
         self
     }
 
+    /// For adding keys below the top.
+    pub fn json_mut(&mut self) -> &mut Value {
+        &mut self.json
+    }
+
     /// Prints as any report does, and exits with the status of `code`.
     pub fn failing(self, code: ErrorCode) -> Self {
         Self { failure: Some(code), ..self }

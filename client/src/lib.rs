@@ -14,6 +14,8 @@ mod code;
 mod committees;
 mod config;
 #[doc(hidden)]
+pub mod description;
+#[doc(hidden)]
 pub mod driver;
 mod error;
 #[doc(hidden)]

@@ -12,6 +12,7 @@ mod explain;
 mod history;
 mod journal;
 mod list;
+mod named;
 mod obstacles;
 mod payments;
 mod policy;

@@ -1,6 +1,7 @@
 use super::{
     book::Book,
-    reports::{created_lines, effects_json, event_lines},
+    named::{add_event_fields, add_object_fields, event_lines},
+    reports::{created_lines, effects_json},
 };
 use crate::{
     context::Context,
@@ -9,10 +10,7 @@ use crate::{
     output::{Report, table},
 };
 use anyhow::Result;
-use cuttlefish_client::{
-    Client, ErrorCode,
-    wallet::{WalletError, contents_words},
-};
+use cuttlefish_client::{Client, ErrorCode, description::Catalog, wallet::WalletError};
 use cuttlefish_protocol::{
     Amount, Contents, EntryId, Object, ObjectId, Status, TxDigest, UnlockDigest, wire::ObjectReport,
 };
@@ -79,17 +77,19 @@ impl Balance {
 
 impl Objects {
     pub async fn run(self, context: &Context) -> Result<Report> {
-        let (client, holder) = (context.client().await?, Book::open(context)?.address(&self.account)?);
+        let (client, book) = (context.client().await?, Book::open(context)?);
+        let holder = book.address(&self.account)?;
         let objects = client.owned(holder).await?;
         if objects.is_empty() {
             warn_of_slip(context, &client, &self.account).await?;
         }
+        let catalog = Catalog::fetch_for(&client, &objects).await;
         let row = |object: &Object| {
             [
                 object.id.to_string(),
                 object.version.to_string(),
                 object.contents.kind().into(),
-                contents_words(&object.contents),
+                catalog.contents_words(&object.contents, &|address| book.name(address)),
             ]
         };
         let text = if objects.is_empty() {
@@ -98,7 +98,7 @@ impl Objects {
             table(["ID", "VERSION", "TYPE", "HOLDS"], objects.iter().map(row))
         };
         Ok(Report::new(
-            json!({"address": holder, "objects": objects.iter().map(object_json).collect::<Vec<_>>()}),
+            json!({"address": holder, "objects": objects.iter().map(|it| object_json(it, &catalog)).collect::<Vec<_>>()}),
             text,
         ))
     }
@@ -109,6 +109,7 @@ impl OneObject {
         let (client, book) = (context.client().await?, Book::open(context)?);
         let (object, survey) = tokio::try_join!(client.object(self.id), client.reports(self.id))?;
         let object = object.ok_or(WalletError::NoObject(self.id))?;
+        let catalog = Catalog::fetch_for(&client, std::slice::from_ref(&object)).await;
         let (mut locks, mut flags, mut rows) = (Vec::new(), Vec::new(), Vec::new());
         for (validator, report) in &survey {
             let index = validator.index;
@@ -133,10 +134,10 @@ impl OneObject {
             "{} {}\nowner: {owner}\nholds: {}\n\n{}",
             object.contents.kind(),
             object.reference(),
-            contents_words(&object.contents),
+            catalog.contents_words(&object.contents, &|address| book.name(address)),
             table(["VALIDATOR", "VERSION", "UNLOCKING", "LOCKED TO"], rows),
         );
-        let mut json = object_json(&object);
+        let mut json = object_json(&object, &catalog);
         (json["locks"], json["flags"]) = (json!(locks), json!(flags));
         Ok(Report::new(json, text))
     }
@@ -151,9 +152,12 @@ impl Tx {
                 Status::Success => "success".into(),
                 Status::Aborted { cause, .. } => format!("aborted: {cause}"),
             };
-            let events = event_lines(&effects.events);
-            let text = format!("{status}\n{}{events}fee {}", created_lines(&book, &effects), effects.fee);
-            (effects_json(&effects), text, EntryId::Transaction(digest))
+            let catalog = Catalog::fetch(&client, effects.events.iter().map(|event| event.emitter)).await;
+            let events = event_lines(&catalog, &book, &effects.events);
+            let text = format!("{status}{events}\n{}fee {}", created_lines(&book, &effects), effects.fee);
+            let mut json = effects_json(&effects);
+            add_event_fields(&mut json, &catalog, &effects.events);
+            (json, text, EntryId::Transaction(digest))
         } else if let Some(unlocked) = client.receipt(UnlockDigest(digest.0)).await? {
             let (outcome, fee) = (unlocked.receipt.outcome, unlocked.receipt.fee);
             let json = json!({"digest": digest, "status": "success", "outcome": outcome.to_string(), "fee": fee});
@@ -188,7 +192,7 @@ async fn checkpoint_of(client: &Client, id: EntryId) -> Result<Option<u64>> {
 }
 
 #[deny(clippy::wildcard_enum_match_arm)]
-fn object_json(object: &Object) -> Value {
+fn object_json(object: &Object, catalog: &Catalog) -> Value {
     let mut json = match &object.contents {
         Contents::Coin(balance) => json!({"balance": balance}),
         Contents::RegulatedCoin(coin) => {
@@ -208,6 +212,7 @@ fn object_json(object: &Object) -> Value {
         }),
         _ => json!({}),
     };
+    add_object_fields(&mut json, catalog, &object.contents);
     json["id"] = json!(object.id);
     json["version"] = json!(object.version);
     json["type"] = json!(object.contents.kind());

@@ -8,7 +8,7 @@ use crate::{
 use anyhow::Result;
 use cuttlefish_client::{
     ErrorCode,
-    wallet::{Done, Freed, Proposal, bytes_words, now},
+    wallet::{Done, Freed, Proposal, now},
 };
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{
@@ -64,12 +64,6 @@ pub fn created_lines(book: &Book, effects: &Effects) -> String {
         public => format!("new object {}, {public}\n", object.id),
     };
     effects.created().map(line).collect()
-}
-
-pub fn event_lines(events: &[Event]) -> String {
-    let line =
-        |event: &Event| format!("event {}: {}\n", bytes_words(event.topic.as_bytes()), bytes_words(&event.payload));
-    events.iter().map(line).collect()
 }
 
 pub fn freed(desk: &Desk, freed: &Freed) -> Report {

@@ -1,9 +1,18 @@
 use crate::harness::*;
-use serde_json::Value;
+use serde_json::{Value, json};
 use std::fs;
+
+const RELEASED_JAR: &[u8] = include_bytes!("../../../contracts/released/jar.wasm");
 
 fn publish(net: &Net, example: &str) -> String {
     net.json(&format!("publish --example {example} --from alice"))["module"].as_str().unwrap().into()
+}
+
+/// The jar of release 0.1.0, which has no description, with this one.
+fn publish_jar_described_as(net: &Net, description: &str) -> String {
+    let section = wat::parse_str(format!(r#"(module (@custom "cuttlefish.description" {description:?}))"#)).unwrap();
+    fs::write(net.scratch().join("jar.wasm"), [RELEASED_JAR, &section[8..]].concat()).unwrap();
+    net.json("publish jar.wasm --from alice")["module"].as_str().unwrap().into()
 }
 
 fn created<const N: usize>(report: &Value) -> [String; N] {
@@ -84,14 +93,17 @@ fn an_endless_loop_costs_its_caller_and_nobody_else() {
 #[test]
 fn mistakes_are_named_before_anything_is_sent() {
     let net = Net::up("--validators 1");
-    let jar = publish(&net, "jar");
+    fs::write(net.scratch().join("released.wasm"), RELEASED_JAR).unwrap();
+    let [jar] = created(&net.json("publish released.wasm --from alice"));
+    fs::write(net.scratch().join("notes.txt"), "not a module").unwrap();
     let balance = net.balance("alice");
     fs::write(net.scratch().join("source.rs"), "fn main() {}").unwrap();
     fs::write(net.scratch().join("greedy.wasm"), wat::parse_str("(module (memory 500))").unwrap()).unwrap();
     let coin = net.coins("alice")[0].id;
 
     for (arguments, status, code, words) in [
-        ("publish source.rs".into(), 1, "bad_file", "not valid WebAssembly"),
+        ("publish source.rs".into(), 1, "bad_file", "it is Rust source"),
+        ("publish notes.txt".into(), 1, "bad_file", "it does not begin as a compiled module does; nothing"),
         ("publish greedy.wasm".into(), 1, "bad_file", "500 pages of memory, but the limit is 32"),
         ("publish absent.wasm".into(), 1, "bad_file", "absent.wasm"),
         (format!("call {jar} shake"), 2, "usage", "it has deposit, open, smash, withdraw"),
@@ -125,4 +137,66 @@ fn a_call_in_a_file_says_what_it_does_and_a_contracts_event_opens_a_policy() {
     let smash = net.json(&format!("call {module} smash object:{jar} account:carol --from alice"));
     net.await_checkpointed([digest_of(&smash)]);
     net.json(claim);
+}
+
+#[test]
+fn a_described_function_has_help_and_its_values_are_checked_and_shown_by_name() {
+    let net = Net::up("--validators 1");
+    let (module, twin) = (publish(&net, "auction"), publish(&net, "auction"));
+    let open =
+        |module| created(&net.json(&format!("call {module} open 'a lamp' alice alice reserve=300 --from alice")));
+    let ([auction, gavel], [_, counterfeit]) = (open(&module), open(&twin));
+
+    let overview =
+        ["bid(auction: object(auction), coin: coin, bidder: address)", "deed(auction: id, title: text(200))"];
+    assert_mentions(&net.text(&format!("call {module} --help")), &overview);
+    let help = ["Bids all of a coin.", "bid auction=... coin=... bidder=...", "an account's name or address"];
+    assert_mentions(&net.text(&format!("call {module} bid --from bob -h")), &help);
+    assert_mentions(&net.text("call --help"), &["NAME=VALUE"]);
+
+    let balance = net.balance("alice");
+    for (values, words) in [
+        (format!("bid {auction} 300"), "no value is given for `bidder`"),
+        (format!("bid {auction} lots bob"), "`coin` takes an amount"),
+        (format!("bid {gavel} 300 bob"), r#"is a "gavel" of contract"#),
+        (format!("close {auction} {counterfeit}"), &twin),
+    ] {
+        assert_mentions(&net.error(&format!("call {module} {values} --from alice"), 2, "usage"), &[words, "Usage: "]);
+    }
+    let unchecked = format!("call {module} close object:{auction} object:{counterfeit} --raw --from alice");
+    assert_mentions(&net.error(&unchecked, 1, "refused"), &["code 1002"]);
+    assert_eq!(net.balance("alice"), balance);
+
+    let fields = r#"{open: true, reserve: 300, seller: alice, leader: alice, title: "a lamp"}"#;
+    assert_mentions(&net.text(&format!("object {auction}")), &[fields]);
+    let reserve = json!({"name": "reserve", "type": "number", "value": "300"});
+    assert_eq!(net.json(&format!("object {auction}"))["fields"][1], reserve);
+    assert_mentions(&net.text("objects alice"), &[&format!("{{auction: {auction}}}")]);
+    let bid = net.text(&format!("call {module} bid {auction} 300 bob --from bob --out bid.toml"));
+    assert_mentions(&bid, &[&format!("with {{auction: {auction}, coin: "), "bidder: bob}", "leader: bob"]);
+
+    let closed = net.json(&format!("call {module} close {auction} {gavel} --from alice"));
+    let tx = format!("tx {}", digest_of(&closed));
+    assert_eq!(closed["events"][0]["fields"], json!([{"name": "auction", "type": "text", "value": auction}]));
+    assert_eq!(net.json(&tx)["events"], closed["events"]);
+    assert_mentions(&net.text(&tx), &[&format!(r#"event "unsold": {{auction: "{auction}"}}"#)]);
+}
+
+#[test]
+fn a_description_is_only_text_and_a_bad_one_is_ignored() {
+    let net = Net::up("--validators 1");
+    let sly = "function open\ndoc \u{1b}[2J\u{202e}sly\nargument owner:address\ntype jar\nfields deposits:u32\n";
+    let module = publish_jar_described_as(&net, sly);
+
+    for help in [net.text(&format!("call {module} --help")), net.text(&format!("call {module} open --help"))] {
+        assert_mentions(&help, &[r"\u{1b}[2J\u{202e}sly"]);
+    }
+    let [jar] = created(&net.json(&format!("call {module} open alice --from alice")));
+    // `deposit` is not described, and the jar's eight bytes are no `u32`.
+    net.json(&format!("call {module} deposit object:{jar} coin:5 --from alice"));
+    assert_mentions(&net.text(&format!("object {jar}")), &["the data 0x0100000000000000"]);
+
+    let module = publish_jar_described_as(&net, "function open\nargument owner:float\n");
+    let called = net.run(&format!("call {module} open account:alice --from alice")).expect(0);
+    assert_mentions(&called.stderr, &["line 2 of its description has an unknown type"]);
 }

@@ -8,6 +8,7 @@ mod coins;
 mod command_line;
 mod committee;
 mod confined;
+mod contract_kit;
 mod contracts;
 mod damage;
 mod epochs;

@@ -54,8 +54,11 @@ fn run(steps: &[Step]) {
         eprintln!("$ {command}");
         let status = command.rsplit_once("# exits ").map_or(0, |(_, status)| status.parse().unwrap());
         let script = format!("exec 2>&1\n{command}");
-        let output =
-            Background::start(net.program("sh").args(["-c", &script]).env("PATH", &path)).finish().expect(status);
+        let output = Background::start(
+            net.program("sh").args(["-c", &script]).env("PATH", &path).env_remove("CARGO_TARGET_DIR"),
+        )
+        .finish()
+        .expect(status);
         let mut lines = output.stdout.lines();
         for pattern in shown {
             let found = lines.find_map(|line| matching(&squeezed(pattern), &squeezed(line), words.clone()));

@@ -1,6 +1,7 @@
 //! Says in plain words what a transaction does. The words come from running it, not from its author.
 
 use super::{Plan, Proposal, Purse, planner::is_blocked};
+use crate::description::{Catalog, Value, named_words};
 use cuttlefish_protocol::{
     Address, Argument, Command, Contents, Invalid, Object, ObjectId, Owner, Status,
     document::printable,
@@ -43,11 +44,12 @@ impl Plan {
         if let Status::Aborted { cause, .. } = &execution.effects.status {
             lines.push(format!("it aborts, and only the fee is paid: {cause}"));
         }
-        lines.extend(self.calls(name));
+        let catalog = Catalog::of(&self.inputs);
+        lines.extend(self.calls(&catalog, name));
         lines.extend(money_moves(&execution, payer, name));
-        lines.extend(object_changes(&execution, name));
+        lines.extend(object_changes(&execution, &catalog, name));
         lines.extend(execution.effects.events.iter().map(|event| {
-            let (topic, payload) = (bytes_words(event.topic.as_bytes()), bytes_words(&event.payload));
+            let (topic, payload) = (bytes_words(event.topic.as_bytes()), catalog.payload_words(event, name));
             format!("object {} emits the event {topic} with {payload}", event.emitter)
         }));
         let (fee, budget) = (execution.effects.fee, self.transaction.budget);
@@ -56,20 +58,20 @@ impl Plan {
             let warning = "it uses a shared object, which this file cannot vouch for: the result may differ, \
                 and may involve all of";
             let owned = self.inputs.iter().filter(|input| input.holder().is_some());
-            let owned =
-                owned.map(|input| format!("{}'s {}", owner_words(input, name), contents_words(&input.contents)));
+            let owned = owned.map(|input| {
+                format!("{}'s {}", owner_words(input, name), catalog.contents_words(&input.contents, name))
+            });
             lines.push(format!("{warning} {}", owned.collect::<Vec<_>>().join(", ")));
         }
         Ok(lines)
     }
 
-    fn calls<'a>(&'a self, name: Namer<'a>) -> impl Iterator<Item = String> + 'a {
-        let object_words = |argument: &Argument| match *argument {
+    fn calls<'a>(&'a self, catalog: &'a Catalog, name: Namer<'a>) -> impl Iterator<Item = String> + 'a {
+        let id_of = move |argument: &Argument| match *argument {
             Argument::Input(position) => self.inputs.get(usize::from(position)).map(|input| input.id),
             Argument::Created(position) => Some(ObjectId::created_by(&self.transaction.digest(), position.into())),
         };
-        let object_words =
-            move |argument: &Argument| object_words(argument).map_or("(none)".into(), |id| id.to_string());
+        let object_words = move |argument: &Argument| id_of(argument).map_or("(none)".into(), |id| id.to_string());
         let argument_words = move |bytes: &[u8]| match (bytes.try_into(), bytes.try_into()) {
             (Ok(address), _) if name(Address(address)) != Address(address).to_string() => name(Address(address)),
             (_, Ok(number)) if bytes.contains(&0) => u64::from_le_bytes(number).to_string(),
@@ -77,6 +79,12 @@ impl Plan {
         };
         self.transaction.commands.iter().filter_map(move |command| {
             let Command::Call { module, function, objects, arguments } = command else { return None };
+            let described = id_of(module).and_then(|module| catalog.function(module, function));
+            let ids: Option<Vec<_>> = objects.iter().map(|object| id_of(object).map(Value::Id)).collect();
+            if let Some(fields) = described.and_then(|it| it.decode(ids?, arguments.iter().map(|bytes| &bytes[..]))) {
+                let (function, fields) = (bytes_words(function.as_bytes()), named_words(&fields, name));
+                return Some(format!("calls {function} of contract {} with {fields}", object_words(module)));
+            }
             let list = |lead, items: Vec<String>| match items.is_empty() {
                 true => String::new(),
                 false => format!(" {lead} {}", items.join(", ")),
@@ -110,7 +118,8 @@ fn money_moves(execution: &Execution, payer: Option<Address>, name: Namer) -> Ve
     changes.into_iter().map(sentence).collect()
 }
 
-fn object_changes(execution: &Execution, name: Namer) -> Vec<String> {
+fn object_changes(execution: &Execution, catalog: &Catalog, name: Namer) -> Vec<String> {
+    let contents_words = |contents| catalog.contents_words(contents, name);
     let mut before: BTreeMap<_, _> = execution.consumed.iter().map(|object| (object.id, object)).collect();
     let mut lines = Vec::new();
     for after in &execution.written {
@@ -191,9 +200,21 @@ pub fn contents_words(contents: &Contents) -> String {
 /// Bytes as short quoted text, or else as hex.
 #[doc(hidden)]
 pub fn bytes_words(bytes: &[u8]) -> String {
+    // Small integers are valid UTF-8 too: 300 in two bytes is a comma and a control character.
+    let is_number = |text: &str| matches!(text.len(), 1 | 2 | 4 | 8) && text.contains(char::is_control);
     let start = match std::str::from_utf8(bytes) {
-        Ok(text) if !text.contains('\0') => printable(&format!("{:?}", &text[..text.floor_char_boundary(SHOWN_BYTES)])),
+        Ok(text) if !text.contains('\0') && !is_number(text) => {
+            printable(&format!("{:?}", &text[..text.floor_char_boundary(SHOWN_BYTES)]))
+        }
         _ => format!("0x{}", hex::encode(&bytes[..bytes.len().min(SHOWN_BYTES)])),
     };
     if bytes.len() > SHOWN_BYTES { format!("{start}... ({} bytes)", bytes.len()) } else { start }
+}
+
+#[test]
+fn a_number_is_not_mistaken_for_text() {
+    assert_eq!(bytes_words(&300_u16.to_le_bytes()), "0x2c01");
+    assert_eq!(bytes_words(&[7]), "0x07");
+    assert_eq!(bytes_words(b"ok"), r#""ok""#);
+    assert_eq!(bytes_words(b"two\nlines"), r#""two\nlines""#);
 }

@@ -78,7 +78,12 @@ impl Program {
 
 /// The interpreter's own words on a module that it rejects.
 pub(super) fn diagnose(code: &[u8]) -> Option<String> {
-    Module::validate(&Engine::new(&config()), code).err().map(|error| error.to_string())
+    // For this it would list the bytes that it expected and found, one to a line.
+    if !code.starts_with(b"\0asm") {
+        return Some("it does not begin as a compiled module does".into());
+    }
+    let words = Module::validate(&Engine::new(&config()), code).err()?.to_string();
+    Some(words.split_whitespace().collect::<Vec<_>>().join(" "))
 }
 
 fn fault_in(code: &[u8], error: &Error) -> ModuleFault {
