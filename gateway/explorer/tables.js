@@ -1,8 +1,8 @@
 // The tables that several pages show.
 
 import { clock, count, whole } from "./format.js";
-import { badge, bytes, checkpointLink, link, soft, table, text } from "./parts.js";
-import { statusBadge, summary } from "./words.js";
+import { badge, checkpointLink, link, soft, table, text } from "./parts.js";
+import { payloadWords, statusBadge, summary } from "./words.js";
 
 const WHEN = [["Checkpoint", "number optional"], ["Time", "number optional"]];
 const when = (item) => [checkpointLink(item.checkpoint), soft(clock(item.timestamp_ms))];
@@ -25,7 +25,7 @@ export const entryTable = (entries, whenEmpty) =>
 export const eventTable = (items, whenEmpty) =>
   table([["Topic"], ["Payload", "prose"], ["Emitter", "optional"], ["Transaction"], ...WHEN],
     items.map(({ event, ...item }) => [
-      text(event.topic), bytes(event.payload), link("object", event.emitter), link("transaction", item.transaction),
+      text(event.topic), payloadWords(event), link("object", event.emitter), link("transaction", item.transaction),
       ...when(item),
     ]), whenEmpty);
 

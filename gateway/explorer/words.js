@@ -1,11 +1,29 @@
 // Commands, owners and contents in plain words.
 
-import { count, whole } from "./format.js";
+import { count, likelyNumber, printable, whole } from "./format.js";
 import { badge, bytes, link, soft, text } from "./parts.js";
 
 const account = (address) => link("account", address);
 const object = (named) => (typeof named === "number" ? `new object ${named}` : link("object", named));
 const listed = (items) => items.flatMap((item, at) => (at ? [", ", item] : [item]));
+
+const VALUES = {
+  bool: (value) => value,
+  number: whole,
+  address: account,
+  id: object,
+  created: (value) => object(Number(value)),
+  text,
+  bytes,
+};
+
+/** The fields that a contract names. Its author chose the names, so they are text too. */
+const fieldsWords = (fields) => (fields.length === 0 ? soft("nothing")
+  : listed(fields.map(({ name, type, value }) => [soft(printable(name), ": "), (VALUES[type] ?? text)(value)])));
+
+const argumentWords = (digits) => (likelyNumber(digits) == null ? bytes(digits) : whole(likelyNumber(digits)));
+
+export const payloadWords = (event) => (event.fields ? fieldsWords(event.fields) : bytes(event.payload));
 
 const COMMANDS = {
   transfer: (it) => ["Give ", object(it.object), " to ", account(it.to)],
@@ -27,8 +45,10 @@ const COMMANDS = {
   publish: (it) => [`Publish a contract of ${count(it.code.length / 2, "byte")}`],
   call: (it) => [
     "Call ", text(it.function), " of ", object(it.module),
-    it.objects.length > 0 && [" on ", listed(it.objects.map(object))],
-    it.arguments.length > 0 && [" with ", listed(it.arguments.map(bytes))],
+    it.fields?.length > 0 ? [" with ", fieldsWords(it.fields)] : [
+      it.objects.length > 0 && [" on ", listed(it.objects.map(object))],
+      it.arguments.length > 0 && [" with ", listed(it.arguments.map(argumentWords))],
+    ],
   ],
 };
 
@@ -61,7 +81,10 @@ const CONTENTS = {
   counter: (it) => [whole(it.count)],
   committee: (it) => [count(it.members.length, "validator")],
   module: (it) => [`${count(it.size, "byte")} of WebAssembly`],
-  typed: (it) => [text(it.name), " of ", object(it.module), ` holding ${whole(it.balance)} and `, bytes(it.data)],
+  typed: (it) => [
+    text(it.name), " of ", object(it.module), ` holding ${whole(it.balance)} and `,
+    it.fields ? fieldsWords(it.fields) : bytes(it.data),
+  ],
 };
 
 export const contentsWords = (contents) => CONTENTS[contents.type](contents);

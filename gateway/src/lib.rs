@@ -12,6 +12,7 @@ mod json;
 mod limits;
 mod links;
 mod metrics;
+mod naming;
 mod proxies;
 mod rate;
 mod recent;
@@ -112,6 +113,7 @@ impl Gateway {
             recipients: Recipients::default().with_genesis(&genesis),
             links: links::Links::new(dir, genesis, timeout),
             archive: archive::Archive::new(),
+            modules: naming::Modules::default(),
             recent: recent::Recent::default(),
             faucet,
             reservations: Default::default(),

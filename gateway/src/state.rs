@@ -1,6 +1,6 @@
 use crate::{
-    archive::Archive, faucet::Faucet, links::Links, metrics::Metrics, proxies::Proxies, rate::Limiter, recent::Recent,
-    sites::Sites,
+    archive::Archive, faucet::Faucet, links::Links, metrics::Metrics, naming::Modules, proxies::Proxies, rate::Limiter,
+    recent::Recent, sites::Sites,
 };
 use cuttlefish_client::wallet::{Recipients, Reservations};
 use cuttlefish_crypto::SecretKey;
@@ -12,6 +12,7 @@ use tokio::sync::{Mutex, Semaphore};
 pub struct State {
     pub links: Links,
     pub archive: Archive,
+    pub modules: Modules,
     pub recent: Recent,
     pub recipients: Recipients,
     pub faucet: Option<Faucet>,

@@ -1,5 +1,6 @@
 use super::{
     book::Book,
+    named::add_event_fields,
     reads::warn_of_slip,
     reports::{effects_json, time_words},
 };
@@ -9,7 +10,7 @@ use crate::{
     output::{Report, table},
 };
 use anyhow::Result;
-use cuttlefish_client::{HistoryCursor, HistoryItem, wallet::bytes_words};
+use cuttlefish_client::{HistoryCursor, HistoryItem, description::Catalog, wallet::bytes_words};
 use cuttlefish_protocol::{Address, Argument, Command, Status, Transaction, execution::Action};
 use serde_json::{Value, json};
 
@@ -58,9 +59,11 @@ impl History {
         } else if page.pruned {
             text += "\nvalidators have pruned anything older";
         }
+        let emitters = items.iter().flat_map(|item| &item.effects.events).map(|event| event.emitter);
+        let catalog = Catalog::fetch(&client, emitters.filter(|_| context.json)).await;
         let json = json!({
             "address": account,
-            "transactions": items.iter().map(item_json).collect::<Vec<_>>(),
+            "transactions": items.iter().map(|item| item_json(item, &catalog)).collect::<Vec<_>>(),
             "next": page.next.map(|next| next.to_string()),
             "pruned": page.pruned,
         });
@@ -68,8 +71,9 @@ impl History {
     }
 }
 
-fn item_json(item: &HistoryItem) -> Value {
+fn item_json(item: &HistoryItem, catalog: &Catalog) -> Value {
     let mut json = effects_json(&item.effects);
+    add_event_fields(&mut json, catalog, &item.effects.events);
     json["checkpoint"] = json!(item.checkpoint);
     json["timestamp_ms"] = json!(item.timestamp.0);
     json

@@ -1,6 +1,6 @@
 import { find, poll, post } from "../api.js";
 import { html, update } from "../dom.js";
-import { readable, whole } from "../format.js";
+import { printable, readable, whole } from "../format.js";
 import { action, badge, block, card, facts, heading, hex, link, notice, soft, table } from "../parts.js";
 import { contentsWords, ownerWords } from "../words.js";
 import { paged } from "./lists.js";
@@ -30,7 +30,8 @@ export function object({ root, id, network, signal }) {
     update(top,
       heading("Object", hex(id), object && badge("grey", object.contents.type)),
       !object && notice("grey", "Not found", "It never existed, or it has been deleted."),
-      locks && [verdict(locks, remedy) || freed?.cloneNode(true), lockCard(locks)]);
+      locks && [verdict(locks, remedy) || freed?.cloneNode(true), lockCard(locks)],
+      object?.contents.description && declarations(object.contents.description));
     update(details, object ? describe(object, network) : soft("There is no present version."));
   }
   poll(signal, 1000, refresh);
@@ -44,6 +45,17 @@ function describe({ version, digest, owner, contents, producer }, network) {
     ["Version", whole(version)],
     ["Written by", producer === network.chain ? "genesis" : link("transaction", producer)],
     ["Digest", hex(digest)]);
+}
+
+function declarations({ functions, types, events }) {
+  const theirs = (words) => html("span", { class: "theirs" }, printable(words));
+  const row = (kind) => ({ name, doc, fields }) => [
+    kind,
+    [theirs(`${name}(${fields.map((field) => `${field.name}: ${field.type}`).join(", ")})`), doc && soft(theirs(doc))],
+  ];
+  const rows = [...functions.map(row("function")), ...types.map(row("object")), ...events.map(row("event"))];
+  return card("Interface", soft("as its author describes it"),
+    table([["Kind"], ["Declaration", "prose"]], rows));
 }
 
 const history = (changes) =>

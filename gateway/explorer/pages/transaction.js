@@ -1,8 +1,8 @@
 import { find, poll } from "../api.js";
 import { html, update } from "../dom.js";
 import { whole } from "../format.js";
-import { badge, bytes, card, encoded, facts, heading, hex, link, notice, soft, table, text } from "../parts.js";
-import { commandWords, ownerWords, statusBadge } from "../words.js";
+import { badge, card, encoded, facts, heading, hex, link, notice, soft, table, text } from "../parts.js";
+import { commandWords, ownerWords, payloadWords, statusBadge } from "../words.js";
 import { journey } from "./journey.js";
 
 const NEVER = "18446744073709551615";
@@ -31,7 +31,7 @@ function describe(report) {
     transaction && html("div", { class: "halves" }, commands(transaction, effects), inputs(transaction)),
     effects && changes(effects),
     effects?.events.length > 0 && card("Events", null, table([["Topic"], ["Payload", "prose"], ["Emitter"]],
-      effects.events.map((event) => [text(event.topic), bytes(event.payload), link("object", event.emitter)]))),
+      effects.events.map((event) => [text(event.topic), payloadWords(event), link("object", event.emitter)]))),
     card("Bytes and proofs", soft("BCS, in hex"),
       encoded("Transaction", transaction?.bcs), encoded("Certificate", report.certificate),
       encoded("Effects", effects?.bcs), encoded("Proof of finality", report.proof?.bcs),

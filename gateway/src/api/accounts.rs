@@ -27,7 +27,7 @@ pub async fn history(state: Data<State>, address: Path<Id>, paging: Query<Paging
     let (cursor, limit) = (paging.position()?, paging.room()?.items);
     let page = state.links.client()?.history(Address(address.0), cursor, limit).await?;
     Ok(Json(AccountHistory {
-        items: page.items.into_iter().map(Into::into).collect(),
+        items: state.named(page.items.into_iter().map(Into::into).collect()).await,
         next: page.next.map(|next| Cursor(next.to_string())),
         pruned: page.pruned,
     }))

@@ -59,6 +59,8 @@ pub struct Trial {
     written: Vec<Object>,
 }
 
+crate::json::nameable!(Trial: transaction, effects, written);
+
 impl Trial {
     fn new(transaction: &ledger::Transaction, run: &Execution) -> Self {
         let written = run.written.iter().map(Into::into).collect();
@@ -113,7 +115,7 @@ pub async fn transaction(state: Data<State>, request: Json<Body<TransactionReque
     check_recipients(&state, recipients).await?;
     let spender = Spender::new(state.links.client()?, Keyring::default()).with_reservations(state.reservations.clone());
     let plan = spender.plan(&intent, epochs).await?;
-    Ok(Json(Trial::new(&plan.transaction, &plan.trial()?)))
+    Ok(Json(state.named(Trial::new(&plan.transaction, &plan.trial()?)).await))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -131,7 +133,7 @@ pub async fn dry_run(state: Data<State>, request: Json<Body<Unsigned>>) -> Reply
     if transaction.chain != client.chain() {
         return Err(Invalid::WrongChain { ours: client.chain(), theirs: transaction.chain }.into());
     }
-    Ok(Json(Trial::new(&transaction, &client.dry_run(&transaction).await?)))
+    Ok(Json(state.named(Trial::new(&transaction, &client.dry_run(&transaction).await?)).await))
 }
 
 #[derive(Deserialize, ToSchema)]

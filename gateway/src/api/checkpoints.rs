@@ -48,7 +48,7 @@ pub async fn entries(state: Data<State>, sequence: Path<u64>, paging: Query<Pagi
     let items: Vec<_> =
         shown.map(|(position, entry)| Entry::new(&opened.certified.checkpoint, position, entry)).collect();
     let next = Some(first + items.len()).filter(|next| *next < opened.entries.len());
-    Ok(Json(Page::new(items, next)))
+    Ok(Json(Page::new(state.named(items).await, next)))
 }
 
 pub fn absent(sequence: u64) -> ApiError {

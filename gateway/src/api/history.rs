@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     error::ApiError,
-    json::{Entry, Event, Hex, Id, Proof},
+    json::{Entry, Event, Hex, Id, Nameable, Proof},
     state::State,
 };
 use actix_web::web::{Data, Json, Path, Query};
@@ -44,7 +44,7 @@ impl FromStr for Position {
 }
 
 /// `select` gives a checkpoint's items, oldest first, and `show` one of them with its size.
-async fn search<S, T>(
+async fn search<S, T: Nameable>(
     state: &State,
     paging: &Paging,
     select: impl Fn(&[ledger::Entry]) -> Vec<S>,
@@ -57,7 +57,7 @@ async fn search<S, T>(
     let mut fetched = stream::iter(fetches).buffered(READ_AHEAD);
     let (mut items, mut searched, mut next) = (Vec::new(), 0, None);
     while let Some(opened) = fetched.try_next().await? {
-        let Some(opened) = opened else { return Ok(Json(Page::new(items, None::<Position>))) };
+        let Some(opened) = opened else { return Ok(Json(Page::new(state.named(items).await, None::<Position>))) };
         let (checkpoint, mut selected) = (&opened.certified.checkpoint, select(&opened.entries));
         let sequence = checkpoint.sequence;
         selected.truncate(from.filter(|from| from.sequence == sequence).map_or(usize::MAX, |from| from.item));
@@ -72,7 +72,7 @@ async fn search<S, T>(
             break;
         }
     }
-    Ok(Json(Page::new(items, next)))
+    Ok(Json(Page::new(state.named(items).await, next)))
 }
 
 async fn search_entries(state: &State, paging: &Paging, unlocks: bool) -> Reply<Page<Entry>> {
@@ -121,6 +121,8 @@ pub struct SettledEvent {
     checkpoint: u64,
     timestamp_ms: u64,
 }
+
+crate::json::nameable!(SettledEvent: event);
 
 /// Checkpointed events, newest first.
 #[utoipa::path(get, path = "/v1/events", tag = "events", params(EventFilter),

@@ -57,6 +57,8 @@ struct Rival {
     signed: SignedTransaction,
 }
 
+crate::json::nameable!(Rival: transaction);
+
 /// Each validator's lock on an object, and the transactions that hold them.
 #[utoipa::path(get, path = "/v1/objects/{id}/locks", tag = "objects", params(("id" = Id, Path)),
     responses((status = 200, description = "Each validator's word, unverified", body = Locks)))]
@@ -91,7 +93,8 @@ pub async fn locks(state: Data<State>, id: Path<Id>) -> Reply<Locks> {
         validators: indices(*signers),
         signed: signed.into(),
     });
-    Ok(Json(Locks { key: (&key).into(), state: judge(&camps, &committee), validators, rivals: rivals.collect() }))
+    let rivals = state.named(rivals.collect()).await;
+    Ok(Json(Locks { key: (&key).into(), state: judge(&camps, &committee), validators, rivals }))
 }
 
 /// `camps` are the validators that signed each rival.

@@ -27,7 +27,7 @@ pub async fn object(state: Data<State>, id: Path<Id>) -> Reply<Object> {
     let id = ObjectId(id.0);
     let object = state.links.client()?.object(id).await?;
     let absent = || ApiError::not_found(format!("there is no object {id}: it never existed, or has been deleted"));
-    Ok(Json((&object.ok_or_else(absent)?).into()))
+    Ok(Json(state.named((&object.ok_or_else(absent)?).into()).await))
 }
 
 /// A settled transaction that used up a version of an object.
@@ -96,7 +96,7 @@ pub async fn owned(state: Data<State>, address: Path<Id>, paging: Query<Paging>)
     let page = state.links.client()?.owned_page(Address(address.0), after).await?;
     let shown: Vec<_> = page.objects.iter().take_while(|object| room.take(object.size())).collect();
     let next = if shown.len() < page.objects.len() { shown.last().map(|object| object.id) } else { page.next };
-    Ok(Json(Page::new(shown.into_iter().map(Into::into).collect(), next)))
+    Ok(Json(Page::new(state.named(shown.into_iter().map(Into::into).collect()).await, next)))
 }
 
 #[derive(Serialize, ToSchema)]

@@ -25,7 +25,8 @@ use utoipa::ToSchema;
 #[utoipa::path(post, path = "/v1/transactions", operation_id = "submit_transaction", tag = "transactions",
     request_body = SignedTransaction, responses((status = 200, description = "It is final, aborted or not", body = Finalized)))]
 pub async fn submit(state: Data<State>, request: Json<Body<SignedTransaction>>) -> Reply<Finalized> {
-    Ok(Json((&execute(&state, &state.links.client()?, request.parse()?).await?).into()))
+    let finalized = execute(&state, &state.links.client()?, request.parse()?).await?;
+    Ok(Json(state.named((&finalized).into()).await))
 }
 
 pub async fn execute(
@@ -78,6 +79,8 @@ pub struct TransactionReport {
     /// That a checkpoint holds them.
     inclusion: Option<Proof>,
 }
+
+json::nameable!(TransactionReport: transaction, effects);
 
 /// A transaction's way from votes to a checkpoint, with its proofs.
 #[utoipa::path(get, path = "/v1/transactions/{digest}", operation_id = "transaction", tag = "transactions",
@@ -133,7 +136,7 @@ pub async fn report(state: Data<State>, digest: Path<Id>) -> Reply<TransactionRe
         report.voters = voters_for(&client, &seen.ok_or_else(unknown)?).await?;
         report.stage = if report.voters.is_some() { Stage::Voting } else { Stage::Stale };
     }
-    Ok(Json(report))
+    Ok(Json(state.named(report).await))
 }
 
 async fn waiting_certificate(client: &Client, digest: TxDigest) -> Option<Certificate> {

@@ -59,7 +59,7 @@ pub async fn submit(state: Data<State>, request: Json<Body<SignedUnlock>>) -> Re
         _ => error.into(),
     })?;
     state.recent.wrote(EntryId::Unlock(unlocked.receipt.request), None, sent.elapsed());
-    Ok(Json((&unlocked).into()))
+    Ok(Json(state.named((&unlocked).into()).await))
 }
 
 /// How an unlock settled. It waits for one that is under way.
@@ -73,5 +73,5 @@ pub async fn report(state: Data<State>, digest: Path<Id>) -> Reply<Unlocked> {
     if let Some(inclusion) = record.and_then(|record| record.inclusion) {
         unlocked.proof = Finality::Checkpoint(Box::new(inclusion));
     }
-    Ok(Json((&unlocked).into()))
+    Ok(Json(state.named((&unlocked).into()).await))
 }

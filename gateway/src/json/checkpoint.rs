@@ -58,6 +58,8 @@ pub struct Entry {
     receipt: Option<Receipt>,
 }
 
+super::nameable!(Entry: transaction, effects);
+
 impl Member {
     pub fn all(roster: &Roster) -> Vec<Self> {
         let view = |member: &cuttlefish_crypto::Member| Self {

@@ -1,6 +1,6 @@
-use super::{Decimal, Hex, Id, Member};
+use super::{Decimal, Field, Hex, Id, Member, Nameable, Namer};
 use crate::error::ApiError;
-use cuttlefish_client::wallet::Intent;
+use cuttlefish_client::{description::Value, wallet::Intent};
 use cuttlefish_protocol::{self as ledger, Address, Amount, ObjectId};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -16,24 +16,81 @@ pub enum Argument {
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
 pub enum Command {
-    Transfer { object: Argument, to: Id },
-    Split { coin: Argument, amount: Decimal },
-    Merge { into: Argument, from: Argument },
-    GiveToParent { object: Argument, parent: Id },
-    CreateData { owner: Id, data: Hex },
-    SetData { object: Argument, data: Hex },
-    CreateCounter { owner: Id },
-    Increment { counter: Argument },
-    Delete { object: Argument },
-    Freeze { object: Argument },
-    Share { object: Argument },
-    Emit { emitter: Argument, topic: String, payload: Hex },
-    CreateCurrency { issuer: Id, name: String },
-    Mint { capability: Argument, amount: Decimal, to: Id },
-    SetBlocked { capability: Argument, coin: Argument, blocked: bool },
-    SetCommittee { object: Argument, members: Vec<Member> },
-    Publish { code: Hex },
-    Call { module: Argument, function: String, objects: Vec<Argument>, arguments: Vec<Hex> },
+    Transfer {
+        object: Argument,
+        to: Id,
+    },
+    Split {
+        coin: Argument,
+        amount: Decimal,
+    },
+    Merge {
+        into: Argument,
+        from: Argument,
+    },
+    GiveToParent {
+        object: Argument,
+        parent: Id,
+    },
+    CreateData {
+        owner: Id,
+        data: Hex,
+    },
+    SetData {
+        object: Argument,
+        data: Hex,
+    },
+    CreateCounter {
+        owner: Id,
+    },
+    Increment {
+        counter: Argument,
+    },
+    Delete {
+        object: Argument,
+    },
+    Freeze {
+        object: Argument,
+    },
+    Share {
+        object: Argument,
+    },
+    Emit {
+        emitter: Argument,
+        topic: String,
+        payload: Hex,
+    },
+    CreateCurrency {
+        issuer: Id,
+        name: String,
+    },
+    Mint {
+        capability: Argument,
+        amount: Decimal,
+        to: Id,
+    },
+    SetBlocked {
+        capability: Argument,
+        coin: Argument,
+        blocked: bool,
+    },
+    SetCommittee {
+        object: Argument,
+        members: Vec<Member>,
+    },
+    Publish {
+        code: Hex,
+    },
+    Call {
+        module: Argument,
+        function: String,
+        objects: Vec<Argument>,
+        arguments: Vec<Hex>,
+        /// What `objects` and `arguments` mean, if the contract describes the function. A request's are ignored.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schema(read_only)]
+        fields: Option<Vec<Field>>,
+    },
 }
 
 impl Command {
@@ -78,6 +135,7 @@ impl Command {
                 function,
                 objects: objects.into_iter().map(named).collect(),
                 arguments: arguments.into_iter().map(|bytes| Hex(bytes.into())).collect(),
+                fields: None,
             },
             _ => unreachable!("the lint above demands an arm for each command"),
         }
@@ -128,12 +186,26 @@ impl Command {
                 C::SetCommittee { object: named(object), roster: Member::roster(members)? }
             }
             Self::Publish { code } => C::Publish { code: code.0.into() },
-            Self::Call { module, function, objects, arguments } => C::Call {
+            Self::Call { module, function, objects, arguments, .. } => C::Call {
                 module: named(module),
                 function,
                 objects: objects.into_iter().map(named).collect(),
                 arguments: arguments.into_iter().map(|bytes| bytes.0.into()).collect(),
             },
         })
+    }
+}
+
+impl Nameable for Command {
+    fn name_fields(&mut self, namer: &mut Namer) {
+        let Self::Call { module: Argument::Existing(module), function, objects, arguments, fields } = self else {
+            return;
+        };
+        let objects = objects.iter().map(|object| match object {
+            Argument::Existing(id) => Value::Id(ObjectId(id.0)),
+            Argument::Created(position) => Value::Created(*position),
+        });
+        let arguments = arguments.iter().map(|bytes| &bytes.0[..]);
+        *fields = namer.fields(*module, |catalog, it| catalog.function(it, function)?.decode(objects, arguments));
     }
 }

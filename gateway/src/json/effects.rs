@@ -1,4 +1,4 @@
-use super::{Decimal, Hex, Id, Proof, Reference, object::Owner};
+use super::{Decimal, Field, Hex, Id, Nameable, Namer, Proof, Reference, nameable, object::Owner};
 use cuttlefish_protocol as ledger;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -43,6 +43,9 @@ pub struct Event {
     emitter: Id,
     topic: String,
     payload: Hex,
+    /// What `payload` means, if its contract describes it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fields: Option<Vec<Field>>,
 }
 
 /// What a transaction did.
@@ -91,7 +94,7 @@ impl From<cuttlefish_client::Path> for Path {
 impl From<&ledger::Event> for Event {
     fn from(event: &ledger::Event) -> Self {
         let (key, emitter) = (Id(event.key().0), Id(event.emitter.0));
-        Self { key, emitter, topic: event.topic.clone(), payload: Hex(event.payload.to_vec()) }
+        Self { key, emitter, topic: event.topic.clone(), payload: Hex(event.payload.to_vec()), fields: None }
     }
 }
 
@@ -133,3 +136,22 @@ impl From<&cuttlefish_client::Finalized> for Finalized {
         }
     }
 }
+
+impl Nameable for Event {
+    fn name_fields(&mut self, namer: &mut Namer) {
+        self.fields = namer.fields(self.emitter, |catalog, it| catalog.event_fields(it, &self.topic, &self.payload.0));
+    }
+}
+
+impl Nameable for Effects {
+    fn name_fields(&mut self, namer: &mut Namer) {
+        // An emitter that the transaction changed is no module, and need not be fetched.
+        for event in &mut self.events {
+            if !self.consumed.iter().any(|input| input.id == event.emitter) {
+                event.name_fields(namer);
+            }
+        }
+    }
+}
+
+nameable!(Finalized: effects);

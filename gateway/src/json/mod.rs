@@ -3,6 +3,7 @@
 mod checkpoint;
 mod command;
 mod effects;
+mod fields;
 mod object;
 mod proof;
 mod scalars;
@@ -12,6 +13,8 @@ mod unlock;
 pub use checkpoint::{Checkpoint, Entry, Member};
 pub use command::Command;
 pub use effects::{Effects, Event, Finalized, Path};
+pub(crate) use fields::nameable;
+pub use fields::{Description, Field, Nameable, Namer};
 pub use object::{Object, Reference};
 pub use proof::{Proof, indices};
 pub use scalars::{Decimal, Hex, Id};

@@ -1,4 +1,4 @@
-use super::{Decimal, Hex, Id, Member};
+use super::{Decimal, Description, Field, Hex, Id, Member, Nameable, Namer};
 use cuttlefish_protocol as ledger;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -53,6 +53,8 @@ pub enum Contents {
     /// A contract. Its code is in the object's `bcs`.
     Module {
         size: usize,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        description: Option<Description>,
     },
     /// An object that a contract defines.
     Typed {
@@ -61,6 +63,9 @@ pub enum Contents {
         transferable: bool,
         balance: Decimal,
         data: Hex,
+        /// What `data` means, if its contract describes it.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        fields: Option<Vec<Field>>,
     },
 }
 
@@ -110,13 +115,14 @@ impl From<&ledger::Contents> for Contents {
             ledger::Contents::Data(data) => Self::Data { data: Hex(data.to_vec()) },
             ledger::Contents::Counter(count) => Self::Counter { count: Decimal(*count) },
             ledger::Contents::Committee(roster) => Self::Committee { members: Member::all(roster) },
-            ledger::Contents::Module(code) => Self::Module { size: code.len() },
+            ledger::Contents::Module(code) => Self::Module { size: code.len(), description: Description::of(code) },
             ledger::Contents::Typed(typed) => Self::Typed {
                 module: Id(typed.module.0),
                 name: typed.name.clone(),
                 transferable: typed.transferable,
                 balance: typed.balance.into(),
                 data: Hex(typed.data.to_vec()),
+                fields: None,
             },
             _ => unreachable!("the lint above demands an arm for each kind"),
         }
@@ -128,5 +134,13 @@ impl From<&ledger::Object> for Object {
         let Reference { id, version, digest } = (&object.reference()).into();
         let (owner, contents) = (object.owner.into(), (&object.contents).into());
         Self { id, version, digest, owner, contents, producer: Id(object.producer.0), bcs: Hex::bcs(object) }
+    }
+}
+
+impl Nameable for Object {
+    fn name_fields(&mut self, namer: &mut Namer) {
+        if let Contents::Typed { module, name, data, fields, .. } = &mut self.contents {
+            *fields = namer.fields(*module, |catalog, module| catalog.object_fields(module, name, &data.0));
+        }
     }
 }

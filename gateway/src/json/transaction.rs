@@ -30,6 +30,8 @@ pub struct Transaction {
     bcs: Hex,
 }
 
+super::nameable!(Transaction: commands);
+
 /// The system transaction that ends an unlock: it moves each key up one version, unchanged but for the fee.
 #[derive(Serialize, ToSchema)]
 pub struct NoOp {

@@ -46,6 +46,8 @@ pub struct Unlocked {
     proof: Proof,
 }
 
+super::nameable!(Unlocked: effects);
+
 impl From<UnlockOutcome> for Outcome {
     #[deny(clippy::wildcard_enum_match_arm)]
     fn from(outcome: UnlockOutcome) -> Self {

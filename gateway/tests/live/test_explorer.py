@@ -1,12 +1,14 @@
 import threading
 from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from typing import Any
 
 import pytest
 from browser import Browser
-from scenery import MARKUP, Scenery
+from scenery import MARKUP, REVERSED, Scenery
 from selenium.webdriver.common.keys import Keys
-from testnet import api, cuttlefish, eventually, gateway_url
+from testnet import ROOT, api, cuttlefish, eventually, gateway_url
 
 
 def test_the_overview_follows_the_network(browser: Browser, scenery: Scenery) -> None:
@@ -81,6 +83,35 @@ def test_users_bytes_stay_text(browser: Browser, scenery: Scenery) -> None:
         assert browser.texts("main img, main b") == []
     browser.sees("0xff00")
     browser.visit("object/<b>bold", "There is no such page")
+
+
+def test_a_contracts_values_have_names_and_numbers_are_numbers(browser: Browser, tmp_path: Path) -> None:
+    def publish(code: bytes) -> str:
+        (tmp_path / "module.wasm").write_bytes(code)
+        return str(cuttlefish("publish", str(tmp_path / "module.wasm"), "--from", "carol")["module"])
+
+    def call(module: str, *values: str) -> Any:
+        return cuttlefish("call", module, *values, "--from", "carol")
+
+    house = publish((ROOT / "contracts/built/auction.wasm").read_bytes())
+    opened = call(house, "open", MARKUP, "1300", "carol", "carol")
+    browser.visit(f"transaction/{opened['digest']}", f"title: {MARKUP}", "reserve: 1,300", "auctioneer: ")
+    browser.visit(f"object/{opened['created'][0]}", "open: true, reserve: 1,300", f"title: {MARKUP}")
+    assert browser.texts("main img, main b") == []
+    browser.photograph("contract-object")
+    closed = call(house, "close", *opened["created"])
+    browser.visit(f"transaction/{closed['digest']}", "In checkpoint", f"auction: {opened['created'][0]}")
+    browser.visit("events", f"auction: {opened['created'][0]}")
+    browser.visit(f"object/{house}", "bid(auction: object(auction), coin: coin, bidder: address)", "Bids all of a coin")
+    browser.photograph("contract")
+
+    released = (ROOT / "contracts/released/auction.wasm").read_bytes()
+    opened = call(publish(released), "open", "u16:300", "300", "account:carol", "account:carol")
+    browser.visit(f"transaction/{opened['digest']}", "with 0x2c01, 300, 0x")
+
+    section = b"\x16cuttlefish.description" + f"function bid\ndoc {MARKUP}{REVERSED}".encode()
+    browser.visit(f"object/{publish(released + bytes([0, len(section)]) + section)}", MARKUP + "gpj.\\u{202e}exe")
+    assert browser.texts("main img, main b") == []
 
 
 def test_search_and_the_keyboard_reach_everything(browser: Browser, scenery: Scenery) -> None:

@@ -1,5 +1,6 @@
 //! The HTTP API and the faucet. `gateway/test` drives the explorer, and checks the OpenAPI document.
 
+mod contracts;
 mod faucet;
 mod http;
 mod reads;

@@ -157,9 +157,10 @@ impl Reader {
         }
         if self.with_entries {
             let entries = archive.entries(client, checkpoint).await?.ok_or_else(pruned)?;
-            for (position, entry) in entries.iter().enumerate() {
+            let shown = entries.iter().enumerate().map(|(position, entry)| Entry::new(checkpoint, position, entry));
+            for (entry, shown) in entries.iter().zip(self.state.named(shown.collect::<Vec<_>>()).await) {
                 let name = if matches!(entry, ledger::Entry::Unlock(_)) { "unlock" } else { "transaction" };
-                self.pending.push_back(event(name, &Entry::new(checkpoint, position, entry)).into());
+                self.pending.push_back(event(name, &shown).into());
             }
         }
         let reached = Bookmark { sequence, digest: Some(checkpoint.digest()) };
