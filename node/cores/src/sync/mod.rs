@@ -233,7 +233,9 @@ impl Sync {
             (Task::Ancestors { from, last, digest, .. }, Ok(Answer::Ancestors(chain))) => {
                 self.take_ancestors(from, (last, digest), chain, now)
             }
-            (Task::Ancestors { from, is_pruned: true, .. }, Err(_)) => self.note_pruned(from, now),
+            (Task::Ancestors { from, is_pruned: true, .. }, Err(Refusal::Unknown | Refusal::Unsupported { .. })) => {
+                self.note_pruned(from, now)
+            }
             (Task::Signatures { from, last }, Ok(Answer::Checkpoints(page))) => {
                 self.take_signatures(from, last, page, now)
             }

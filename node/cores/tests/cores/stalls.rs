@@ -124,6 +124,29 @@ fn one_honest_holder_is_enough_for_history_that_nobody_can_sign_again() {
 }
 
 #[test]
+fn a_peer_that_lacks_a_signature_and_is_busy_does_not_count_as_having_pruned() {
+    let mut net = TestNet::with(Settings { retain_epochs: NonZeroU64::new(1), ..Settings::default() });
+    net.validators[Z].archive = true;
+    net.restart(Z);
+    pay(&mut net);
+    net.crash(C);
+    (0..3).for_each(|_| net.advance_epoch());
+    net.crash(B);
+    net.z_answers = |response| {
+        Some(match response {
+            Response::Answer(Answer::Checkpoints(_)) => Refusal::Unknown.into(),
+            Response::Answer(Answer::Ancestors(_)) => Refusal::Busy { retry_after_ms: 100 }.into(),
+            other => other,
+        })
+    };
+
+    net.start(C);
+    net.pass(Duration::from_secs(10));
+
+    assert_eq!((net.status(C).built, net.count(C, Counter::SnapshotsInstalled)), (1, 0));
+}
+
+#[test]
 fn a_doctored_chain_of_ancestors_is_refused() {
     let mut net = TestNet::new();
     pay(&mut net);
