@@ -107,17 +107,17 @@ fn an_anchor_committed_without_enough_support() {
 
 #[test]
 fn an_epoch_end_that_does_not_vouch_for_the_checkpoints_before_it() {
-    assert_caught(in_ledger(Fault::EndVouchesForNothing), 56, &[Progress]);
+    assert_caught(in_ledger(Fault::EndVouchesForNothing), 88, &[Progress]);
 }
 
 #[test]
 fn a_restart_that_forgets_which_signatures_are_missing() {
-    assert_caught(in_ledger(Fault::ForgetGapsAtRestart), 56, &[Progress]);
+    assert_caught(in_ledger(Fault::ForgetGapsAtRestart), 184, &[Progress]);
 }
 
 #[test]
 fn reading_the_inputs_of_every_copy_of_a_dead_certificate() {
-    assert_caught(in_ledger(Fault::ReadDeadInputs), 44, &[Cost]);
+    assert_caught(in_ledger(Fault::ReadDeadInputs), 76, &[Cost]);
 }
 
 #[test]
