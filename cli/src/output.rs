@@ -7,12 +7,14 @@ use cuttlefish_protocol::document::printable;
 use serde_json::{Value, json};
 use std::{
     io::{self, Write},
+    os::fd::AsFd,
     process::ExitCode,
     sync::{
         OnceLock,
         atomic::{AtomicBool, Ordering},
     },
 };
+use tokio::{io::Interest, net::unix::pipe};
 
 static OBJECT_PRINTED: AtomicBool = AtomicBool::new(false);
 static READER_LEFT: AtomicBool = AtomicBool::new(false);
@@ -147,6 +149,21 @@ pub fn to_stderr(text: &str) {
 /// Whether a reader is known to have gone.
 pub fn stdout_is_closed() -> bool {
     READER_LEFT.load(Ordering::Relaxed) || STDOUT_FAULT.get().is_some()
+}
+
+/// Completes when the reader of a pipe, a socket or a terminal has gone, also while there is nothing to write.
+pub async fn stdout_closes() {
+    // Nothing is written through this. A plain file cannot be watched, and has no reader to lose.
+    if let Ok(stdout) = io::stdout().as_fd().try_clone_to_owned().and_then(pipe::Sender::from_owned_fd_unchecked) {
+        while let Ok(ready) = stdout.ready(Interest::WRITABLE).await {
+            if ready.is_write_closed() {
+                return;
+            }
+            // Makes the next turn wait for a change.
+            let _ = stdout.try_io(|| Err::<(), _>(io::ErrorKind::WouldBlock.into()));
+        }
+    }
+    std::future::pending().await
 }
 
 /// A reader that stops early, as `head` does, is no failure, and the command still finishes its work.

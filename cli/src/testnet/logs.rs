@@ -8,7 +8,8 @@ use crate::{
 use anyhow::Result;
 use cuttlefish_testnet::{Testnet, internal::Process};
 use serde_json::json;
-use std::time::Duration;
+use std::{pin::pin, time::Duration};
+use tokio::time::timeout;
 
 const FOLLOW_INTERVAL: Duration = Duration::from_millis(200);
 
@@ -40,8 +41,8 @@ impl Logs {
             return Ok(report);
         }
         report.print(false);
-        while !output::stdout_is_closed() {
-            tokio::time::sleep(FOLLOW_INTERVAL).await;
+        let mut reader_leaves = pin!(output::stdout_closes());
+        while !output::stdout_is_closed() && timeout(FOLLOW_INTERVAL, &mut reader_leaves).await.is_err() {
             for (process, offset) in processes.iter().zip(&mut offsets) {
                 let (lines, end) = process.log_from(*offset);
                 *offset = end;
