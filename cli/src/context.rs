@@ -2,8 +2,13 @@
 
 use crate::{error::failure, output, values};
 use anyhow::Result;
-use cuttlefish_client::{Client, ErrorCode, NetworkConfig, wallet::Wallet};
+use cuttlefish_client::{
+    Client, ErrorCode, NetworkConfig,
+    wallet::{self, Wallet},
+};
+use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::Genesis;
+use cuttlefish_testnet::internal::require_usable;
 pub use cuttlefish_testnet::internal::{quoted, shown};
 use futures_util::future::join_all;
 use std::{
@@ -66,7 +71,12 @@ impl Context {
     }
 
     pub fn genesis(&self) -> Result<Genesis> {
-        Ok(self.network()?.genesis)
+        Ok(self.stored_network()?.genesis)
+    }
+
+    /// The time on the network's clock, which a testnet can move. Without a network, the system's.
+    pub fn now(&self) -> Timestamp {
+        self.stored_network().map_or_else(|_| wallet::now(), |network| network.now())
     }
 
     pub fn wallet(&self) -> Result<Wallet> {
@@ -84,7 +94,14 @@ impl Context {
         join_all(std::mem::take(&mut *self.clients.lock().await).iter().map(Client::close)).await;
     }
 
+    /// Fails if what is sent would reach another folder's testnet, or one in the middle of a revert.
     pub fn network(&self) -> Result<NetworkConfig> {
+        let network = self.stored_network()?;
+        require_usable(&self.dir, &self.command(""))?;
+        Ok(network)
+    }
+
+    fn stored_network(&self) -> Result<NetworkConfig> {
         self.require_network()?;
         Ok(NetworkConfig::load(&self.dir)?)
     }

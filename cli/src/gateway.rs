@@ -53,7 +53,7 @@ pub struct Command {
 impl Command {
     pub async fn run(self, context: &Context) -> Result<Report> {
         let stop = interrupt::signalled()?;
-        context.require_network()?;
+        context.network()?;
         let mut options = Options::new(&context.dir, self.listen);
         options.faucet = self.faucet_key(context)?.map(|key| (key, self.faucet_amount));
         if self.staging && options.faucet.is_none() {
@@ -98,7 +98,7 @@ fn host(text: &str) -> Result<String, &'static str> {
     is_plain.then(|| text.to_owned()).ok_or("write one name, such as gateway, with no scheme, path or wildcard")
 }
 
-fn origin(text: &str) -> Result<String, &'static str> {
+pub fn origin(text: &str) -> Result<String, &'static str> {
     let text = text.trim().trim_end_matches('/');
     let authority = text.strip_prefix("http://").or_else(|| text.strip_prefix("https://"));
     let is_origin = authority.is_some_and(|authority| host(authority).is_ok());

@@ -26,7 +26,7 @@ mod wallet;
 
 use clap::{Parser, error::ErrorKind};
 use commands::Cli;
-use cuttlefish_testnet::internal::record_own_pid;
+use cuttlefish_testnet::internal::settle_in;
 use std::process::ExitCode;
 
 #[global_allocator]
@@ -39,8 +39,8 @@ fn main() -> ExitCode {
     });
     match parsed {
         Ok(Cli { context, command }) => {
-            let recorded = record_own_pid().map_err(Into::into);
-            output::conclude(context.json, recorded.and_then(|()| command.run(&context)))
+            let prepared = interrupt::undo_inheritance().and_then(|()| Ok(settle_in()?));
+            output::conclude(context.json, prepared.and_then(|()| command.run(&context)))
         }
         Err(error) => output::conclude_unparsed(&error),
     }

@@ -1,11 +1,11 @@
 //! `cuttlefish node`.
 
 use crate::{error::failure, help::examples, logging::Logging, output::Report};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use cuttlefish_client::ErrorCode;
 use cuttlefish_crypto::ValidatorKeys;
 use cuttlefish_node::Config;
-use cuttlefish_testnet::internal::CONFIG_FILE;
+use cuttlefish_testnet::internal::{CONFIG_FILE, join_timeline, require_startable};
 use serde_json::json;
 use std::{
     io::{self, Read},
@@ -35,12 +35,35 @@ pub enum Command {
         #[arg(long)]
         config: PathBuf,
     },
+    /// Copy the store of a stopped validator of a testnet
+    #[command(hide = true)]
+    SaveStore(StoreCopy),
+    /// Replace the store of a stopped validator of a testnet, which then forgets what it has signed since
+    #[command(hide = true)]
+    RestoreStore(StoreCopy),
+}
+
+#[derive(clap::Args)]
+pub struct StoreCopy {
+    #[arg(long)]
+    config: PathBuf,
+    #[arg(long)]
+    copy: PathBuf,
+}
+
+impl StoreCopy {
+    fn store(&self) -> Result<PathBuf> {
+        let config = load(&self.config)?;
+        ensure!(config.testing.timeline.is_some(), "only a testnet's validators can be saved and reverted");
+        Ok(config.store)
+    }
 }
 
 impl Command {
     pub fn run(self) -> Result<Report> {
         match self {
             Self::Run { config, report_fault_for, logging } => {
+                require_startable(&file_in(&config))?;
                 let mut config = load(&config)?;
                 config.report_fault_for = report_fault_for.unwrap_or(config.report_fault_for);
                 logging.start()?;
@@ -48,13 +71,27 @@ impl Command {
                 Ok(Report::new(json!({"stopped": true}), ""))
             }
             Self::Create { config } => create(&load(&config)?),
+            Self::SaveStore(paths) => {
+                cuttlefish_node::copy_store(&paths.store()?, &paths.copy)?;
+                Ok(Report::new(json!({}), ""))
+            }
+            Self::RestoreStore(paths) => {
+                cuttlefish_node::restore_store(&paths.copy, &paths.store()?)?;
+                Ok(Report::new(json!({}), ""))
+            }
         }
     }
 }
 
+fn file_in(path: &Path) -> PathBuf {
+    if path.is_dir() { path.join(CONFIG_FILE) } else { path.to_owned() }
+}
+
 fn load(path: &Path) -> Result<Config> {
-    let file = if path.is_dir() { path.join(CONFIG_FILE) } else { path.to_owned() };
-    Config::load(file).map_err(|error| failure(ErrorCode::BadFile, error))
+    let file = file_in(path);
+    let mut config = Config::load(&file).map_err(|error| failure(ErrorCode::BadFile, error))?;
+    join_timeline(&file, &mut config);
+    Ok(config)
 }
 
 /// It fails where there is a key file, so a validator that has lost its store cannot get one that signs at once.

@@ -1,14 +1,16 @@
 use crate::{Committees, ErrorCode, files};
-use cuttlefish_crypto::{PublicKey, Verifier, is_host_and_port};
+use cuttlefish_crypto::{PublicKey, Timestamp, Verifier};
 use cuttlefish_network::Options;
 use cuttlefish_protocol::{
-    Genesis,
+    Genesis, dialable,
     document::parse_toml,
+    timeline::Timeline,
     wire::{MAX_FRAME_BYTES, WIRE_FORMAT},
 };
 use serde::{Deserialize, Serialize};
 use std::{
     collections::BTreeMap,
+    convert::Infallible,
     fs, io,
     path::{Path, PathBuf},
     time::Duration,
@@ -34,6 +36,9 @@ pub struct NetworkConfig {
     pub gateway_url: Option<String>,
     /// A file that keeps the verified committees, so that the next client need not follow every epoch again.
     pub committee_cache: Option<PathBuf>,
+    /// As it was when this was loaded.
+    timeline: Timeline,
+    timeline_file: Option<PathBuf>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -76,13 +81,14 @@ impl NetworkConfig {
     pub const GENESIS_FILE: &'static str = GENESIS_FILE;
     /// All that [`save`](Self::save) and a client write into a network's folder, the genesis first.
     #[doc(hidden)]
-    pub const FILES: &'static [&'static str] = &[GENESIS_FILE, SETTINGS_FILE, CACHE_FILE];
+    pub const FILES: &'static [&'static str] = &[GENESIS_FILE, SETTINGS_FILE, CACHE_FILE, Timeline::FILE];
 
     pub fn new(genesis: Genesis) -> Self {
         Self::with_settings(genesis, Settings::default(), None)
     }
 
-    /// Reads `genesis.toml` and, if it is there, `network.toml`. Committees are cached beside them.
+    /// Reads `genesis.toml` and, if they are there, `network.toml` and a testnet's `timeline.toml`.
+    /// Committees are cached beside them.
     pub fn load(dir: impl AsRef<Path>) -> Result<Self, ConfigError> {
         let dir = dir.as_ref();
         let path = dir.join(GENESIS_FILE);
@@ -92,7 +98,23 @@ impl NetworkConfig {
         let path = dir.join(SETTINGS_FILE);
         let settings = read_if_present(&path)?.map(|bytes| Settings::parse(&bytes)).transpose();
         let settings = settings.map_err(|cause| ConfigError::file(&path, cause))?.unwrap_or_default();
-        Ok(Self::with_settings(genesis, settings, Some(dir.join(CACHE_FILE))))
+        let path = dir.join(Timeline::FILE);
+        let (timeline, timeline_file) = (read_timeline(&path)?, Some(path));
+        Ok(Self { timeline, timeline_file, ..Self::with_settings(genesis, settings, Some(dir.join(CACHE_FILE))) })
+    }
+
+    /// The time by which validators judge policies: the system's, unless a testnet's clock has been moved.
+    pub fn now(&self) -> Timestamp {
+        self.latest_timeline().time_at(crate::wallet::now())
+    }
+
+    #[doc(hidden)]
+    pub fn timeline(&self) -> Timeline {
+        self.timeline
+    }
+
+    fn latest_timeline(&self) -> Timeline {
+        self.timeline_file.as_ref().and_then(|path| read_timeline(path).ok()).unwrap_or(self.timeline)
     }
 
     /// Writes `network.toml`, and `genesis.toml` if there is none. Each file is replaced whole or not at all.
@@ -105,6 +127,10 @@ impl NetworkConfig {
             Some(_) => return Err(ConfigError::file(&path, "it is the genesis of another network")),
             None => write_text(&path, self.genesis.to_toml())?,
         }
+        let path = dir.join(Timeline::FILE);
+        if self.timeline != Timeline::default() && !path.exists() {
+            write_text(&path, Ok::<_, Infallible>(self.timeline.to_toml()))?;
+        }
         let Self { delay, addresses, seeds, gateway_url, .. } = self.clone();
         let settings = Settings { format: FORMAT, delay, gateway_url, addresses, seeds };
         write_text(&dir.join(SETTINGS_FILE), toml::to_string(&settings))
@@ -112,14 +138,23 @@ impl NetworkConfig {
 
     fn with_settings(genesis: Genesis, settings: Settings, committee_cache: Option<PathBuf>) -> Self {
         let Settings { delay, gateway_url, addresses, seeds, .. } = settings;
-        Self { genesis, delay, addresses, seeds, gateway_url, committee_cache }
+        Self {
+            genesis,
+            delay,
+            addresses,
+            seeds,
+            gateway_url,
+            committee_cache,
+            timeline: Timeline::default(),
+            timeline_file: None,
+        }
     }
 
     pub(crate) fn link_options(&self) -> Options {
         Options {
             delay: self.delay,
             max_frame_bytes: MAX_FRAME_BYTES,
-            ..Options::new(WIRE_FORMAT, self.genesis.chain().0)
+            ..Options::new(WIRE_FORMAT, self.timeline.greeting(self.genesis.chain()))
         }
     }
 
@@ -132,7 +167,9 @@ impl NetworkConfig {
     }
 
     pub(crate) fn remember(&self, committees: &Committees) {
+        // After a revert, these are of a lost history.
         if let Some(path) = &self.committee_cache
+            && self.latest_timeline().id == self.timeline.id
             && let Err(error) = files::replace_cache(path, &committees.to_bytes())
         {
             tracing::debug!(%error, path = %path.display(), "cannot cache the committees");
@@ -148,9 +185,8 @@ impl Settings {
         }
         for (key, address) in settings.addresses.iter_mut().chain(&mut settings.seeds) {
             *address = address.trim().to_owned();
-            if !is_host_and_port(address) {
-                return Err(format!("the address of validator {key:.8} is {address:?}, not of the form host:port"));
-            }
+            dialable::check(address)
+                .map_err(|cause| format!("the address {address:?} of validator {key:.8} {cause}"))?;
         }
         settings.gateway_url = settings.gateway_url.map(|url| url.trim().to_owned());
         Ok(settings)
@@ -163,6 +199,11 @@ fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>, ConfigError> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
         Err(error) => Err(ConfigError::file(path, error)),
     }
+}
+
+fn read_timeline(path: &Path) -> Result<Timeline, ConfigError> {
+    let Some(bytes) = read_if_present(path)? else { return Ok(Timeline::default()) };
+    Timeline::from_file_bytes(&bytes).map_err(|error| ConfigError::file(path, error))
 }
 
 fn write_text(path: &Path, text: Result<String, impl ToString>) -> Result<(), ConfigError> {
@@ -207,6 +248,8 @@ pub(crate) mod tests {
             seeds: [(PublicKey([2; 32]), "[::1]:9001".into())].into(),
             gateway_url: Some("http://localhost:8080".into()),
             committee_cache: Some(dir.path().join(CACHE_FILE)),
+            timeline: Timeline { id: 7, clock_offset_ms: -5 },
+            timeline_file: Some(dir.path().join(Timeline::FILE)),
             genesis: genesis(),
         };
 
@@ -230,6 +273,7 @@ pub(crate) mod tests {
             ("format = 2", "network format 2, and this build reads format 1"),
             ("format = 1\ndelay = \"2h\"", "the delay is over an hour"),
             (&no_port, "not of the form host:port"),
+            (&no_port.replace("host", "0.0.0.0:9000"), "to listen on, not to dial"),
         ] {
             let error = load_with(settings).unwrap_err();
             assert!(error.contains(SETTINGS_FILE) && error.contains(cause), "{error}");

@@ -58,6 +58,10 @@ pub enum Error {
     /// The chain has moved on to rules with this number, which only a later release can check.
     #[error("{}", UnknownRules(*.0))]
     UnknownRules(u32),
+    /// The validators are on another history of the chain. What this client has learnt may no longer hold, and all its calls
+    /// fail. Load the testnet's folder again, with its `timeline.toml`, and make a new client.
+    #[error("the testnet has been reverted to a snapshot; start again from its folder, whose timeline.toml is new")]
+    Reverted,
 }
 
 impl Error {
@@ -74,9 +78,12 @@ impl Error {
             | Self::EpochEnded { .. }
             | Self::Invalid(_) => ErrorCode::Refused,
             Self::Unknown | Self::NotAMember(_) => ErrorCode::NotFound,
-            Self::Unreachable { .. } | Self::BadAnswer | Self::Socket(_) | Self::Closed | Self::UnknownRules(_) => {
-                ErrorCode::Failed
-            }
+            Self::Unreachable { .. }
+            | Self::BadAnswer
+            | Self::Socket(_)
+            | Self::Closed
+            | Self::UnknownRules(_)
+            | Self::Reverted => ErrorCode::Failed,
         }
     }
 }

@@ -105,13 +105,13 @@ impl Gateway {
     /// Talks to no validator yet. It must be called inside a tokio runtime.
     pub fn bind(options: Options) -> Result<Self, GatewayError> {
         let Options { dir, listen, timeout, faucet, journal, staging, hosts, origins, proxies } = options;
-        let genesis = NetworkConfig::load(&dir)?.genesis;
+        let network = NetworkConfig::load(&dir)?;
         let stage = faucet.as_ref().filter(|_| staging).map(|(key, _)| Digest::of_bytes("staging-key", &key.seed()));
         let (faucet, teller) = faucet.map(|(key, amount)| Faucet::new(key, amount, journal)).unzip();
         let metrics = metrics::Metrics::new(api::document().paths.paths.into_keys());
         let state = Data::new(State {
-            recipients: Recipients::default().with_genesis(&genesis),
-            links: links::Links::new(dir, genesis, timeout),
+            recipients: Recipients::default().with_genesis(&network.genesis),
+            links: links::Links::new(dir, network, timeout),
             archive: archive::Archive::new(),
             modules: naming::Modules::default(),
             recent: recent::Recent::default(),

@@ -2,6 +2,7 @@
 
 use crate::error::ApiError;
 use cuttlefish_client::{Client, ErrorCode, NetworkConfig};
+use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::Genesis;
 use parking_lot::Mutex;
 use std::{path::PathBuf, time::Duration};
@@ -16,6 +17,8 @@ const GLANCE: Duration = Duration::from_secs(2);
 
 pub struct Links {
     pub genesis: Genesis,
+    /// As it was when the gateway started.
+    network: NetworkConfig,
     dir: PathBuf,
     timeout: Duration,
     /// Not a request handler's, so that a long answer cannot stall the links.
@@ -24,8 +27,15 @@ pub struct Links {
 }
 
 impl Links {
-    pub fn new(dir: PathBuf, genesis: Genesis, timeout: Duration) -> Self {
-        Self { genesis, dir, timeout, runtime: Handle::current(), current: Mutex::default() }
+    pub fn new(dir: PathBuf, network: NetworkConfig, timeout: Duration) -> Self {
+        Self {
+            genesis: network.genesis.clone(),
+            network,
+            dir,
+            timeout,
+            runtime: Handle::current(),
+            current: Mutex::default(),
+        }
     }
 
     /// Its calls together take at most the gateway's timeout.
@@ -39,20 +49,33 @@ impl Links {
     /// The settings are read again, since validators may have come and gone meanwhile.
     fn connect(&self) -> Result<Client, ApiError> {
         let network = NetworkConfig::load(&self.dir).map_err(|error| ApiError::new(ErrorCode::BadFile, error))?;
-        if network.genesis != self.genesis {
-            return Err(ApiError::new(ErrorCode::BadFile, "the gateway's folder now holds another chain; restart it"));
+        if self.is_other_history(&network) {
+            return Err(ApiError::new(
+                ErrorCode::BadFile,
+                "the gateway's folder now holds another chain, or was reverted; restart it",
+            ));
         }
         let _entered = self.runtime.enter();
         Ok(Client::connect(network)?.with_timeout(self.timeout))
     }
 
-    /// Whether the folder now holds another chain. From then on every request is told so.
+    /// Whether the folder now holds another history. From then on every request is told so.
     pub fn is_outlived(&self) -> bool {
-        let is_outlived = NetworkConfig::load(&self.dir).is_ok_and(|network| network.genesis != self.genesis);
+        let is_outlived = NetworkConfig::load(&self.dir).is_ok_and(|network| self.is_other_history(&network));
         if is_outlived {
             self.current.lock().take();
         }
         is_outlived
+    }
+
+    /// What the gateway has cached would not be true of it.
+    fn is_other_history(&self, network: &NetworkConfig) -> bool {
+        network.genesis != self.genesis || network.timeline().id != self.network.timeline().id
+    }
+
+    /// On the clock that stamps checkpoints.
+    pub fn now(&self) -> Timestamp {
+        self.network.now()
     }
 
     /// The links close when the last request that uses them ends.

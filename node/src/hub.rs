@@ -10,10 +10,11 @@ use crate::{
     metrics::Metrics,
     transport::Outgoing,
 };
-use cuttlefish_cores::byzantine::Byzantine;
+use cuttlefish_cores::{Role, byzantine::Byzantine};
 use cuttlefish_protocol::wire::ValidatorStatus;
 use parking_lot::Mutex;
 use std::{sync::atomic::AtomicU32, time::Instant};
+use strum::IntoEnumIterator;
 use tokio::sync::{mpsc, oneshot};
 
 /// No thread holds two of these locks at once.
@@ -46,11 +47,11 @@ pub(crate) struct Outlets {
 }
 
 impl Hub {
-    pub fn new(limits: &Limits, byzantine: Option<Byzantine>) -> (Self, Outlets) {
+    pub fn new(limits: &Limits, byzantine: Option<Byzantine>, clock: Clock) -> (Self, Outlets) {
         let (sender, outgoing) = mpsc::unbounded_channel();
         let (halt, failure) = Halt::new();
         let hub = Self {
-            clock: Clock::new(),
+            clock,
             halt,
             metrics: Metrics::new(),
             mailboxes: Mailboxes::new(),
@@ -74,6 +75,15 @@ impl Hub {
     /// Never waits: each probe stands for an HTTP request, and those have a bound of their own.
     pub fn probe(&self, asker: oneshot::Sender<ValidatorStatus>) {
         let _ = self.outgoing.send(Parcel { items: vec![Outgoing::Probe(asker)], bytes: 0 });
+    }
+
+    /// Says whether the clock can be moved. Every core then looks at its timers.
+    pub fn move_clock(&self, offset_ms: i64) -> bool {
+        let is_movable = self.clock.raise_offset(offset_ms);
+        if is_movable {
+            Role::iter().for_each(|role| self.mailboxes.ring(role));
+        }
+        is_movable
     }
 
     pub fn fail(&self, error: NodeError) {

@@ -3,14 +3,15 @@
 use crate::{
     Config, ConfigError, NodeError, RocksStore,
     actors::{Actors, meter::Metered},
+    clock::Clock,
     halt,
     http::{self, Monitor},
     hub::{Hub, Outlets},
-    read_genesis, read_key_file,
+    read_genesis, read_key_file, read_timeline,
     transport::Transport,
 };
 use cuttlefish_cores::{Cores, Gauge, byzantine::Byzantine};
-use cuttlefish_crypto::{ChainId, Signer, Timestamp, Verifier};
+use cuttlefish_crypto::{Signer, Timestamp, Verifier};
 use cuttlefish_network::{Endpoint, Identity, Options};
 use cuttlefish_protocol::{
     Genesis,
@@ -18,10 +19,11 @@ use cuttlefish_protocol::{
 };
 use std::{
     io,
+    path::PathBuf,
     sync::{Arc, OnceLock},
     time::Duration,
 };
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
 /// How long a stopping validator waits for its last frames to leave.
 const FAREWELL: Duration = Duration::from_millis(200);
@@ -60,8 +62,15 @@ async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Nod
     warn_of_testing(&config);
 
     let byzantine = config.testing.byzantine.map(|behaviour| Byzantine::new(&[behaviour], signer.clone(), &genesis));
-    let (hub, Outlets { outgoing, failure }) = Hub::new(&config.limits, byzantine);
+    // Before the file is read, so that no change of it is missed.
+    let resumptions = signal(SignalKind::from_raw(signal_hook::consts::SIGCONT)).map_err(NodeError::System)?;
+    let timeline = config.testing.timeline.as_deref().map(read_timeline).transpose()?;
+    let clock = Clock::new(timeline.map(|timeline| timeline.clock_offset_ms));
+    let (hub, Outlets { outgoing, failure }) = Hub::new(&config.limits, byzantine, clock);
     let hub = Arc::new(hub);
+    if let Some(file) = config.testing.timeline.clone() {
+        actix::spawn(follow_timeline(file, resumptions, hub.clone()));
+    }
     let monitor = Arc::new(Monitor { hub: hub.clone(), chain, key, running: OnceLock::new() });
     let http = http::serve(config.metrics, monitor.clone())?;
 
@@ -72,8 +81,8 @@ async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Nod
     // `/health` reads it, and may be asked before the executor's first step.
     hub.metrics.cores.set(Gauge::Rules, cores.executor.rules().number.into());
 
-    let (endpoint, listener) =
-        Endpoint::listen(config.listen, identity, network_options(&config, chain)).map_err(NodeError::System)?;
+    let options = network_options(&config, timeline.unwrap_or_default().greeting(chain));
+    let (endpoint, listener) = Endpoint::listen(config.listen, identity, options).map_err(NodeError::System)?;
     // Until the cores name the peers, so that most are not first accepted as clients and then dropped.
     endpoint.set_privileged(genesis.committee.members().iter().map(|member| member.key.0).chain([key.0]));
     let transport = Transport::new(hub.clone(), endpoint.clone(), key, &config);
@@ -107,6 +116,16 @@ async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Nod
     Ok(())
 }
 
+/// A validator that was paused has missed any order to move its clock.
+async fn follow_timeline(file: PathBuf, mut resumptions: Signal, hub: Arc<Hub>) {
+    while resumptions.recv().await.is_some() {
+        match read_timeline(&file) {
+            Ok(timeline) => _ = hub.move_clock(timeline.clock_offset_ms),
+            Err(error) => tracing::warn!("{error}"),
+        }
+    }
+}
+
 fn open(
     config: &Config,
     genesis: Arc<Genesis>,
@@ -118,13 +137,13 @@ fn open(
     Ok((store, cores.map_err(|cause| NodeError::WrongStore { path: config.store.clone(), cause })?))
 }
 
-fn network_options(config: &Config, chain: ChainId) -> Options {
+fn network_options(config: &Config, greeting: [u8; 32]) -> Options {
     Options {
         max_frame_bytes: MAX_FRAME_BYTES,
         delay: config.delay,
         loss: config.testing.loss,
         max_clients: config.limits.max_clients,
-        ..Options::new(WIRE_FORMAT, chain.0)
+        ..Options::new(WIRE_FORMAT, greeting)
     }
 }
 

@@ -5,6 +5,8 @@ mod certificate;
 mod checkpoint;
 mod command;
 #[doc(hidden)]
+pub mod dialable;
+#[doc(hidden)]
 pub mod document;
 mod effects;
 mod event;
@@ -22,6 +24,8 @@ mod refusal;
 pub mod rules;
 mod signature_table;
 mod state;
+#[doc(hidden)]
+pub mod timeline;
 mod transaction;
 mod unlock;
 mod vote;

@@ -127,6 +127,8 @@ pub enum Refusal {
     /// Never sent: the asker's own transport answers so, instead of sending a request that the link cannot carry.
     #[error("the validator runs an older release, which speaks wire format {wire} and does not know this request")]
     Unsupported { wire: u32 },
+    #[error("the validator is not one of a testnet, so its clock cannot be moved")]
+    FixedClock,
 }
 
 impl From<Invalid> for Refusal {

@@ -80,8 +80,10 @@ pub fn stop_everything(dir: &Path, delete: bool) -> Result<()> {
 
 /// What the watchdog process does.
 pub fn watch(dir: &Path, delete: bool) -> Result<()> {
-    File::open(lock_file(dir)).and_then(|file| file.lock_shared()).explain("cannot wait for the attendant")?;
-    stop_services(dir, delete)?;
+    // The folder may be moved meanwhile, and this process runs in it.
+    let here = Path::new(".");
+    File::open(lock_file(here)).and_then(|file| file.lock_shared()).explain("cannot wait for the attendant")?;
+    stop_services(here, delete)?;
     if delete { files::remove(dir) } else { Ok(()) }
 }
 
@@ -91,7 +93,7 @@ pub fn services(dir: &Path) -> Vec<Process> {
 }
 
 fn stop_services(dir: &Path, discarding: bool) -> Result<()> {
-    if discarding { services(dir).iter().try_for_each(Process::kill) } else { Process::stop_all(&services(dir)) }
+    if discarding { Process::kill_all(&services(dir)) } else { Process::stop_all(&services(dir)) }
 }
 
 fn watchdog(dir: &Path) -> Process {

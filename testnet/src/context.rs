@@ -68,7 +68,7 @@ impl Context {
     }
 
     pub fn client(&self) -> Result<Client> {
-        Ok(Client::connect(self.network()?)?.with_timeout(self.timeout))
+        Ok(Client::connect(self.own_network()?)?.with_timeout(self.timeout))
     }
 
     /// Closes the client afterwards, which frees its places at the validators.

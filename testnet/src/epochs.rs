@@ -21,12 +21,18 @@ impl Testnet {
     /// Ends the epoch now, which clears every lock. Returns the new epoch once a quorum of its committee serves clients.
     pub async fn advance_epoch(&self) -> Result<Epoch> {
         let validators = self.validators()?;
-        self.context.with_client(async |client| self.open_next_epoch(client, &validators).await).await
+        let advance =
+            async |client: &Client| self.open_epoch_after(client, client.refresh().await?.epoch(), &validators).await;
+        self.context.with_client(advance).await
     }
 
-    async fn open_next_epoch(&self, client: &Client, validators: &[Validator]) -> Result<Epoch> {
-        self.require_quorum(&client.refresh().await?, validators).await?;
-        let ending = client.committee().epoch();
+    pub(crate) async fn open_epoch_after(
+        &self,
+        client: &Client,
+        ending: Epoch,
+        validators: &[Validator],
+    ) -> Result<Epoch> {
+        self.require_quorum(&client.committee(), validators).await?;
         let awaited = format!("epoch {} to open", ending.next());
         let opened = self.context.bounded(awaited, self.end_epoch(client, ending, validators)).await?;
         let arrived = |health: &Health| health.epoch >= opened && (is_open(health) || is_following(health));

@@ -1,13 +1,22 @@
 //! Files that are whole or absent, and folders that one command changes at a time.
 
-use crate::error::{Explain, Result};
-use cuttlefish_client::files::{PUBLIC, replace};
-use cuttlefish_protocol::document::printable;
+use crate::error::{Explain, Result, failed, failure};
+use cuttlefish_client::{
+    ErrorCode,
+    files::{PUBLIC, replace, sync_parent},
+};
+use cuttlefish_protocol::document::{parse_toml, printable};
+use serde::de::DeserializeOwned;
 use std::{
     fs::{self, File},
     io,
     path::Path,
 };
+
+pub fn read_toml<T: DeserializeOwned>(path: &Path, kind: &'static str, format: u32) -> Result<T> {
+    let parse = || parse_toml(&fs::read(path)?, kind, format).map_err(failed);
+    parse().map_err(|error| failure(ErrorCode::BadFile, format!("cannot read {}: {error}", shown(path))))
+}
 
 /// Replaces a file that holds no secret.
 pub fn write(path: &Path, text: &str) -> Result<()> {
@@ -25,6 +34,15 @@ pub fn remove(path: &Path) -> Result<()> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
         removed => removed.explain(format_args!("cannot remove {}", shown(path))),
     }
+}
+
+pub fn remove_durably(path: &Path) -> Result<()> {
+    remove(path)?;
+    sync_parent(path).explain(format_args!("cannot remove {}", shown(path)))
+}
+
+pub fn rename(from: &Path, to: &Path) -> Result<()> {
+    fs::rename(from, to).and_then(|()| sync_parent(to)).explain(format_args!("cannot rename {}", shown(from)))
 }
 
 /// Waits until no other process holds the folder, and holds it until the result is dropped.

@@ -1,18 +1,22 @@
 //! Cuttlefish networks on this machine, for tests. Each validator is a process of the `cuttlefish` program.
 //!
 //! A [`Throwaway`] is a network with funded accounts that lasts until it is dropped. A [`Testnet`] is the network in a
-//! folder, which outlives the program that started it. Both can be broken on purpose.
+//! folder, which outlives the program that started it. Both can be broken on purpose, saved and reverted, and their
+//! clocks moved.
 //!
 //! ```no_run
 #![doc = include_str!("../examples/throwaway.rs")]
 //! ```
 
 mod attendance;
+mod clock;
 mod committee;
 mod context;
+mod daemon;
 mod epochs;
 mod error;
 mod files;
+mod folder;
 mod gateway;
 mod genesis;
 mod http;
@@ -22,6 +26,7 @@ mod ports;
 mod process;
 mod program;
 mod settings;
+mod snapshots;
 mod status;
 mod testnet;
 mod throwaway;
@@ -35,6 +40,7 @@ pub use context::Options;
 pub use cuttlefish_config::Behaviour;
 pub use error::{Error, Result};
 pub use settings::{Funding, Misbehaviour, Settings};
+pub use snapshots::Snapshot;
 pub use status::{Status, ValidatorStatus};
 pub use testnet::Testnet;
 pub use throwaway::Throwaway;
@@ -44,13 +50,15 @@ pub use throwaway::Throwaway;
 pub mod internal {
     pub use crate::{
         attendance::{Attendance, watch},
+        daemon::settle_in,
         files::{quoted, shown},
+        folder::{join_timeline, require_startable, require_usable},
         genesis::{
             Hosts,
             layout::{CONFIG_FILE, validator_folder},
         },
         http::{agent, chain_at},
-        process::{Process, record_own_pid},
+        process::Process,
         settings::{DEFAULT_STAKE, DEFAULT_VALIDATORS},
     };
 }

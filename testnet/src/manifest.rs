@@ -1,11 +1,9 @@
 //! `testnet.toml`: which validators a testnet has. Their own files hold the rest.
 
 use crate::{
-    error::{Result, failed, failure},
-    files::{self, shown},
+    error::{Result, failed},
+    files,
 };
-use cuttlefish_client::ErrorCode;
-use cuttlefish_protocol::document::parse_toml;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -31,13 +29,15 @@ pub struct Manifest {
 
 impl Manifest {
     pub fn new(size: usize) -> Self {
-        Self { format: FORMAT, validators: vec![Role::Member; size] }
+        Self::of(vec![Role::Member; size])
+    }
+
+    pub fn of(validators: Vec<Role>) -> Self {
+        Self { format: FORMAT, validators }
     }
 
     pub fn read(dir: &Path) -> Result<Self> {
-        let path = dir.join(MANIFEST_FILE);
-        let parse = || parse_toml(&std::fs::read(&path)?, "testnet", FORMAT).map_err(failed);
-        parse().map_err(|error| failure(ErrorCode::BadFile, format!("cannot read {}: {error}", shown(&path))))
+        files::read_toml(&dir.join(MANIFEST_FILE), "testnet", FORMAT)
     }
 
     pub fn write(&self, dir: &Path) -> Result<()> {

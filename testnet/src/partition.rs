@@ -25,7 +25,7 @@ impl Testnet {
                 }
             }
         }
-        let (validators, network) = (self.validators()?, self.context.network()?);
+        let (validators, network) = (self.validators()?, self.context.own_network()?);
         if groups.len() == 1 && side_of.len() == validators.len() {
             return Err(usage("one group of all the validators cuts nothing off; name two groups, like 0,1 2,3"));
         }

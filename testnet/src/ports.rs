@@ -11,7 +11,7 @@ use crate::{
 use std::{
     env,
     fs::{self, File},
-    io::ErrorKind,
+    io::{self, ErrorKind},
     net::{Ipv4Addr, SocketAddr, TcpListener, UdpSocket},
     ops::Range,
     os::unix::fs::symlink,
@@ -21,6 +21,7 @@ use std::{
 
 const PORTS: Range<u16> = 12_000..30_000;
 const ATTEMPTS: usize = 1000;
+const TIME_TO_RELEASE: Duration = Duration::from_secs(3);
 
 /// Creates `folder`, and gives it an address that is free for both UDP and TCP.
 pub fn reserve(folder: &Path) -> Result<SocketAddr> {
@@ -37,6 +38,13 @@ pub fn reserve(folder: &Path) -> Result<SocketAddr> {
     let found =
         candidates.find(|address| unclaimed(address.port()) && is_free(*address, *address) && claim(address.port()));
     found.ok_or_else(|| failed(format!("found no free loopback port from {} to {}", PORTS.start, PORTS.end - 1)))
+}
+
+/// Claims a port that is chosen already, or whose folder was moved, unless another testnet has.
+pub fn claim(port: u16, folder: &Path) {
+    if let Some((claims, _lock)) = open_claims() {
+        let _ = symlink(folder, claims.join(port.to_string()));
+    }
 }
 
 /// The locked folder of live claims. Without a writable home, chance has to keep testnets apart.
@@ -57,5 +65,11 @@ fn is_free(udp: SocketAddr, tcp: SocketAddr) -> bool {
 
 /// A process that was just killed gives up its pid file a moment before its sockets.
 pub fn await_release(udp: SocketAddr, tcp: SocketAddr) -> bool {
-    wait_until(Duration::from_secs(3), || is_free(udp, tcp))
+    wait_until(TIME_TO_RELEASE, || is_free(udp, tcp))
+}
+
+pub fn await_tcp_release(address: SocketAddr) -> io::Result<()> {
+    let is_in_use = || TcpListener::bind(address).is_err_and(|error| error.kind() == ErrorKind::AddrInUse);
+    wait_until(TIME_TO_RELEASE, || !is_in_use());
+    TcpListener::bind(address).map(drop)
 }

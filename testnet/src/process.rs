@@ -4,39 +4,30 @@
 //! ours exactly while the lock is held, even after a reboot, a reused pid or a copy of the folder.
 
 use crate::{
+    daemon::STDIN_IS_PID_FILE,
     error::{Explain, Result, failed},
     files::{self, shown},
 };
 use cuttlefish_protocol::document::printable;
 use nix::{sys::signal::Signal, unistd::Pid};
 use std::{
-    env,
     ffi::OsStr,
     fs::{self, File, TryLockError},
-    io::{self, Read, Seek, SeekFrom, Write},
-    os::{fd::AsFd, unix::process::CommandExt},
+    io::{self, Read, Seek, SeekFrom},
     path::{Path, PathBuf},
     process::Command,
     thread,
     time::{Duration, Instant},
 };
 
-const STDIN_IS_PID_FILE: &str = "CUTTLEFISH_STDIN_IS_PID_FILE";
+/// They are meant for the command that starts a process, which passes on what it needs as arguments.
+const WITHHELD_VARIABLES: [&str; 4] =
+    ["CUTTLEFISH_DIR", "CUTTLEFISH_WALLET", "CUTTLEFISH_TIMEOUT", "CUTTLEFISH_ALLOW_ORIGIN"];
 const POLL: Duration = Duration::from_millis(5);
 const TIME_TO_STOP: Duration = Duration::from_secs(15);
 const TIME_TO_DIE: Duration = Duration::from_secs(60);
 const LARGEST_RESUMED_LOG: u64 = 16 << 20;
 const LARGEST_TAIL: u64 = 16 << 20;
-
-/// The child writes its own pid, so that it can be found even if its parent is killed while starting it.
-pub fn record_own_pid() -> Result<()> {
-    if env::var_os(STDIN_IS_PID_FILE).is_some() {
-        let line = format!("{}\n", std::process::id());
-        let file = io::stdin().as_fd().try_clone_to_owned().map(File::from);
-        file.and_then(|mut file| file.write_all(line.as_bytes())).explain("cannot write the pid file")?;
-    }
-    Ok(())
-}
 
 #[derive(Debug, Clone)]
 pub struct Process {
@@ -73,6 +64,8 @@ impl Process {
     }
 
     /// The caller holds the testnet's lock, and has seen that the process is not running.
+    ///
+    /// It runs in the testnet's folder. Given relative paths, it stays with that folder if the folder is moved.
     pub fn spawn(&self, program: &Path, arguments: &[&OsStr]) -> Result<()> {
         files::create_folder(&self.folder)?;
         let spawn = || -> io::Result<()> {
@@ -82,9 +75,14 @@ impl Process {
             let log = File::options().create(true).append(true).open(self.log_file())?;
             let pid_file = File::create(self.pid_file())?;
             pid_file.lock()?;
-            // A group of its own keeps the terminal's Ctrl-C for whoever attends the testnet.
             let mut command = Command::new(program);
-            command.args(arguments).env(STDIN_IS_PID_FILE, "1").process_group(0);
+            command
+                .args(arguments)
+                .env(STDIN_IS_PID_FILE, self.name())
+                .current_dir(self.folder.parent().unwrap_or(&self.folder));
+            for name in WITHHELD_VARIABLES {
+                command.env_remove(name);
+            }
             let mut child = command.stdin(pid_file).stdout(log.try_clone()?).stderr(log).spawn()?;
             thread::Builder::new().name("reaper".into()).spawn(move || child.wait()).map(drop)
         };
@@ -135,6 +133,11 @@ impl Process {
             return Err(failed(format!("{} has not exited after {} s", self.name(), TIME_TO_DIE.as_secs())));
         }
         Ok(())
+    }
+
+    pub fn kill_all(processes: &[Self]) -> Result<()> {
+        processes.iter().try_for_each(|process| process.signal(Signal::SIGKILL))?;
+        processes.iter().try_for_each(Self::wait_for_exit)
     }
 
     /// Asks all at once, and kills those that take too long.

@@ -1,14 +1,16 @@
-//! Finding the `cuttlefish` program, whose processes make up a testnet.
+//! Finding and running the `cuttlefish` program, whose processes make up a testnet.
 
 use crate::{
-    error::{Result, failure},
+    error::{Explain, Result, failed, failure},
     files::shown,
 };
 use cuttlefish_client::ErrorCode;
+use cuttlefish_protocol::document::printable;
 use std::{
     env,
     os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
+    process::{Command, Stdio},
 };
 
 const NAME: &str = "cuttlefish";
@@ -33,6 +35,28 @@ pub fn find(chosen: Option<PathBuf>) -> Result<PathBuf> {
         return Err(failure(ErrorCode::NotFound, message));
     };
     Ok(std::path::absolute(found)?)
+}
+
+/// Runs commands of the program side by side, and waits for all. The error is what the first to fail has said.
+pub fn run_all(commands: Vec<Command>) -> Result<()> {
+    let started = commands.into_iter().map(|mut command| {
+        (command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn(), shown(command.get_program().as_ref()))
+    });
+    let mut outcome = Ok(());
+    for (child, program) in started.collect::<Vec<_>>() {
+        let output = child.and_then(|child| child.wait_with_output()).explain(format_args!("cannot run {program}"));
+        outcome = outcome.and(output.and_then(|output| {
+            if output.status.success() {
+                return Ok(());
+            }
+            let said = String::from_utf8_lossy(&output.stderr);
+            Err(failed(match said.lines().next() {
+                Some(line) => format!("{program} says: {}", printable(line.trim_start_matches("error: "))),
+                None => format!("{program} ended with {}", output.status),
+            }))
+        }));
+    }
+    outcome
 }
 
 fn is_executable(path: &Path) -> bool {

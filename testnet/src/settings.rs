@@ -38,6 +38,12 @@ pub struct Settings {
     pub byzantine: Vec<Misbehaviour>,
     /// Keeps consensus from running, so that only the fast path works.
     pub hold_consensus: Option<bool>,
+    /// Gives the funded accounts the same keys each time. Whoever knows it has those keys, so use it only for tests.
+    pub seed: Option<String>,
+    /// The gateway's port on loopback. With 0, a free one is chosen again.
+    pub gateway_port: Option<u16>,
+    /// The sites, such as `http://localhost:3000`, whose pages may call the gateway. They replace the earlier ones.
+    pub allow_origins: Option<Vec<String>>,
 }
 
 impl Settings {

@@ -4,7 +4,7 @@ use crate::{
     Behaviour, Result, Testnet,
     validator::{PATIENCE, Validator},
 };
-use cuttlefish_crypto::{ChainId, Epoch, PublicKey, Scheme};
+use cuttlefish_crypto::{ChainId, Epoch, PublicKey, Scheme, Timestamp};
 use futures_util::future::join_all;
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
@@ -17,6 +17,10 @@ pub struct Status {
     pub epoch: Option<Epoch>,
     /// The number of that epoch's rules.
     pub rules: Option<u32>,
+    /// On the testnet's clock.
+    pub time: Timestamp,
+    /// How far that clock is ahead of the system's. After a revert it can be behind.
+    pub clock_offset_ms: i64,
     /// All but the removed.
     pub validators: Vec<ValidatorStatus>,
     pub gateway_url: Option<String>,
@@ -62,6 +66,8 @@ impl Testnet {
             signatures: network.genesis.signatures,
             epoch: validators.iter().filter_map(|validator| validator.epoch).max(),
             rules: validators.iter().filter_map(|validator| validator.rules).max(),
+            time: network.now(),
+            clock_offset_ms: network.timeline().clock_offset_ms,
             validators,
             gateway_url: network.gateway_url,
             gateway_pid: self.gateway().pid().map(|pid| pid.as_raw()),

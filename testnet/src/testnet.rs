@@ -8,6 +8,7 @@ use crate::{
     genesis::layout::{UNFINISHED_MARKER, validator_folder},
     manifest::{MANIFEST_FILE, Manifest, Role},
     process::Process,
+    snapshots::UNFINISHED_REVERT,
     validator::{Validator, await_health},
 };
 use cuttlefish_client::{
@@ -43,7 +44,7 @@ impl Testnet {
     }
 
     pub fn network(&self) -> Result<NetworkConfig> {
-        self.context.network()
+        self.context.own_network()
     }
 
     /// Holds the keys of the funded accounts: `alice`, `bob`, `carol`, `dave` and those of [`Settings::fund`].
@@ -144,7 +145,10 @@ impl Testnet {
     /// Starts a validator that is down. Returns when it serves requests, which can be before it has caught up.
     pub async fn start(&self, index: usize) -> Result<()> {
         let validator = self.validator(index)?;
-        self.lock().and_then(|_lock| validator.ensure_started(&self.context.program))?;
+        self.lock().and_then(|_lock| {
+            self.context.own_network()?;
+            validator.ensure_started(&self.context.program)
+        })?;
         let awaited = format!("validator {index} to start");
         self.context.bounded(awaited, await_health(&validator, |_| true)).await.map(drop)
     }
@@ -191,7 +195,8 @@ impl Testnet {
         let _lock = self.lock()?;
         attendance::stop_everything(&self.dir, false)?;
         self.delete_gateway()?;
-        let names = NetworkConfig::FILES.iter().chain([&UNFINISHED_MARKER]);
+        self.delete_snapshots()?;
+        let names = NetworkConfig::FILES.iter().chain([&UNFINISHED_MARKER, &UNFINISHED_REVERT]);
         let mut doomed: Vec<_> = names.map(|name| self.dir.join(name)).collect();
         let entries = std::fs::read_dir(&self.dir)?.flatten().map(|entry| entry.path());
         doomed

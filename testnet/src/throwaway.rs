@@ -27,6 +27,9 @@ impl Throwaway {
         let attendance = testnet.launch(settings, Lifetime::Throwaway)?;
         let throwaway = Self { testnet, _attendance: attendance, _folder: folder };
         throwaway.testnet.await_ready().await?;
+        if throwaway.gateway().log_file().exists() {
+            throwaway.await_gateway().await?;
+        }
         Ok(throwaway)
     }
 }

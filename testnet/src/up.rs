@@ -6,13 +6,14 @@ use crate::{
     context::GENESIS_FILE,
     error::{Result, failed, usage},
     files::{self, shown},
+    folder::require_no_twin,
     genesis::{
         contradictions,
         layout::{self, Seat, validator_folder},
     },
     manifest::{Manifest, Role},
     ports,
-    process::Process,
+    process::{Process, is_locked},
     validator::{await_health, is_following, is_open},
 };
 use cuttlefish_config::Config;
@@ -57,7 +58,7 @@ impl Testnet {
     pub(crate) fn launch(&self, settings: &Settings, lifetime: Lifetime) -> Result<Option<Attendance>> {
         let size = layout::committee_size(settings, None)?;
         files::create_folder(&self.dir)?;
-        let _lock = self.lock_folder()?;
+        let lock = self.lock_folder()?;
         let attended = attendance::is_attended(&self.dir)?;
         if attended && lifetime != Lifetime::Detached {
             let (dir, down) = (shown(&self.context.dir), self.context.command("testnet down"));
@@ -65,15 +66,22 @@ impl Testnet {
                 "another command is already running the testnet in {dir}; use it as it is, or run `{down}` first"
             )));
         }
+        require_no_twin(&self.dir)?;
+        let gateway = self.plan_gateway(settings)?;
         if !self.dir.join(GENESIS_FILE).exists() {
             self.create(settings, size)?;
         }
         self.check(settings)?;
+        if settings.seed.is_some() {
+            self.context.progress("warning: keys from a seed are public to whoever knows it; use them only for tests");
+        }
+        self.finish_revert(&lock)?;
         let idle = !attended && !attendance::services(&self.dir).iter().any(Process::is_running);
         let attend = || Attendance::begin(&self.context.program, &self.dir, lifetime == Lifetime::Throwaway);
         let attendance = (idle || lifetime != Lifetime::Detached).then(attend).transpose()?;
         self.start_validators(settings)?;
-        if lifetime != Lifetime::Throwaway {
+        self.configure_gateway(&gateway)?;
+        if lifetime != Lifetime::Throwaway || settings.gateway_port.is_some() || settings.allow_origins.is_some() {
             self.ensure_gateway()?;
         }
         Ok(attendance)
@@ -127,7 +135,7 @@ impl Testnet {
     }
 
     pub(crate) async fn await_ready(&self) -> Result<()> {
-        let (validators, manifest) = (self.validators()?, Manifest::read(&self.dir)?);
+        let validators = self.validators()?;
         let serving = validators
             .iter()
             .map(|validator| await_health(validator, |health| is_open(health) || is_following(health)));
@@ -136,13 +144,19 @@ impl Testnet {
             let signing = async |client: &_| self.await_open_quorum(client, &validators).await;
             self.context.bounded(awaited, self.context.with_client(signing)).await?;
         }
+        self.await_links().await
+    }
+
+    pub(crate) async fn await_links(&self) -> Result<()> {
+        let (validators, manifest) = (self.validators()?, self.manifest()?);
         let members =
             validators.iter().filter(|validator| manifest.validators.get(validator.index) == Some(&Role::Member));
         let linked = members.map(|validator| await_health(validator, |health| health.peers_connected >= health.peers));
         tokio::time::timeout(TIME_TO_CONNECT, try_join_all(linked)).await.map_or(Ok(()), |linked| linked.map(drop))
     }
 
-    /// Reports processes that exit, until the testnet is taken down from elsewhere.
+    /// Reports processes that exit, until the testnet is taken down from elsewhere. While another command holds the folder,
+    /// it may be about to start them again.
     #[doc(hidden)]
     pub async fn watch(&self, attendance: &Attendance) {
         let mut running = BTreeSet::new();
@@ -150,7 +164,7 @@ impl Testnet {
             for process in attendance::services(&self.dir) {
                 if process.is_running() {
                     running.insert(process.name());
-                } else if running.remove(&process.name()) {
+                } else if !is_locked(&self.dir) && running.remove(&process.name()) {
                     self.context.progress(process.obituary());
                 }
             }

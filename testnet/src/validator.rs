@@ -11,7 +11,13 @@ use cuttlefish_client::{NetworkConfig, ValidatorLink};
 use cuttlefish_config::{Config, Health};
 use cuttlefish_crypto::{PublicKey, ValidatorKeys};
 use cuttlefish_protocol::wire::{Order, Phase};
+use nix::{
+    fcntl::{FcntlArg, fcntl},
+    libc,
+};
 use std::{
+    ffi::OsStr,
+    fs::File,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -80,14 +86,26 @@ impl Validator {
         }
         // Release 0.1.0 wrote none.
         files::keep_out_of_git(self.process.folder())?;
-        self.process
-            .spawn(program, &["node".as_ref(), "run".as_ref(), "--config".as_ref(), self.config_file().as_ref()])
+        ports::claim(listen.port(), self.process.folder());
+        let config = validator_folder(Path::new(""), index).join(CONFIG_FILE);
+        // Only people need `--dir`, to tell testnets apart in a list of processes.
+        let dir = self.process.folder().parent().unwrap_or(Path::new("."));
+        let [node, run, config_flag, dir_flag] = ["node", "run", "--config", "--dir"].map(OsStr::new);
+        self.process.spawn(program, &[node, run, config_flag, config.as_os_str(), dir_flag, dir.as_os_str()])
     }
 
-    /// Waits for a validator that is starting.
+    /// Whether a process has this folder's store open, also one that was started by hand.
+    pub fn runs_here(&self) -> bool {
+        self.process.is_running() || is_write_locked(&self.data_dir().join("LOCK"))
+    }
+
+    /// A link that may give orders. It waits for a validator that is starting.
+    pub fn link(&self, network: &NetworkConfig) -> Result<ValidatorLink> {
+        Ok(ValidatorLink::as_operator(network, &self.config.listen.to_string(), self.keys()?.identity())?)
+    }
+
     pub async fn order(&self, network: &NetworkConfig, order: Order) -> Result<()> {
-        let mut link = ValidatorLink::as_operator(network, &self.config.listen.to_string(), self.keys()?.identity())?;
-        link.order(order).await.explain(format!("validator {} did not take the order", self.index))
+        self.link(network)?.order(order).await.explain(format!("validator {} did not take the order", self.index))
     }
 
     /// `None` unless it is running and serves requests.
@@ -104,6 +122,13 @@ impl Validator {
         // The answer could be from another testnet's validator that has taken the port.
         tokio::task::spawn_blocking(ask).await.ok()?.filter(|health| health.key == key)
     }
+}
+
+/// RocksDB holds a POSIX lock, which `flock` does not see.
+fn is_write_locked(path: &Path) -> bool {
+    let (write, whole) = (libc::F_WRLCK as _, libc::SEEK_SET as _);
+    let mut lock = libc::flock { l_type: write, l_whence: whole, l_start: 0, l_len: 0, l_pid: 0 };
+    File::open(path).is_ok_and(|file| fcntl(file, FcntlArg::F_GETLK(&mut lock)).is_ok()) && lock.l_type == write
 }
 
 /// Fails as soon as the process exits.

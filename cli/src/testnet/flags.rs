@@ -66,6 +66,7 @@ impl From<Flags> for Settings {
             archive: flags.archive,
             byzantine: flags.byzantine,
             hold_consensus: flags.hold_consensus,
+            ..Self::default()
         }
     }
 }

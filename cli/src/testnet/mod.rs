@@ -2,6 +2,7 @@
 
 mod flags;
 mod logs;
+mod snapshot;
 mod status;
 mod up;
 
@@ -11,6 +12,7 @@ use crate::{
     context::{Context, shown},
     help::examples,
     output::Report,
+    values,
 };
 use anyhow::Result;
 use cuttlefish_crypto::Stake;
@@ -21,7 +23,9 @@ use cuttlefish_testnet::{
 use flags::stake;
 use logs::Logs;
 use serde_json::json;
-use std::str::FromStr;
+use snapshot::Snapshot;
+use std::{str::FromStr, time::Duration};
+use up::Up;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -29,20 +33,15 @@ pub enum Command {
     ///
     /// A new testnet funds alice, bob, carol, dave and faucet. On an existing one, flags that would need another
     /// genesis are an error; --delay, --retain-epochs, --archive, --byzantine and --hold-consensus restart the
-    /// validators that they change, and are kept.
+    /// validators that they change, and are kept, as --gateway-port and --allow-origin are for the gateway.
     #[command(after_help = examples(&[
         "testnet up",
         "testnet up --detach --validators 7 --signatures bls --epoch 5m --delay 50ms",
+        "testnet up --detach --seed shop --gateway-port 8080 --allow-origin http://localhost:3000",
         "testnet up --detach --byzantine 3=signs-everything",
         "testnet up --detach --dir second --foreign .cuttlefish",
     ]))]
-    Up {
-        /// Return once it is ready, and leave it running
-        #[arg(long, short)]
-        detach: bool,
-        #[command(flatten)]
-        flags: Box<Flags>,
-    },
+    Up(Box<Up>),
     /// Show each validator's process, epoch, round and checkpoint
     #[command(after_help = examples(&["testnet status --json"]))]
     Status,
@@ -76,6 +75,26 @@ pub enum Command {
     /// End the epoch now, and wait until the next one is open
     #[command(after_help = examples(&["testnet advance-epoch"]))]
     AdvanceEpoch,
+    /// Move every validator's clock ahead, so that time locks, auto-unlock and epochs follow
+    ///
+    /// The wallet's `now` follows too. If the epoch's time is then up, it waits until the next epoch is open.
+    #[command(after_help = examples(&["testnet advance-time 90s", "testnet advance-time 30d"]))]
+    AdvanceTime {
+        /// How far, such as 10s, 5m or 30d
+        #[arg(value_parser = values::duration)]
+        duration: Duration,
+    },
+    /// Save the whole network under a name, or list or delete what is saved
+    #[command(after_help = examples(&["testnet snapshot funded", "testnet snapshot --list", "testnet snapshot --delete funded"]))]
+    Snapshot(Snapshot),
+    /// Return to a snapshot, any number of times, and wait until the network is ready
+    ///
+    /// Objects, locks, the epoch, the clock, history and the wallet's journal go back. The wallet keeps every key.
+    #[command(after_help = examples(&["testnet revert funded"]))]
+    Revert {
+        /// The snapshot
+        name: String,
+    },
     /// Start a new validator, vote it into the committee, and advance to the epoch in which it signs
     #[command(after_help = examples(&["testnet add-validator", "testnet add-validator --stake 50"]))]
     AddValidator {
@@ -117,7 +136,7 @@ pub enum Command {
     /// Stop every process, and keep the data
     #[command(after_help = examples(&["testnet down"]))]
     Down,
-    /// Stop every process, and delete the chain, the validators and the wallet
+    /// Stop every process, and delete the chain, the validators, the snapshots and the wallet
     #[command(after_help = examples(&["testnet reset", "testnet reset --keep-wallet"]))]
     Reset {
         /// Keep the wallet, so that the next testnet funds the same addresses
@@ -149,7 +168,7 @@ impl Command {
     pub async fn run(self, context: &Context) -> Result<Report> {
         let testnet = &Testnet::at(&context.dir, context.testnet_options())?;
         let headline = match self {
-            Self::Up { detach, flags } => return up::run(context, testnet, &(*flags).into(), detach).await,
+            Self::Up(up) => return up.run(context, testnet).await,
             Self::Status => String::new(),
             Self::Kill { index } => testnet.kill(index).map(|()| format!("Killed validator {index}."))?,
             Self::Start { index } => testnet.start(index).await.map(|()| format!("Validator {index} is up."))?,
@@ -157,6 +176,17 @@ impl Command {
             Self::Resume { index } => testnet.resume(index).map(|()| format!("Resumed validator {index}."))?,
             Self::Logs(logs) => return logs.run(context, testnet).await,
             Self::AdvanceEpoch => format!("Epoch {} is open.", testnet.advance_epoch().await?),
+            Self::AdvanceTime { duration } => {
+                testnet.advance_time(duration).await?;
+                format!("Moved the clock {} ahead.", humantime::format_duration(duration))
+            }
+            Self::Snapshot(snapshot) => return snapshot.run(context, testnet).await,
+            Self::Revert { name } => {
+                testnet.revert(&name).await?;
+                return Ok(status::report(context, testnet, &format!("Reverted to snapshot {name}."))
+                    .await?
+                    .with("snapshot", name));
+            }
             Self::AddValidator { stake } => {
                 let index = testnet.add_validator(stake.unwrap_or(DEFAULT_STAKE)).await?;
                 return Ok(status::report(context, testnet, &format!("Added validator {index}."))

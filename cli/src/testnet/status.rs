@@ -5,8 +5,10 @@ use crate::{
     output::{Report, table},
 };
 use anyhow::Result;
+use cuttlefish_crypto::Timestamp;
 use cuttlefish_testnet::{Testnet, ValidatorStatus};
 use serde_json::{Value, json};
+use std::time::{Duration, UNIX_EPOCH};
 
 /// The `headline` says what the command did.
 pub async fn report(context: &Context, testnet: &Testnet, headline: &str) -> Result<Report> {
@@ -17,6 +19,8 @@ pub async fn report(context: &Context, testnet: &Testnet, headline: &str) -> Res
         "signatures": status.signatures,
         "epoch": status.epoch,
         "rules": status.rules,
+        "time_ms": status.time,
+        "clock_offset_ms": status.clock_offset_ms,
         "validators": status.validators.iter().map(json_of).collect::<Vec<_>>(),
         "gateway_url": status.gateway_url,
         "gateway_pid": status.gateway_pid,
@@ -32,7 +36,15 @@ pub async fn report(context: &Context, testnet: &Testnet, headline: &str) -> Res
     );
     let down = if status.gateway_pid.is_some() { "" } else { " (down)" };
     let gateway = status.gateway_url.map(|url| format!("\n\nExplorer, API and faucet: {url}{down}"));
-    Ok(Report::new(json, text.trim_start().to_owned() + &gateway.unwrap_or_default()))
+    let clock =
+        if status.clock_offset_ms == 0 { String::new() } else { format!("\n\nIts clock reads {}.", date(status.time)) };
+    Ok(Report::new(json, text.trim_start().to_owned() + &clock + &gateway.unwrap_or_default()))
+}
+
+pub fn date(time: Timestamp) -> String {
+    // The formatter fails beyond the year 9999, which only an edited file can reach.
+    const LAST_MS: u64 = 253_402_300_799_000;
+    humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(time.0.min(LAST_MS))).to_string()
 }
 
 fn json_of(validator: &ValidatorStatus) -> Value {

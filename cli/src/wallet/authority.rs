@@ -2,7 +2,7 @@
 
 use super::{book::Book, obstacles::Obstacle, reports::time_words};
 use crate::context::{Context, quoted};
-use cuttlefish_client::wallet::{Account, Proposal, WalletError, now};
+use cuttlefish_client::wallet::{Account, Proposal, WalletError};
 use cuttlefish_crypto::PublicKey;
 use cuttlefish_protocol::{Address, Object, policy::Policy};
 use std::path::Path;
@@ -58,7 +58,7 @@ impl<'a> Stuck<'a> {
     }
 
     fn advice_on_policy(&self, name: &str, policy: &Policy) -> String {
-        match Obstacle::of(policy, |key| self.signers.contains(key), now()) {
+        match Obstacle::of(policy, |key| self.signers.contains(key), self.context.now()) {
             Obstacle::Early(start) => format!("it is locked until {}, so try again then", time_words(start)),
             Obstacle::Expired => "it cannot hold any more, whoever signs".into(),
             Obstacle::Signatures { or_wait: None } => self.get_signature("ACCOUNT"),

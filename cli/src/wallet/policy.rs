@@ -6,10 +6,7 @@ use crate::{
     output::Report,
 };
 use anyhow::Result;
-use cuttlefish_client::{
-    ErrorCode,
-    wallet::{Account, now},
-};
+use cuttlefish_client::{ErrorCode, wallet::Account};
 use cuttlefish_protocol::{
     document::decode_text,
     policy::{Policy, Vocabulary},
@@ -54,7 +51,7 @@ impl Command {
             Self::New { name, text, file } => {
                 let text = file.as_deref().map(read).transpose()?.or(text).unwrap_or_default();
                 let chain = context.genesis().ok().map(|genesis| genesis.chain());
-                let vocabulary = Vocabulary { key_of: &|name| book.key_of(name), chain, now: now() };
+                let vocabulary = Vocabulary { key_of: &|name| book.key_of(name), chain, now: context.now() };
                 let policy = Policy::parse(&text, &vocabulary).map_err(usage)?;
                 let report = accounts::add(context, &name, &Account::Policy(policy.with_nonces(&rand::random())))?;
                 let export = context.command(format_args!("wallet export {name} --out FILE"));

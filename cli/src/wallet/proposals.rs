@@ -16,7 +16,7 @@ use crate::{
 use anyhow::Result;
 use cuttlefish_client::{
     ErrorCode,
-    wallet::{Account, Proposal, Submitted, WalletError, now},
+    wallet::{Account, Proposal, Submitted, WalletError},
 };
 use cuttlefish_protocol::Address;
 use std::path::PathBuf;
@@ -94,7 +94,7 @@ impl Sign {
                 format!("the file is for another chain than the one in --dir; give its --dir, and --wallet {wallet}");
             return Err(failure(ErrorCode::Refused, message));
         }
-        proposal.sign(&keyring(context, &signing_keys(&book, &self.signers)?, &self.proof)?, now())?;
+        proposal.sign(&keyring(context, &signing_keys(&book, &self.signers)?, &self.proof)?, context.now())?;
         reports::written(context, &book, &proposal, self.out.as_ref().unwrap_or(&self.file))
     }
 }

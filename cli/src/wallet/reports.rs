@@ -8,7 +8,7 @@ use crate::{
 use anyhow::Result;
 use cuttlefish_client::{
     ErrorCode,
-    wallet::{Done, Freed, Proposal, now},
+    wallet::{Done, Freed, Proposal},
 };
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{
@@ -105,7 +105,7 @@ pub fn written(context: &Context, book: &Book, proposal: &Proposal, path: &Path)
 pub fn inspected(context: &Context, book: &Book, proposal: &Proposal, path: &Path) -> Result<Report> {
     let does = proposal.describe(&|address| book.name(address))?;
     let signers: Vec<_> = proposal.signers().into_iter().map(|key| book.name(Address::of_key(key))).collect();
-    let closed = proposal.unauthorized(&book.policies(), now());
+    let closed = proposal.unauthorized(&book.policies(), context.now());
     let waiting: BTreeSet<_> = closed.iter().filter_map(|object| Some(book.name(object.holder()?))).collect();
     let last_epoch =
         proposal.unlock().map(|unlock| unlock.epoch).or(proposal.plan().map(|plan| plan.transaction.last_epoch));

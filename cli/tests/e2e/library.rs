@@ -7,6 +7,7 @@ use cuttlefish_client::{
 };
 use cuttlefish_protocol::{Amount, Status};
 use cuttlefish_testnet::{Behaviour, Misbehaviour, Options, Settings, Throwaway};
+use std::time::Duration;
 
 async fn pay_bob(net: &Throwaway) {
     let (alice, bob) = (net.address("alice").unwrap(), net.address("bob").unwrap());
@@ -40,6 +41,31 @@ fn a_throwaway_testnet_pays_through_faults_and_leaves_nothing_behind() {
     });
     assert!(!dir.exists());
     wait_until("the processes to be gone", || !pids.iter().any(|pid| is_alive(*pid)));
+}
+
+#[test]
+fn a_throwaway_testnet_is_saved_moved_ahead_and_reverted() {
+    block_on(async {
+        let net =
+            Throwaway::start_with(&Settings { validators: Some(1), ..Settings::default() }, options()).await.unwrap();
+        let bob = net.address("bob").unwrap();
+        let balance = async || net.client().unwrap().balance(bob).await.unwrap();
+        net.snapshot("start").await.unwrap();
+        let (before, start, day) = (balance().await, net.now().unwrap(), Duration::from_secs(24 * 3600));
+
+        let client = net.client().unwrap();
+        net.advance_time(day).await.unwrap();
+        assert!(client.now() >= start + day);
+        pay_bob(&net).await;
+        assert_ne!(balance().await, before);
+
+        net.revert("start").await.unwrap();
+        assert!(net.now().unwrap() < start + day);
+        assert_eq!(balance().await, before);
+        assert_eq!(net.snapshots().unwrap()[0].name, "start");
+        net.delete_snapshot("start").unwrap();
+        assert_eq!(net.snapshots().unwrap(), []);
+    });
 }
 
 #[test]

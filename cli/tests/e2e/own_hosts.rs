@@ -58,9 +58,11 @@ fn genesis_gives_each_validator_only_its_own_key_and_never_replaces_a_network() 
 #[test]
 fn genesis_takes_a_governance_policy_and_refuses_bad_addresses() {
     let net = Net::empty();
-    for addresses in ["host", "host:0", "a:1,a:1", "'a b:1'", "a:1,b:1 --validators 3"] {
+    let undialable = ["host", "host:0", "'a b:1'", "2001:db8::1,2001:db8::2", "'0.0.0.0:900{}'", "'[::]:1'"];
+    for addresses in undialable.into_iter().chain(["a:1,a:1", "a:1,A:01", "a:1,b:1 --validators 3"]) {
         net.error(&format!("genesis --addresses {addresses}"), 2, "usage");
     }
+    assert!(!net.dir().exists());
     assert_mentions(&net.error("genesis --addresses a:1 --governance 'key(nobody)'", 2, "usage"), &["nobody"]);
     net.json("genesis --addresses a:1 --governance 'or(key(alice), key(bob))'");
     assert_eq!(net.network().genesis.governance, net.address("governance"));

@@ -2,7 +2,7 @@
 
 use super::{out_of_time, service::Call};
 use crate::{
-    Committees, Error,
+    Committees, Error, NetworkConfig,
     driver::{Operation, Output},
     host::{BoxFuture, Host},
 };
@@ -15,6 +15,7 @@ use tokio::{
 };
 
 pub(super) struct Machine {
+    pub config: Arc<NetworkConfig>,
     pub calls: mpsc::Sender<Call>,
     pub committees: watch::Receiver<Arc<Committees>>,
 }
@@ -45,7 +46,7 @@ impl Host for Machine {
     }
 
     fn date(&self) -> Timestamp {
-        crate::wallet::now()
+        self.config.now()
     }
 
     fn sleep_until(&self, time: Instant) -> BoxFuture<'_, ()> {

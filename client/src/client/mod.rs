@@ -27,7 +27,14 @@ use cuttlefish_protocol::{
 };
 use machine::Machine;
 use service::Service;
-use std::{fmt, sync::Arc, time::Duration};
+use std::{
+    fmt,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 use tokio::time::Instant;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -43,6 +50,8 @@ pub struct Client {
     config: Arc<NetworkConfig>,
     verifier: Verifier,
     pub(crate) host: Arc<dyn Host>,
+    /// Set before the host ends its operations, if that is why.
+    reverted: Arc<AtomicBool>,
     timeout: Duration,
     /// Shared by the steps of one call.
     deadline: Option<Instant>,
@@ -68,15 +77,23 @@ impl Client {
         let mut driver = Driver::new(config.known_committees(&verifier), verifier.clone(), Timestamp(0));
         config.seeds.keys().for_each(|key| driver.add_seed(*key));
         let config = Arc::new(config);
-        let (calls, committees) = Service::spawn(config.clone(), driver, endpoint);
-        let host = Arc::new(Machine { calls, committees });
-        Ok(Self { config, verifier, host, timeout: DEFAULT_TIMEOUT, deadline: None })
+        let reverted = Arc::<AtomicBool>::default();
+        let (calls, committees) = Service::spawn(config.clone(), driver, endpoint, reverted.clone());
+        let host = Arc::new(Machine { config: config.clone(), calls, committees });
+        Ok(Self { config, verifier, host, reverted, timeout: DEFAULT_TIMEOUT, deadline: None })
     }
 
     /// A client for a simulator. Reads of checkpoints still need tokio's timers.
     #[doc(hidden)]
     pub fn hosted(config: NetworkConfig, verifier: Verifier, host: Arc<dyn Host>) -> Self {
-        Self { config: Arc::new(config), verifier, host, timeout: DEFAULT_TIMEOUT, deadline: None }
+        Self {
+            config: Arc::new(config),
+            verifier,
+            host,
+            reverted: Arc::default(),
+            timeout: DEFAULT_TIMEOUT,
+            deadline: None,
+        }
     }
 
     /// A clone whose calls each take at most this long. The default is 30 s.
@@ -100,6 +117,11 @@ impl Client {
 
     pub fn config(&self) -> &NetworkConfig {
         &self.config
+    }
+
+    /// The time by which validators judge policies: the system's, unless a testnet's clock has been moved.
+    pub fn now(&self) -> Timestamp {
+        self.host.date()
     }
 
     pub fn genesis(&self) -> &Genesis {
@@ -185,7 +207,10 @@ impl Client {
     }
 
     async fn run(&self, operation: Operation) -> Result<Output, Error> {
-        self.host.run(operation, self.next_deadline()).await
+        match self.host.run(operation, self.next_deadline()).await {
+            Err(Error::Closed) if self.reverted.load(Ordering::SeqCst) => Err(Error::Reverted),
+            outcome => outcome,
+        }
     }
 }
 

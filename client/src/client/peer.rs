@@ -2,15 +2,18 @@
 
 use bytes::Bytes;
 use cuttlefish_crypto::PublicKey;
-use cuttlefish_network::{Endpoint, FrameSender, Link, LinkEvent, Permit};
+use cuttlefish_network::{Closed, Endpoint, FrameSender, Link, LinkEvent, Permit};
 use cuttlefish_protocol::{
     Refusal,
+    timeline::Timeline,
     wire::{Frame, Request, RequestId, Response},
 };
 use tokio::{sync::mpsc, task::JoinHandle};
 
 pub(super) enum Event {
     Link(bool),
+    /// The validator is on this chain, but on another of its timelines.
+    OtherTimeline,
     Responses(Vec<(RequestId, Response)>, Permit),
 }
 
@@ -91,6 +94,9 @@ async fn read(key: PublicKey, address: String, mut link: Link, events: mpsc::Sen
     while let Some(event) = link.recv().await {
         let event = match event {
             LinkEvent::Connected => Event::Link(true),
+            LinkEvent::Disconnected(Closed::WrongChain { theirs, ours }) if Timeline::share_a_chain(&theirs, &ours) => {
+                Event::OtherTimeline
+            }
             LinkEvent::Disconnected(cause) => {
                 tracing::debug!("the validator at {address} {cause}");
                 Event::Link(false)

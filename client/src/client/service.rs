@@ -8,8 +8,11 @@ use crate::{
 use cuttlefish_crypto::{PublicKey, Timestamp};
 use cuttlefish_network::Endpoint;
 use std::{
-    collections::{BTreeMap, HashMap},
-    sync::Arc,
+    collections::{BTreeMap, BTreeSet, HashMap},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
     time::Duration,
 };
 use tokio::{
@@ -44,6 +47,9 @@ pub(super) struct Service {
     replies: HashMap<OperationId, Reply>,
     committees: watch::Sender<Arc<Committees>>,
     origin: Instant,
+    on_other_timeline: BTreeSet<PublicKey>,
+    /// Once set, the service ends.
+    reverted: Arc<AtomicBool>,
 }
 
 impl Service {
@@ -52,12 +58,24 @@ impl Service {
         config: Arc<NetworkConfig>,
         driver: Driver,
         endpoint: Endpoint,
+        reverted: Arc<AtomicBool>,
     ) -> (mpsc::Sender<Call>, watch::Receiver<Arc<Committees>>) {
         let (caller, calls) = mpsc::channel(QUEUED_CALLS);
         let (events, inbox) = mpsc::channel(QUEUED_EVENTS);
         let (committees, watcher) = watch::channel(Arc::new(driver.committees().clone()));
         let (peers, replies, origin) = (BTreeMap::new(), HashMap::new(), Instant::now());
-        let mut service = Self { config, driver, endpoint, peers, events, replies, committees, origin };
+        let mut service = Self {
+            config,
+            driver,
+            endpoint,
+            peers,
+            events,
+            replies,
+            committees,
+            origin,
+            on_other_timeline: BTreeSet::new(),
+            reverted,
+        };
         service.relink();
         tokio::spawn(service.run(calls, inbox));
         (caller, watcher)
@@ -77,6 +95,9 @@ impl Service {
             // Answers that have arrived are counted before any timer gives up on them.
             new_events.extend(std::iter::from_fn(|| inbox.try_recv().ok()).take(QUEUED_EVENTS));
             new_events.drain(..).for_each(|(key, event)| self.handle_event(&key, event));
+            if self.reverted.load(Ordering::SeqCst) {
+                break;
+            }
             new_calls.drain(..).for_each(|call| open &= self.handle_call(call));
             self.driver.handle_timeout(self.time_of(Instant::now()));
             self.flush();
@@ -111,6 +132,17 @@ impl Service {
     fn handle_event(&mut self, key: &PublicKey, event: Event) {
         let now = self.time_of(Instant::now());
         match event {
+            Event::OtherTimeline => {
+                self.handle_event(key, Event::Link(false));
+                self.on_other_timeline.insert(*key);
+                // Fewer could all be lying.
+                let committee = self.driver.committees().current();
+                if committee
+                    .exceeds_a_third(self.on_other_timeline.iter().filter_map(|key| committee.index_of(key)).collect())
+                {
+                    self.reverted.store(true, Ordering::SeqCst);
+                }
+            }
             Event::Link(up) => {
                 if !up && let Some(peer) = self.peers.get_mut(key) {
                     peer.handle_disconnect();

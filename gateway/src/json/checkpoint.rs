@@ -74,6 +74,8 @@ impl Member {
 
     pub fn roster(members: Vec<Self>) -> Result<Roster, ApiError> {
         let parse = |member: Self| {
+            cuttlefish_protocol::dialable::check(&member.address)
+                .map_err(|cause| ApiError::usage(format!("the address {:?} {cause}", member.address)))?;
             Ok(cuttlefish_crypto::Member {
                 key: PublicKey(member.key.0),
                 bls_key: BlsPublicKey(member.bls_key.exactly("bls_key")?),

@@ -2,8 +2,7 @@
 
 use crate::{ConfigError, files};
 use cuttlefish_cores::{Peer, Settings, byzantine::Behaviour};
-use cuttlefish_crypto::is_host_and_port;
-use cuttlefish_protocol::document::printable;
+use cuttlefish_protocol::{dialable, document::printable};
 use serde::{Deserialize, Serialize};
 use std::{
     net::SocketAddr,
@@ -90,6 +89,8 @@ pub struct Testing {
     pub loss: f64,
     /// How many rounds back consensus still orders. Validators that differ in this fork.
     pub gc_depth: Option<u64>,
+    /// A testnet's `timeline.toml`, which need not exist yet. Only with it can the operator move the clock.
+    pub timeline: Option<PathBuf>,
 }
 
 impl Config {
@@ -127,7 +128,9 @@ impl Config {
     pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
         let mut config = Self::read(&path)?;
         let folder = path.as_ref().parent().unwrap_or(Path::new(""));
-        for relative in [&mut config.genesis, &mut config.key, &mut config.store] {
+        for relative in
+            [&mut config.genesis, &mut config.key, &mut config.store].into_iter().chain(&mut config.testing.timeline)
+        {
             *relative = folder.join(&*relative);
         }
         Ok(config)
@@ -150,10 +153,10 @@ impl Config {
         within("testing.loss", self.testing.loss, 0.0..=1.0)?;
         within("delay", self.delay, Duration::ZERO..=Duration::from_secs(60))?;
         within("report_fault_for", self.report_fault_for, Duration::ZERO..=Duration::from_secs(3600))?;
-        match self.seeds.iter().chain(&self.addresses).find(|peer| !is_host_and_port(&peer.address)) {
-            Some(peer) => Err(format!("the address \"{}\" is not of the form host:port", printable(&peer.address))),
-            None => Ok(()),
+        for Peer { address, .. } in self.seeds.iter().chain(&self.addresses) {
+            dialable::check(address).map_err(|cause| format!("the address \"{}\" {cause}", printable(address)))?;
         }
+        Ok(())
     }
 
     pub fn settings(&self) -> Settings {

@@ -2,7 +2,7 @@
 
 use crate::ConfigError;
 use cuttlefish_crypto::{PublicKey, ValidatorKeys, byte_array};
-use cuttlefish_protocol::{Genesis, document::parse_toml};
+use cuttlefish_protocol::{Genesis, document::parse_toml, timeline::Timeline};
 use serde::{Deserialize, de::DeserializeOwned};
 use std::{
     fs::{self, File},
@@ -61,6 +61,15 @@ pub fn read_key_file(path: impl AsRef<Path>) -> Result<ValidatorKeys, ConfigErro
 pub fn read_genesis(path: impl AsRef<Path>) -> Result<Genesis, ConfigError> {
     let path = path.as_ref();
     Genesis::from_file_bytes(&read(path)?)
+        .map_err(|cause| ConfigError::Contents { path: path.into(), cause: cause.to_string() })
+}
+
+/// The default if there is no such file.
+pub fn read_timeline(path: &Path) -> Result<Timeline, ConfigError> {
+    if !path.exists() {
+        return Ok(Timeline::default());
+    }
+    Timeline::from_file_bytes(&read(path)?)
         .map_err(|cause| ConfigError::Contents { path: path.into(), cause: cause.to_string() })
 }
 

@@ -11,5 +11,5 @@ mod health;
 pub use config::{Config, Limits, Testing};
 pub use cuttlefish_cores::{Peer, byzantine::Behaviour};
 pub use error::ConfigError;
-pub use files::{generate_keys, read_genesis, read_key_file, write_key_file};
+pub use files::{generate_keys, read_genesis, read_key_file, read_timeline, write_key_file};
 pub use health::Health;

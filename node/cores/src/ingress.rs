@@ -71,6 +71,8 @@ impl Ingress {
             Request::Read { epoch, read } => route_read(ticket, epoch, read),
             Request::Operator(_) if !operator => return Err(Refusal::NotOperator),
             Request::Operator(Order::EndEpoch(epoch)) => Message::LockManager(Locks::EndEpoch(ticket, epoch)),
+            // A process whose clock can be moved takes this order itself.
+            Request::Operator(Order::MoveClock { .. }) => return Err(Refusal::FixedClock),
             Request::Operator(Order::CutOff(peers)) => {
                 self.outbox.push(Output::CutOff(peers));
                 self.outbox.reply(ticket, Response::Done);

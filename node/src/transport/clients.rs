@@ -9,7 +9,7 @@ use cuttlefish_cores::{Message, Role, Ticket};
 use cuttlefish_network::{FrameSender, SendError};
 use cuttlefish_protocol::{
     Refusal,
-    wire::{Answer, Frame, MAX_FRAME_MESSAGES, Query, Request, RequestId, Response, ValidatorStatus},
+    wire::{Answer, Frame, MAX_FRAME_MESSAGES, Order, Query, Request, RequestId, Response, ValidatorStatus},
 };
 use std::{
     collections::{BTreeMap, HashMap},
@@ -52,8 +52,11 @@ impl Clients {
         self.hub.admission.lock().hang_up(client);
     }
 
-    pub fn offer(&self, client: ClientId, requests: Vec<(RequestId, Request)>, frame_bytes: usize) {
+    pub fn offer(&self, client: ClientId, mut requests: Vec<(RequestId, Request)>, frame_bytes: usize) {
         let Some((_, Caller { privileged, operator, .. })) = self.connections.get(&client) else { return };
+        if *operator {
+            requests = self.obey_clock_orders(client, requests);
+        }
         let arrived = Instant::now();
         let price = |(id, request): (RequestId, Request)| {
             let origin = Origin { client, id, kind: (&request).into(), arrived };
@@ -84,6 +87,21 @@ impl Clients {
         }
         self.hub.metrics.requests.refused(&BUSY, refused.len());
         self.send(client, &refused);
+    }
+
+    /// The cores have no clock, so the operator's orders to move it end here. Gives the other requests.
+    fn obey_clock_orders(&self, client: ClientId, requests: Vec<(RequestId, Request)>) -> Vec<(RequestId, Request)> {
+        let mut others = Vec::new();
+        for (id, request) in requests {
+            if let Request::Operator(Order::MoveClock { offset_ms }) = request
+                && self.hub.move_clock(offset_ms)
+            {
+                self.send(client, &[(id, Response::Done)]);
+            } else {
+                others.push((id, request));
+            }
+        }
+        others
     }
 
     /// Each reply is a ticket, its response unless that is withheld, and what it cost beyond its charge.

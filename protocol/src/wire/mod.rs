@@ -54,6 +54,8 @@ pub enum Order {
     EndEpoch(Epoch),
     /// Exchange nothing with these validators until the next such order or a restart. For trying out partitions.
     CutOff(#[serde(deserialize_with = "at_most::<_, _, MAX_VALIDATORS>")] Vec<PublicKey>),
+    /// Run the clock at least this far ahead of the system's. Only a validator with a testnet's timeline obeys.
+    MoveClock { offset_ms: i64 },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -27,6 +27,7 @@ impl Order {
     fn since(&self) -> u32 {
         match self {
             Self::EndEpoch(_) | Self::CutOff(_) => 1,
+            Self::MoveClock { .. } => 2,
         }
     }
 }
@@ -117,7 +118,7 @@ impl Refusal {
             | Self::Pending
             | Self::Unknown
             | Self::NotOperator => 1,
-            Self::Unsupported { .. } => 2,
+            Self::Unsupported { .. } | Self::FixedClock => 2,
         }
     }
 }

@@ -1,6 +1,9 @@
 //! A genesis never changes, so flags that ask for another one are an error rather than ignored.
 
-use super::layout::{foreign_chains, governance_address, milliseconds};
+use super::{
+    accounts,
+    layout::{foreign_chains, governance_address, milliseconds},
+};
 use crate::{Result, Settings, context::Context};
 use cuttlefish_protocol::{Allocation, Genesis};
 use humantime::format_duration;
@@ -25,6 +28,12 @@ pub fn contradictions(context: &Context, settings: &Settings, genesis: &Genesis)
     ] {
         if wanted.is_some_and(|wanted| milliseconds(wanted) != milliseconds(actual)) {
             found.push(format!("{flag}: it uses {}", format_duration(actual)));
+        }
+    }
+    if let Some(seed) = &settings.seed {
+        let alice = accounts::seeded(seed, "alice").address();
+        if !genesis.allocations.iter().any(|allocation| allocation.owner == alice) {
+            found.push("--seed: its accounts have other keys".into());
         }
     }
     for funding in &settings.fund {

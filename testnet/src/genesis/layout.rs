@@ -1,19 +1,22 @@
 //! Writes a new network: its genesis, a wallet, and one self-contained folder per validator.
 
+use super::accounts;
 use crate::{
     context::{Context, GENESIS_FILE},
     error::{Explain, Result, failed, usage},
     files::{self, shown},
+    program,
     settings::{DEFAULT_AUTO_UNLOCK, DEFAULT_EPOCH, DEFAULT_STAKE, DEFAULT_VALIDATORS, Funding, Settings},
+    snapshots::UNFINISHED_REVERT,
 };
 use cuttlefish_client::wallet::{Account, Recipients, StoreError, Wallet, now, spelled_out};
 use cuttlefish_config::Config;
 use cuttlefish_crypto::{Roster, Stake, ValidatorKeys};
 use cuttlefish_protocol::{
     Address, Allocation, Amount, ForeignChain, Genesis,
-    document::printable,
     policy::{Policy, Vocabulary},
     rules::Rules,
+    timeline::Timeline,
 };
 use std::{
     io::{self, Write},
@@ -98,6 +101,10 @@ pub fn create(
     }
     files::write(&marker, "")?;
     write_own_files()?;
+    // An interrupted reset may have left those of an earlier network.
+    for name in [Timeline::FILE, UNFINISHED_REVERT] {
+        files::remove(&context.dir.join(name))?;
+    }
     for (index, (mut seat, keys)) in seats.into_iter().zip(&keys).enumerate() {
         settings.configure(index, &mut seat.config);
         create_validator(&context.program, &validator_folder(&context.dir, index), &genesis, keys, &seat.config)?;
@@ -121,24 +128,12 @@ pub fn create_validator(
     files::keep_out_of_git(folder)?;
     files::write(&folder.join(&config.genesis), &genesis.to_toml().map_err(failed)?)?;
     files::write(&folder.join(CONFIG_FILE), &config.to_toml()?)?;
-    let run = || {
-        let (input, mut secret) = io::pipe()?;
-        secret.write_all(&keys.identity().seed())?;
-        drop(secret);
-        Command::new(program)
-            .args(["node", "create", "--config"])
-            .arg(std::path::absolute(folder.join(CONFIG_FILE))?)
-            .stdin(input)
-            .output()
-    };
-    let output = run().explain(format_args!("cannot run {}", shown(program)))?;
-    if !output.status.success() {
-        let said = String::from_utf8_lossy(&output.stderr);
-        let cause =
-            said.lines().next().map_or(output.status.to_string(), |line| printable(line.trim_start_matches("error: ")));
-        return Err(failed(format!("{} could not create {}: {cause}", shown(program), shown(folder))));
-    }
-    Ok(())
+    let (input, mut secret) = io::pipe()?;
+    secret.write_all(&keys.identity().seed())?;
+    drop(secret);
+    let mut command = Command::new(program);
+    command.args(["node", "create", "--config"]).arg(std::path::absolute(folder.join(CONFIG_FILE))?).stdin(input);
+    program::run_all(vec![command]).explain(format_args!("cannot create {}", shown(folder)))
 }
 
 pub fn set_client_delay(context: &Context, settings: &Settings) -> Result<()> {
@@ -151,10 +146,11 @@ fn compose(wallet: &Wallet, settings: &Settings, committee: Roster, test_account
     let test_accounts = test_accounts.map(|&(name, coins, amount)| Funding { account: name.into(), coins, amount });
     let mut allocations = Vec::new();
     for Funding { account, coins, amount } in test_accounts.chain(settings.fund.iter().cloned()) {
-        let owner = spelled_out(&account)?.map_or_else(|| wallet.ensure_account(&account), Ok)?;
+        let owner =
+            spelled_out(&account)?.map_or_else(|| accounts::ensure(wallet, settings.seed.as_deref(), &account), Ok)?;
         allocations.push(Allocation { owner, coins, amount });
     }
-    let governance = appoint_governance(wallet, settings.governance.as_deref())?;
+    let governance = appoint_governance(wallet, settings)?;
     // Changing the committee costs a fee.
     allocations.push(Allocation { owner: governance, coins: 2, amount: LARGE_COIN });
     let genesis = Genesis {
@@ -185,11 +181,11 @@ fn check_owners(wallet: &Wallet, genesis: &Genesis) -> Result<()> {
     Ok(())
 }
 
-fn appoint_governance(wallet: &Wallet, chosen: Option<&str>) -> Result<Address> {
-    let owner = match chosen {
+fn appoint_governance(wallet: &Wallet, settings: &Settings) -> Result<Address> {
+    let owner = match &settings.governance {
         Some(owner) => owner.to_owned(),
         None => {
-            GOVERNORS.iter().try_for_each(|name| wallet.ensure_account(name).map(drop))?;
+            GOVERNORS.iter().try_for_each(|name| accounts::ensure(wallet, settings.seed.as_deref(), name).map(drop))?;
             format!("2 of ({})", GOVERNORS.map(|name| format!("key({name})")).join(", "))
         }
     };

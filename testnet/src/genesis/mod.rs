@@ -1,5 +1,6 @@
 //! A new network's files.
 
+mod accounts;
 mod existing;
 pub mod layout;
 
@@ -12,7 +13,11 @@ use crate::{
     files::{self, shown},
 };
 use cuttlefish_config::Config;
-use cuttlefish_protocol::{Genesis, document::printable};
+use cuttlefish_protocol::{
+    Genesis,
+    dialable::{self, Dialable, Host},
+    document::printable,
+};
 use layout::Seat;
 use std::{
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
@@ -34,7 +39,9 @@ impl Hosts {
     pub fn create(&self, dir: &Path, options: Options) -> Result<(Genesis, bool)> {
         let context = &Context::new(dir.to_owned(), options)?;
         let addresses = self.expand_addresses()?;
-        let seats = addresses.iter().map(|address| self.seat(address)).collect::<Result<Vec<_>>>()?;
+        // A network that exists may have begun with addresses that are now refused.
+        let is_kept = self.keep_existing && context.dir.join(GENESIS_FILE).exists();
+        let seats = if is_kept { Vec::new() } else { self.seats(&addresses)? };
         files::create_folder(&context.dir)?;
         let _lock = files::lock_folder(&context.dir)?;
         if !context.dir.join(GENESIS_FILE).exists() {
@@ -69,24 +76,32 @@ impl Hosts {
             listed => listed.iter().map(|address| address.trim().to_owned()).collect(),
         };
         layout::committee_size(&self.settings, Some(addresses.len()))?;
-        match addresses.iter().enumerate().find(|(index, address)| addresses[..*index].contains(address)) {
-            Some((_, address)) => Err(usage(format!("--addresses lists {} twice", printable(address)))),
-            None => Ok(addresses),
+        Ok(addresses)
+    }
+
+    fn seats(&self, addresses: &[String]) -> Result<Vec<Seat>> {
+        let (mut seen, mut seats) = (Vec::new(), Vec::new());
+        for text in addresses {
+            let shown = printable(text);
+            let address = dialable::parse(text).map_err(|cause| usage(format!("--addresses: `{shown}` {cause}")))?;
+            if seen.contains(&address) {
+                return Err(usage(format!("--addresses lists {shown} twice")));
+            }
+            seats.push(Seat { address: text.clone(), config: self.config(&address) });
+            seen.push(address);
         }
+        Ok(seats)
     }
 
     /// A validator whose address is on loopback stays there; any other listens on every interface.
-    fn seat(&self, address: &str) -> Result<Seat> {
-        let parts = address.rsplit_once(':').and_then(|(host, port)| Some((host, port.parse::<NonZeroU16>().ok()?)));
-        let (host, port) =
-            parts.ok_or_else(|| usage(format!("--addresses: `{}` is not HOST:PORT", printable(address))))?;
-        let ip = match host.trim_matches(['[', ']']).parse::<IpAddr>() {
-            Ok(ip) if ip.is_loopback() => ip,
-            Ok(IpAddr::V6(_)) => Ipv6Addr::UNSPECIFIED.into(),
-            _ if host.eq_ignore_ascii_case("localhost") => Ipv4Addr::LOCALHOST.into(),
+    fn config(&self, Dialable { host, port }: &Dialable) -> Config {
+        let ip = match host {
+            Host::Ip(ip) if ip.is_loopback() => *ip,
+            Host::Ip(IpAddr::V6(_)) => Ipv6Addr::UNSPECIFIED.into(),
+            Host::Name(name) if name == "localhost" => Ipv4Addr::LOCALHOST.into(),
             _ => Ipv4Addr::UNSPECIFIED.into(),
         };
-        let [listen, metrics] = [port, self.metrics_port.unwrap_or(port)].map(|port| SocketAddr::new(ip, port.get()));
-        Ok(Seat { address: address.to_owned(), config: Config::new(listen, metrics) })
+        let [listen, metrics] = [*port, self.metrics_port.unwrap_or(*port)].map(|port| SocketAddr::new(ip, port.get()));
+        Config::new(listen, metrics)
     }
 }

@@ -65,3 +65,20 @@ fn a_stream_never_joins_two_histories() {
     }
     assert!(lines(resume(&api, "1")).any(|line| line == "id: 2"));
 }
+
+#[test]
+fn a_stream_that_outlives_a_revert_is_told_so() {
+    let net = Net::up("--validators 1");
+    net.json("testnet snapshot start");
+    let (_outliving, own) = another(&net, "--no-faucet");
+    let mut stream = lines(own.send("GET", "/v1/stream?after=0", &[BROWSER], ""));
+    net.pay("alice", "bob", 1);
+    let id = stream.find_map(|line| Some(format!("1-{}", line.strip_prefix("id: 1-")?))).unwrap();
+
+    net.json("testnet revert start");
+    net.await_checkpointed([digest_of(&net.pay("alice", "bob", 2))]);
+
+    assert_eq!(stream.find(|line| line.starts_with("event: ")).unwrap(), "event: reset");
+    assert_other_history(resume(&own, &id));
+    assert_other_history(resume(&Api::of(&net), &id));
+}

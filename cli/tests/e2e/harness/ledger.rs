@@ -13,7 +13,7 @@ use serde_json::Value;
 
 impl Net {
     pub fn network(&self) -> NetworkConfig {
-        self.testnet().network().unwrap()
+        NetworkConfig::load(self.dir()).unwrap()
     }
 
     pub fn client(&self) -> Client {

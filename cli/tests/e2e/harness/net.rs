@@ -82,6 +82,12 @@ impl Net {
         command
     }
 
+    /// A shell script, in which `$0` is the binary.
+    pub fn shell(&self, script: &str) -> Background {
+        eprintln!("$ {script}");
+        Background::start(self.program("bash").args(["-ec", script, BINARY]))
+    }
+
     pub fn spawn(&self, arguments: &str) -> Background {
         eprintln!("$ cuttlefish {arguments}");
         Background::start(&mut self.command(arguments))
@@ -193,14 +199,16 @@ impl Net {
         })
     }
 
-    /// The live processes whose command line names something in the scratch folder.
+    /// The live processes whose command line names something in the scratch folder, or that run in a folder under it.
     pub fn processes(&self) -> Vec<u32> {
         let pids =
             fs::read_dir("/proc").unwrap().flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok());
         let scratch = self.scratch.join("");
         let is_ours = |pid: &u32| {
             let line = fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default();
-            line.split(|byte| *byte == 0).any(|word| word.starts_with(scratch.as_os_str().as_bytes()))
+            let folder = fs::read_link(format!("/proc/{pid}/cwd")).unwrap_or_default();
+            let mut paths = line.split(|byte| *byte == 0).chain([folder.as_os_str().as_bytes()]);
+            paths.any(|path| path.starts_with(scratch.as_os_str().as_bytes()))
         };
         pids.filter(is_ours).collect()
     }

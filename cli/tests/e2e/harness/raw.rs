@@ -21,7 +21,8 @@ impl Raw {
     }
 
     pub fn open_with(net: &Net, index: usize, change: impl FnOnce(&mut Options)) -> Self {
-        let mut options = Options::new(WIRE_FORMAT, net.network().genesis.chain().0);
+        let network = net.network();
+        let mut options = Options::new(WIRE_FORMAT, network.timeline().greeting(network.genesis.chain()));
         change(&mut options);
         let key = cuttlefish_node::read_key_file(net.file(index, "key.toml")).unwrap().identity().public();
         let endpoint = block_on(async { Endpoint::client(None, options) }).unwrap();

@@ -10,7 +10,7 @@ use crate::{
     state::State,
 };
 use actix_web::web::{Bytes, Data};
-use cuttlefish_client::{Client, wallet::now};
+use cuttlefish_client::Client;
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{self as ledger, CheckpointDigest};
 use serde::Serialize;
@@ -56,7 +56,7 @@ impl From<ApiError> for Trouble {
 
 impl Reader {
     pub fn new(state: Data<State>, start: Option<Bookmark>, with_entries: bool, with_digests: bool) -> Self {
-        let phase = start.map_or(Phase::Joining(now()), Phase::Resuming);
+        let phase = start.map_or_else(|| Phase::Joining(state.links.now()), Phase::Resuming);
         Self { state, phase, with_entries, with_digests, pending: VecDeque::new() }
     }
 
