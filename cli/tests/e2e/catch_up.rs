@@ -75,6 +75,9 @@ fn wiped_it_takes_a_snapshot_despite_a_liar_and_signs_nothing_for_two_epochs() {
     fs::remove_dir_all(data_dir.as_str().unwrap()).unwrap();
     net.json("testnet start 3");
     wait_until("it to learn where the chain is", || net.log(3).contains("signs only from epoch 3"));
+    net.await_metric(3, "snapshots_installed_total", |installed| installed == 1.0);
+    // Until it signs again it counts in no read, so a liar as well would leave no quorum.
+    net.json("testnet up --detach --byzantine 0=honest");
 
     let signed = transfer(net.client().chain(), &net.coins("carol")[0], &net.key("carol"), net.address("bob"));
     for epoch in [Epoch(1), Epoch(2)] {
