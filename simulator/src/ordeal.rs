@@ -9,7 +9,7 @@ use crate::{
 };
 use cuttlefish_cores::byzantine::Behaviour;
 use cuttlefish_protocol::{Allocation, Amount, Genesis};
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 /// What each of the hostile client's own coins holds. Nobody else uses them.
 pub const HOARD_COIN: Amount = Amount(777_777);
@@ -86,12 +86,17 @@ impl Scenario {
                 self.weather.jitter = 10 * MS;
                 self.jobs = 8;
                 self.reads = 8;
-                (0..6).map(|_| (dice.range(0..self.heals_at), Mishap::Blackout)).collect()
+                let mishaps = [Mishap::Blackout; 6].into_iter().chain([Mishap::SlowLink; 2]);
+                mishaps.map(|mishap| (dice.range(0..self.heals_at), mishap)).collect()
             }
             Ordeal::Handover => {
                 self.heals_at = 2500 * MS;
                 self.jobs = 8;
-                self.reads = 8;
+                self.reads = 16;
+                // The epoch must end well before the laggards wake.
+                for validator in &mut self.validators {
+                    validator.settings.consensus.leader_timeout = Duration::from_millis(20);
+                }
                 vec![(0, Mishap::Laggards), (dice.range(800 * MS..1200 * MS), Mishap::EpochEnd)]
             }
             Ordeal::FailingDisk => {

@@ -180,8 +180,8 @@ impl Scenario {
 
     fn draw_mixed(options: Options, replaces_a_member: bool, dice: &mut Dice) -> Self {
         let size = if options.too_many_faulty { 4 } else { dice.one_of([1, 2, 3, 5, 5, 6, 7, 7]) };
-        let size = if dice.percent(75) { 4 } else { size };
-        let most_stake = if options.too_many_faulty { 1 } else { dice.one_of([1, 1, 4]) };
+        let size = if dice.percent(75) || replaces_a_member { 4 } else { size };
+        let most_stake = if options.too_many_faulty || replaces_a_member { 1 } else { dice.one_of([1, 1, 4]) };
         let roster = draw_roster(0..size, most_stake, dice);
         let first_to_stay = if replaces_a_member { 1 } else { dice.range(0..=1) };
         let successor = ((replaces_a_member || dice.percent(10)) && !options.too_many_faulty)

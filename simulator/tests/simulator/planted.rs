@@ -127,7 +127,7 @@ fn a_wallet_that_forgets_a_refused_payment() {
 
 #[test]
 fn a_read_answered_in_any_epoch() {
-    assert_caught_in_ordeal(in_ledger(Fault::ReadInAnyEpoch), 164, &[Freshness]);
+    assert_caught_in_ordeal(in_ledger(Fault::ReadInAnyEpoch), 100, &[Freshness]);
 }
 
 #[test]
@@ -137,12 +137,12 @@ fn a_read_answered_before_the_overlay_is_rebuilt() {
 
 #[test]
 fn a_page_that_ends_where_a_liar_says() {
-    assert_caught_in_ordeal(in_ledger(Fault::ShortPage), 148, &[Progress]);
+    assert_caught_in_ordeal(in_ledger(Fault::ShortPage), 52, &[Progress]);
 }
 
 #[test]
 fn signing_from_a_store_that_lost_synced_writes() {
-    assert_caught_in_ordeal(in_ledger(Fault::TrustDamagedStore), 16, &[NoEquivocation]);
+    assert_caught_in_ordeal(in_ledger(Fault::TrustDamagedStore), 80, &[NoEquivocation]);
 }
 
 #[test]
