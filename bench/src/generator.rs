@@ -164,6 +164,8 @@ impl Generator {
 
     /// Gives the funder back all but the fees. A later run takes new accounts.
     pub async fn return_funds(&mut self) -> Result<(), BenchError> {
+        // Its lanes hold nothing.
+        self.lanes.remove(&Workload::OneAccount);
         self.treasury.sweep(std::mem::take(&mut self.lanes).into_values().flatten()).await
     }
 

@@ -76,12 +76,13 @@ pub async fn resume(context: &Context) -> Result<Report> {
     }
     let left = Journals::read(context)?.entries.into_iter().flat_map(|(_, entries)| entries);
     let line = |entry: InFlight| {
-        let forget = context.command(format_args!("wallet forget {}", entry.digest()));
-        format!(
-            "transaction {} stays in the wallet, {}; to let its order be paid again, run `{forget}`",
-            entry.digest(),
-            state(&entry)
-        )
+        let (digest, last_epoch) = (entry.digest(), entry.signed.transaction.last_epoch);
+        if entry.in_doubt {
+            let forget = context.command(format_args!("wallet forget {digest}"));
+            format!("transaction {digest} stays in the wallet; to let its order be paid again, run `{forget}`")
+        } else {
+            format!("transaction {digest} was refused, and could still run until epoch {last_epoch} ends")
+        }
     };
     let mut lines: Vec<_> = left.filter(|entry| entry.given_up).map(line).collect();
     if recovered.is_empty() && lines.is_empty() && faults.is_empty() {

@@ -41,8 +41,10 @@ fn every_workload_is_final_and_checkpointed_and_only_fees_are_spent() {
 fn one_account_pays_in_shared_transactions_and_leaves_nothing_in_flight() {
     let net = Net::up("--delay 20ms");
 
-    let report = net.json("bench --workload one-account --rate 200 --lanes 400 --duration 2s --warmup 0s --verify");
+    let run = net.run("--json bench --workload one-account --rate 200 --lanes 400 --duration 2s --warmup 0s --verify");
 
+    assert!(!run.stderr.contains("funds"), "{}", run.stderr);
+    let report = run.expect(0).json();
     assert_all_final(&report, 400);
     assert!((1..400).contains(&report["verification"]["transactions"].as_u64().unwrap()));
     assert_eq!(net.json("wallet pending")["pending"], serde_json::json!([]));

@@ -5,7 +5,7 @@ mod sheet;
 
 use super::{acting::Job, explain::with_next_step};
 use crate::{
-    context::{quoted, shown},
+    context::shown,
     error::{code, failure, message},
     files::read_at_most,
     output::Report,
@@ -77,7 +77,9 @@ impl PaymentFile {
             }
             WalletError::KeyReused if has_key => format!("{error}; nothing was sent from {file}; {advice}"),
             WalletError::KeyReused => {
-                format!("{file} was begun with another sponsor, or its names stood for other accounts; {advice}")
+                format!(
+                    "{file} was begun as another order; repeat it with the same --sponsor. If its names now stand for other accounts, {advice}"
+                )
             }
             _ => return job.explained(error),
         };
@@ -131,11 +133,9 @@ impl PaymentFile {
         let (count, Some(code)) = (failed.len(), failed.first().map(|(_, error)| error.code())) else { return report };
         // The rows of one transaction share an error.
         failed.dedup_by(|(_, later), (_, earlier)| Arc::ptr_eq(later, earlier));
-        let mut lines = vec![format!(
-            "{} of {} not known to be paid; run the same command again, which pays no row twice",
-            if count == 1 { "1 row".into() } else { format!("{count} rows") },
-            quoted(&self.path)
-        )];
+        let (rows, file) = (counted(count, "row"), shown(&self.path));
+        let mut lines =
+            vec![format!("{rows} of {file} may be unpaid; run the same command again, which pays no row twice")];
         for (line, error) in failed.into_iter().take(FAULTS_SHOWN) {
             let cause = match Arc::try_unwrap(error) {
                 Ok(error) => message(&with_next_step(error.into(), job.desk.context)),

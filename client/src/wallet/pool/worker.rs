@@ -16,6 +16,7 @@ use crate::{
         session::{Session, VALID_EPOCHS},
     },
 };
+use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{Amount, TxDigest};
 use futures_util::{FutureExt, StreamExt, stream::FuturesUnordered};
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
@@ -37,6 +38,8 @@ pub(super) struct Worker<'a> {
     pub coins: Option<Coins>,
     /// Whether the coins were read after the last order arrived, so that it is fair to refuse one for lack of money.
     are_coins_fresh: bool,
+    /// When they were read.
+    epoch: Epoch,
     flights: FuturesUnordered<BoxFuture<'a, Landing>>,
     /// For each transaction in flight, its orders and the positions of their coins.
     aboard: BTreeMap<TxDigest, Vec<(u16, Order)>>,
@@ -55,6 +58,7 @@ impl<'a> Worker<'a> {
     pub fn new(session: Session<'a>, source: Source) -> Self {
         Self {
             last_sent: session.client.host.now(),
+            epoch: session.epoch(),
             session,
             source,
             queue: Queue::default(),
@@ -75,6 +79,7 @@ impl<'a> Worker<'a> {
         self.queue.arrived.extend(first);
         loop {
             self.session.renew();
+            self.follow_epochs();
             self.look_up_arrivals().await;
             while self.next_departure().is_some_and(|time| time <= host.now()) {
                 self.send_next().await;
@@ -150,7 +155,18 @@ impl<'a> Worker<'a> {
         let parents = self.session.parents_of(&holdings.sample_for(&intent)).await?;
         self.coins = Some(Coins::new(self.source, Holdings { parents, ..holdings }));
         self.are_coins_fresh = true;
+        self.epoch = self.session.epoch();
         Ok(())
+    }
+
+    /// Another wallet may have spent a coin that we hold. Once that is pruned, nothing could prove that a payment from
+    /// the coin is dead, so the coins are read again in each epoch.
+    fn follow_epochs(&mut self) {
+        if self.epoch < self.session.epoch() {
+            self.epoch = self.session.epoch();
+            self.coins = None;
+            self.session.dead.clear();
+        }
     }
 
     fn join_or_queue(&mut self, order: Order) {

@@ -10,7 +10,7 @@ use crate::{
 };
 use cuttlefish_protocol::{Effects, Quorum, Refusal, Transaction, execution::Action};
 use parking_lot::Mutex;
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc};
 use tokio::time::Instant;
 
 pub struct Ledger {
@@ -95,7 +95,7 @@ impl Host for Ledger {
         Box::pin(async move {
             if let Operation::Execute(signed) = operation {
                 self.state.lock().in_flight += 1;
-                tokio::time::sleep(Duration::from_millis(1)).await;
+                tokio::task::yield_now().await;
                 let mut state = self.state.lock();
                 state.most_in_flight = state.most_in_flight.max(state.in_flight);
                 state.in_flight -= 1;

@@ -96,6 +96,20 @@ fn the_budget_covers_bytes_written_and_a_shared_objects_growth() {
 }
 
 #[test]
+fn a_contract_call_needs_its_fee_and_no_more() {
+    let code = include_bytes!("../../../../contracts/built/jar.wasm");
+    let module = [object(9, Owner::Frozen, Contents::Module(code[..].into()))];
+    let (function, arguments) = ("open".into(), vec![account(1).0.to_vec().into()]);
+    let call =
+        Intent::new(account(1)).on(id(9), |module| Command::Call { module, function, objects: vec![], arguments });
+    let fee = plan(&call, &module, &coins(&[1_000_000])).unwrap().trial().unwrap().effects.fee;
+
+    assert_eq!(inputs(&plan(&call, &module, &coins(&[fee.0])).unwrap()), [9, 1]);
+    let short = plan(&call, &module, &coins(&[fee.0 - 1]));
+    assert!(matches!(short, Err(WalletError::InsufficientFunds { needed, .. }) if needed == fee));
+}
+
+#[test]
 fn a_nonce_makes_another_transaction_of_the_same_intent() {
     let (first, second) = (paying(1), Intent { nonce: 1, ..paying(1) });
     assert_eq!(first.digest(), second.digest());

@@ -27,7 +27,9 @@ async fn concurrent_orders_share_transactions_on_coins_that_the_pool_makes() {
         ledger.state.lock().objects.insert(id(9), coin(9, account(3), 1_000_000_000));
         let pool = ledger.spender(&Arc::default()).pool(from(), payer);
 
-        let results = join_all((1..=2000).map(|amount| pool.pay(Payment::new(account(2), Amount(amount))))).await;
+        // All are queued before the worker's first turn.
+        let orders = join_all((1..=2000).map(|amount| pool.pay(Payment::new(account(2), Amount(amount)))));
+        let results = tokio::task::unconstrained(orders).await;
         pool.close().await;
 
         let paid: Vec<_> = results.into_iter().map(Result::unwrap).collect();
