@@ -50,9 +50,11 @@ struct Wallet {
     lives: u64,
     /// The process dies then, if no write has killed it before.
     dies_at: Option<Micros>,
-    /// After its next crash with a transaction sent, it stays away for this many epochs.
+    /// It dies soon after it first sends a transaction, and stays away for this many epochs.
     absence: Option<u64>,
     last_sent: Option<SignedTransaction>,
+    /// What the other wallet has abandoned, and this one is to complete.
+    errands: Vec<SignedTransaction>,
     timer: Option<Micros>,
 }
 
@@ -71,7 +73,7 @@ impl Wallets {
         }
         let allocation = Allocation { owner: CAST.erin.address, coins: COINS, amount: Amount(COIN) };
         Arc::make_mut(&mut scenario.genesis).allocations.push(allocation);
-        let absence = dice.percent(40).then(|| dice.range(2..=4));
+        let absence = dice.percent(40).then(|| dice.one_of([2, 3, 3, 4]));
         for validator in scenario.validators.iter_mut().filter(|_| absence.is_some()) {
             validator.settings.retain_epochs = Some(NonZeroU64::MIN);
         }
@@ -84,6 +86,7 @@ impl Wallets {
             dies_at: None,
             absence,
             last_sent: None,
+            errands: Vec::new(),
             timer: None,
         };
         Self([absence, None].into_iter().enumerate().map(wallet).collect())
@@ -164,10 +167,8 @@ impl Wallets {
     fn run(&mut self, index: usize, env: &mut Environment) {
         let Some(abandoned) = self.0[index].run(env) else { return };
         let other = (index + 1) % self.0.len();
-        if let State::Running(process) = &mut self.0[other].state {
-            process.driver.start(Operation::Execute(abandoned), TIMEOUT, env.clock(0));
-            self.run(other, env);
-        }
+        self.0[other].errands.push(abandoned);
+        self.run(other, env);
     }
 }
 
@@ -184,11 +185,16 @@ impl Wallet {
         }
         let mut abandoned = None;
         if let State::Running(process) = &mut self.state {
+            for abandoned in self.errands.drain(..) {
+                process.driver.start(Operation::Execute(abandoned), TIMEOUT, env.clock(0));
+            }
             let disk = &self.user.disk;
             process.run(self.party, || disk.has_crashed(), env);
             for signed in process.sent.drain(..) {
                 self.user.memory().payees.insert(signed.transaction.digest(), payees_of(&signed));
-                self.last_sent = Some(signed);
+                if self.last_sent.replace(signed).is_none() && self.absence.is_some() {
+                    self.dies_at = Some(env.now() + self.dice.range(0..2 * env.scenario.weather.delay));
+                }
             }
             if disk.has_crashed() || self.dies_at.is_some_and(|time| time <= env.now()) {
                 abandoned = self.crash(env);
@@ -228,7 +234,7 @@ impl Wallet {
             None => State::DownUntil(env.now() + self.dice.range(MS..300 * MS)),
         };
         self.user.disk.restart(self.dice.percent(60)).expect("a disk in memory does not fail");
-        last_sent.filter(|_| self.dice.percent(50))
+        last_sent.filter(|_| self.dice.percent(75))
     }
 
     fn set_timer(&mut self, env: &mut Environment) {
