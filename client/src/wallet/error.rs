@@ -38,6 +38,9 @@ pub enum WalletError {
     /// See [`PaymentList::amends`](super::PaymentList::amends).
     #[error("{rows} of its payments were sent already, for another list that was never finished")]
     UnfinishedList { rows: usize },
+    /// No earlier list fits, or several do.
+    #[error("it is to amend one earlier list, but {candidates} fit")]
+    NothingToAmend { candidates: usize },
     #[error("transaction {0} aborted: {1}")]
     Aborted(TxDigest, Abort),
     #[error("another process kept the wallet's idempotency keys busy until the time ran out")]

@@ -75,6 +75,15 @@ impl PaymentFile {
             WalletError::UnfinishedList { rows } => {
                 format!("{rows} rows of {file} were already sent from another file, which was never finished; {advice}")
             }
+            WalletError::NothingToAmend { candidates: 0 } => format!(
+                "there is no unfinished file, and none with this --key, for {file} to amend; nothing was sent; give the \
+                earlier file's --key, or leave out --amend to pay every row"
+            ),
+            WalletError::NothingToAmend { candidates } => {
+                format!(
+                    "{candidates} unfinished files share rows with {file}; nothing was sent; finish the others first"
+                )
+            }
             WalletError::KeyReused if has_key => format!("{error}; nothing was sent from {file}; {advice}"),
             WalletError::KeyReused => {
                 format!(

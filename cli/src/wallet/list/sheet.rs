@@ -40,6 +40,8 @@ struct Header {
     names: Vec<String>,
     to: usize,
     amount: usize,
+    /// The column after the amounts has a number in each of several rows, so it is not the rest of an amount.
+    next_holds_numbers: bool,
 }
 
 /// Every row, or else every fault.
@@ -119,10 +121,10 @@ impl Header {
             records(text, delimiter).take(RECORDS_SEARCHED).find_map(|Record { line, cells }| {
                 let names: Vec<_> = cells.iter().map(|name| name.to_lowercase()).collect();
                 let [to, amount] = ["to", "amount"].map(|wanted| names.iter().position(|name| name == wanted));
-                Some(Self { delimiter, line, to: to?, amount: amount?, names })
+                Some(Self { delimiter, line, to: to?, amount: amount?, names, next_holds_numbers: false })
             })
         };
-        let Some(header) = DELIMITERS.into_iter().filter_map(with).min_by_key(|header| header.line) else {
+        let Some(mut header) = DELIMITERS.into_iter().filter_map(with).min_by_key(|header| header.line) else {
             let cause = "it has no header row with the columns `to` and `amount`; begin it with the line `to,amount`";
             return Err(Fault { line: None, cause: cause.into() });
         };
@@ -136,6 +138,11 @@ impl Header {
                 "all rows have one --{name}, so the column `{name}` would be ignored; remove or rename it"
             ));
         }
+        let rows = records(text, header.delimiter).filter(|row| row.line > header.line && row.cells.len() > 1);
+        let rows = rows.filter(|row| row.cells.iter().any(|cell| !cell.is_empty()));
+        let is_number = |row: Record| row.cells.get(header.amount + 1).is_some_and(|cell| is_digits(cell));
+        let numbers: Vec<_> = rows.map(is_number).collect();
+        header.next_holds_numbers = numbers.len() > 1 && !numbers.contains(&false);
         Ok(header)
     }
 
@@ -153,10 +160,13 @@ impl Header {
         }
         let (next, is_long) = (cell(self.amount + 1), cells.len() > self.names.len());
         let has_no_column = is_long || self.names.get(self.amount + 1).is_none_or(String::is_empty);
-        if self.delimiter == b',' && has_no_column && next.starts_with(|c: char| c.is_ascii_digit()) {
+        let thousands = next.split('.').next().unwrap_or_default();
+        let looks_cut = is_digits(amount) && amount.len() <= 3 && is_digits(thousands) && thousands.len() == 3;
+        let is_cut = if has_no_column { is_digits(thousands) } else { looks_cut && !self.next_holds_numbers };
+        if self.delimiter == b',' && is_cut {
             let whole = shown(&format!("{amount},{next}"));
             return Err(format!(
-                "the amount {whole} is ambiguous, since the comma also ends a cell; write digits alone"
+                "the amount {whole} is ambiguous, since the comma also ends a cell; write digits alone, or move the next column"
             ));
         }
         if cells.iter().skip(self.names.len()).any(|cell| !cell.is_empty()) {
@@ -171,6 +181,10 @@ impl Header {
             }
         }
     }
+}
+
+fn is_digits(cell: &str) -> bool {
+    !cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 fn shown(cell: &str) -> String {
@@ -191,6 +205,7 @@ mod tests {
         for bytes in [
             &b"to,amount\nbob,1500\ncarol,20"[..],
             b"\xef\xbb\xbfto,amount\r\nbob,1500\r\ncarol,20\r\n\r\n,\r\n\x1a",
+            b"to,amount,invoice\nbob,1500,101\ncarol,20,102\n",
             b"to,amount\rbob,1500\rcarol,20\r",
             b"sep=;\nAmount ; To ;\n1.500,00;bob;\n;;\n20,00;carol;\n",
             b"Payroll, June\n\nName,TO,Amount\n\"M\xfcller, B.\",bob,1\xa0500\n\"two\nlines\",carol,\"20\"\n",
@@ -220,6 +235,8 @@ mod tests {
             (b"bob,5\n", "no header"),
             (b"to,amount\n", "no rows"),
             (b"to,amount\nbob,1,000\n", "ambiguous"),
+            (b"to,amount,memo\nbob,1,500\n", "ambiguous"),
+            (b"to,amount,memo\ncarol,7,rent\nbob,12,500.00\n", "ambiguous"),
             (b"bob,5\nto,amount\ncarol,6\n", "above the header"),
             (b"to,amount,amount\nbob,5,6\n", "two columns"),
             (b"to,amount,currency\nbob,5,usd\n", "--currency"),

@@ -28,8 +28,8 @@ pub struct PaymentList {
     /// The key was derived from the list, so a corrected list has another. If it shares rows with a list that was
     /// left unfinished, it is refused with [`WalletError::UnfinishedList`].
     pub is_key_derived: bool,
-    /// It is a corrected version of an earlier list: the one with this key or, for a derived key, the last that shares
-    /// a row with it. Rows that the two share, in any order, are paid once between them.
+    /// It is a corrected version of an earlier list: the one with this key or, for a derived key, the one unfinished
+    /// list that has sent any of its rows. Rows that the two share, in any order, are paid once between them.
     pub amends: bool,
 }
 
@@ -58,17 +58,22 @@ impl PaymentList {
             Some(known) if known.rows == rows => return list(known.series, known.is_finished),
             Some(known) if self.amends => return list(known.series, false),
             Some(_) => return Err(WalletError::KeyReused),
-            None if !self.is_key_derived => return list(name, false),
             None => {}
         }
-        for earlier in orders.lists().filter(|list| list.from == from && (self.amends || !list.is_finished)) {
-            match self.claims(source, earlier.series).filter(|claim| orders.is_claimed(&claim.key)).count() {
-                0 => {}
-                _ if self.amends => return list(earlier.series, false),
-                rows => return Err(WalletError::UnfinishedList { rows }),
+        // For each unfinished list of the account, how many of these rows it has sent.
+        let mut overlaps = BTreeMap::new();
+        for earlier in orders.lists().filter(|list| self.is_key_derived && list.from == from && !list.is_finished) {
+            let sent = self.claims(source, earlier.series).filter(|claim| orders.is_claimed(&claim.key)).count();
+            if sent > 0 {
+                overlaps.insert(earlier.series, sent);
             }
         }
-        list(name, false)
+        match (self.amends, Vec::from_iter(overlaps).as_slice()) {
+            (false, []) => list(name, false),
+            (false, [(_, rows), ..]) => Err(WalletError::UnfinishedList { rows: *rows }),
+            (true, [(series, _)]) => list(*series, false),
+            (true, others) => Err(WalletError::NothingToAmend { candidates: others.len() }),
+        }
     }
 }
 
@@ -113,6 +118,7 @@ impl Spender {
         if let Err(error) = session.with_orders(|orders| Ok(orders.record_list(&record)?)).await {
             tracing::warn!(%error, "cannot note that the list is finished");
         }
+        session.journal.forget_reported();
         Ok(results)
     }
 }

@@ -148,7 +148,6 @@ impl<'a> Worker<'a> {
             WalletError::Undecided { cause, .. } => WalletError::Network(*cause),
             other => other,
         })?;
-        self.session.journal.forget_reported();
         self.session.renew();
         let intent = self.source.intent([(self.source.payer, Amount::ZERO)]);
         let holdings = self.session.read_holdings(&intent).await?;

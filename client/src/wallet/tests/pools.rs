@@ -128,14 +128,31 @@ async fn a_corrected_list_pays_only_what_the_unfinished_one_did_not() {
     assert!(results.iter().all(Result::is_err));
     ledger.state.lock().is_mute = false;
     let corrected = derived("second", &[100, 1, 10, 1, 1]);
+    // A later list that is finished shares a row too, and is not the one to amend.
+    pay_list(ledger.spender(&disk), &list("other", [100])).await.unwrap();
 
     let refused = pay_list(ledger.spender(&disk), &corrected).await;
     assert!(matches!(refused, Err(WalletError::UnfinishedList { rows: 3 })), "{refused:?}");
     pay_list(ledger.spender(&disk), &PaymentList { amends: true, ..corrected.clone() }).await.unwrap();
     pay_list(ledger.spender(&disk), &corrected).await.unwrap();
-    assert_eq!(ledger.balance(account(2)), 113);
+    assert_eq!(ledger.balance(account(2)), 213);
 
     assert!(matches!(pay_list(ledger.spender(&disk), &list("second", [1])).await, Err(WalletError::KeyReused)));
     pay_list(ledger.spender(&disk), &derived("third", &[1, 10])).await.unwrap();
-    assert_eq!(ledger.balance(account(2)), 124);
+    assert_eq!(ledger.balance(account(2)), 224);
+    for unfounded in [derived("fourth", &[1, 10, 5]), list("mistyped", [1, 10])] {
+        let refused = pay_list(ledger.spender(&disk), &PaymentList { amends: true, ..unfounded }).await;
+        assert!(matches!(refused, Err(WalletError::NothingToAmend { candidates: 0 })), "{refused:?}");
+    }
+}
+
+#[tokio::test]
+async fn a_pool_leaves_an_unreported_payment_for_its_owner_to_hear_of() {
+    let (ledger, disk) = (Ledger::with_coins(&[1000]), Arc::default());
+    let (first, _) = ledger.spender(&disk).run_unreported(&plans::paying(5)).await.unwrap();
+    let pool = ledger.spender(&disk).pool(from(), account(1));
+    pool.pay(Payment::new(account(2), Amount(1))).await.unwrap();
+    pool.close().await;
+
+    assert_eq!(ledger.spender(&disk).run(&plans::paying(5)).await.unwrap().effects, first.effects);
 }
