@@ -11,6 +11,7 @@ use crate::{
 };
 use anyhow::Result;
 use cuttlefish_client::{HistoryCursor, HistoryItem, description::Catalog, wallet::bytes_words};
+use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{Address, Argument, Command, Status, Transaction, execution::Action};
 use serde_json::{Value, json};
 
@@ -85,7 +86,12 @@ fn row(book: &Book, account: Address, item: &HistoryItem) -> [String; 4] {
         (_, Action::NoOp(_)) => "unlock".into(),
         (_, Action::User(transaction)) => summary(book, account, transaction),
     };
-    [time_words(item.timestamp), item.effects.transaction.to_string(), item.effects.fee.to_string(), what]
+    [
+        time_words(Timestamp(item.timestamp.0 / 1000 * 1000)),
+        item.effects.transaction.to_string(),
+        item.effects.fee.to_string(),
+        what,
+    ]
 }
 
 /// What it gives to `account` if anything, or else the first thing that it does.

@@ -67,4 +67,5 @@ fn it_waits_for_a_payment_that_is_final_and_ends_where_history_is_pruned() {
 
     wait_until("the old payment to be pruned", || history(&net, "bob") == [new.clone()]);
     assert_eq!(net.json("history bob")["pruned"], true);
+    net.error("history bob --cursor 5000-0", 1, "not_found");
 }

@@ -47,7 +47,8 @@ pub struct HistoryPage {
 impl Client {
     /// Up to `limit` of an account's checkpointed transactions, newest first. Validators give at most 256 at once.
     ///
-    /// The first page waits a few seconds, if need be, for what is final to reach a checkpoint.
+    /// The first page waits a few seconds, if need be, for what is final to reach a checkpoint. A cursor
+    /// from beyond the end of the chain is [`Error::Unknown`].
     pub async fn history(
         &self,
         account: Address,
@@ -55,10 +56,19 @@ impl Client {
         limit: usize,
     ) -> Result<HistoryPage, Error> {
         let client = self.for_one_call();
-        let target = if cursor.is_none() { client.await_settling().await? } else { 0 };
-        let Some(newest) = client.checkpoint_with(target).await? else { return Ok(HistoryPage::default()) };
-        let top = (newest, u64::MAX);
-        let before = cursor.map_or(top, |HistoryCursor(place)| place.min(top));
+        let before = match cursor {
+            Some(HistoryCursor(place)) => {
+                // A quorum has built every certified checkpoint, so some member of any quorum has.
+                if client.quorum_of_statuses().await?.iter().all(|status| status.built < place.0) {
+                    return Err(Error::Unknown);
+                }
+                place
+            }
+            None => (client.newest_checkpoint().await?, u64::MAX),
+        };
+        if before.0 == 0 {
+            return Ok(HistoryPage::default());
+        }
         let limit = u16::try_from(limit).unwrap_or(u16::MAX).max(1);
         let ask = |validator| client.activity_at(validator, account, before, limit);
         Ok(merge(&client.canvass(ask, agree_on_all).await?, before))
@@ -68,7 +78,7 @@ impl Client {
     async fn await_settling(&self) -> Result<u64, Error> {
         let (patience, mut awaited) = (Instant::now() + self.settling_time(), u64::MAX);
         loop {
-            let statuses = self.canvass(|validator| self.status_at(validator), Answers::are_a_quorum).await?;
+            let statuses = self.quorum_of_statuses().await?;
             awaited = awaited.min(highest_vouched(&statuses, |it| it.transactions.saturating_add(it.unsettled)));
             let settled = highest_vouched(&statuses, |it| it.transactions);
             if settled >= awaited || Instant::now() >= patience {
@@ -78,13 +88,18 @@ impl Client {
         }
     }
 
-    /// The newest checkpoint's sequence, once that counts so many transactions or they have had their time.
-    async fn checkpoint_with(&self, transactions: u64) -> Result<Option<u64>, Error> {
+    /// Its sequence, or 0, once it holds what is final now or that has had its time.
+    async fn newest_checkpoint(&self) -> Result<u64, Error> {
+        let transactions = self.await_settling().await?;
         let patience = Instant::now() + self.settling_time();
         loop {
             let newest = self.latest_checkpoint().await?.map(|newest| newest.checkpoint);
             if newest.as_ref().map_or(0, |it| it.transactions) >= transactions || Instant::now() >= patience {
-                return Ok(newest.map(|newest| newest.sequence));
+                return Ok(match newest {
+                    Some(newest) => newest.sequence,
+                    // A checkpoint whose signature is not to be had is history all the same.
+                    None => highest_vouched(&self.quorum_of_statuses().await?, |status| status.certified),
+                });
             }
             sleep(POLL_INTERVAL).await;
         }
@@ -92,6 +107,10 @@ impl Client {
 
     fn settling_time(&self) -> Duration {
         (SETTLING_TIME + 20 * self.config.delay).min(self.timeout() / 4)
+    }
+
+    async fn quorum_of_statuses(&self) -> Result<Answers<ValidatorStatus>, Error> {
+        self.canvass(|validator| self.status_at(validator), Answers::are_a_quorum).await
     }
 
     async fn status_at(&self, validator: PublicKey) -> Result<ValidatorStatus, Error> {
