@@ -90,11 +90,13 @@ pub fn add(context: &Context, name: &str, account: &Account) -> Result<Report> {
         return Err(failure(ErrorCode::BadFile, fault));
     }
     match account {
-        Account::Contact(key) => book.require_not_an_address(*key)?,
+        Account::Contact(key) => book.require_not_an_address(key.0, "a public key")?,
         Account::Policy(policy) => {
             for term in policy.terms() {
-                if let Term::PublicKey(key) = term {
-                    book.require_not_an_address(*key)?;
+                match term {
+                    Term::PublicKey(key) => book.require_not_an_address(key.0, "a public key")?,
+                    Term::ObjectId(id) => book.require_not_an_address(id.0, "an object's id")?,
+                    _ => {}
                 }
             }
         }

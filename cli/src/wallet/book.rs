@@ -64,8 +64,8 @@ impl Book {
         if let Some(fault) = self.damaged.get(&name) {
             return Err(failure(ErrorCode::BadFile, fault));
         }
-        if let Some(key) = name.strip_prefix(KEY_PREFIX).and_then(|digits| digits.parse().ok()) {
-            self.require_not_an_address(key)?;
+        if let Some(key) = name.strip_prefix(KEY_PREFIX).and_then(|digits| digits.parse::<PublicKey>().ok()) {
+            self.require_not_an_address(key.0, "a public key")?;
         }
         match self.accounts.get(&name) {
             Some(account) => Ok(account.address()),
@@ -73,10 +73,11 @@ impl Book {
         }
     }
 
-    /// One address in 16 would pass for a key.
-    pub fn require_not_an_address(&self, key: PublicKey) -> Result<()> {
-        match self.account(Address(key.0)) {
-            Some((name, _)) => Err(usage(format!("{key} is the address of {name}, not a public key; write {name}"))),
+    /// The opposite slip. Any address passes for an id, and one in 16 for a key.
+    pub fn require_not_an_address(&self, bytes: [u8; 32], wanted: &str) -> Result<()> {
+        let address = Address(bytes);
+        match self.account(address) {
+            Some((name, _)) => Err(usage(format!("{address} is the address of {name}, not {wanted}"))),
             None => Ok(()),
         }
     }

@@ -102,6 +102,7 @@ fn a_key_for_which_anybody_or_nobody_can_sign_is_refused() {
     }
     assert_mentions(&net.error(&format!("policy new vault 'key(ed25519:{alice})'"), 2, "usage"), &["address of alice"]);
     assert_mentions(&net.error(&format!("wallet import typo ed25519:02{}", &ZEROS[2..]), 2, "usage"), &["no secret"]);
+    assert_mentions(&net.error(&format!("policy new vault 'object({alice})'"), 2, "usage"), &["address of alice"]);
     let bare_key = net.key("alice").public();
     assert_mentions(&net.error(&format!("{genesis} --fund {bare_key}=5"), 2, "usage"), &["public key"]);
 

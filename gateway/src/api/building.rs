@@ -1,6 +1,10 @@
 //! Unsigned transactions and unlocks, and trial runs. Nothing here changes the ledger.
 
-use super::{Reply, body::Body, recipients::check_recipients};
+use super::{
+    Reply,
+    body::Body,
+    recipients::{check_parents, check_recipients},
+};
 use crate::{
     error::ApiError,
     json::{Command, Decimal, Effects, Hex, Id, Object, Reference, Transaction},
@@ -14,6 +18,7 @@ use cuttlefish_protocol::{
     limits::{MAX_COMMANDS, MAX_INPUTS, MAX_UNLOCK_KEYS},
 };
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 use utoipa::ToSchema;
 
 const DEFAULT_EPOCHS: u16 = 2;
@@ -74,6 +79,15 @@ impl TransactionRequest {
         paid.chain(self.commands.iter().filter_map(Command::recipient)).map(|id| Address(id.0)).collect()
     }
 
+    fn parents(&self) -> Vec<ObjectId> {
+        let parent_in = |command: &Command| match command {
+            Command::GiveToParent { parent, .. } => Some(ObjectId(parent.0)),
+            _ => None,
+        };
+        let parents: BTreeSet<_> = self.commands.iter().filter_map(parent_in).collect();
+        Vec::from_iter(parents)
+    }
+
     fn intent(self) -> Result<Intent, ApiError> {
         let named = self.commands.iter().map(|command| match command {
             Command::Call { objects, .. } => objects.len(),
@@ -110,9 +124,10 @@ impl TransactionRequest {
     request_body = TransactionRequest, responses((status = 200, description = "Sign `transaction.digest`", body = Trial)))]
 pub async fn transaction(state: Data<State>, request: Json<Body<TransactionRequest>>) -> Reply<Trial> {
     let epochs = request.epochs.unwrap_or(DEFAULT_EPOCHS).into();
-    let recipients = request.recipients();
+    let (recipients, parents) = (request.recipients(), request.parents());
     let intent = request.into_inner().0.intent()?;
     check_recipients(&state, recipients).await?;
+    check_parents(&state, parents).await?;
     let spender = Spender::new(state.links.client()?, Keyring::default()).with_reservations(state.reservations.clone());
     let plan = spender.plan(&intent, epochs).await?;
     Ok(Json(state.named(Trial::new(&plan.transaction, &plan.trial()?)).await))

@@ -162,6 +162,9 @@ fn the_builder_and_the_faucet_refuse_what_is_not_an_address() {
         }
     }
 
+    let give = json!({"type": "give_to_parent", "object": net.coins("alice")[0].id, "parent": net.address("bob")});
+    api.error("transactions/build", &json!({"payer": alice, "commands": [give]}), 404, "not_found");
+
     let (mut members, zeros) = (api.get("committee")["members"].take(), "00".repeat(32));
     members[0]["key"] = json!(zeros);
     let command = json!({"type": "set_committee", "object": zeros, "members": members});
