@@ -32,8 +32,9 @@ fn what_is_not_an_address_is_refused_even_if_a_validator_lies() {
     let unlock = text(&net.json(&format!("unlock {note} --from alice"))["digest"]);
     net.json(&format!("data delete {note} --from alice"));
     let stranger = net.json("--wallet other wallet new erin");
-    net.pay("alice", &text(&stranger["public_key"]), 5);
-    assert_eq!(net.json(&format!("balance {}", text(&stranger["address"])))["balance"], "5");
+    net.pay("alice", &text(&stranger["public_key"]), 500);
+    assert_eq!(net.json(&format!("balance {}", text(&stranger["address"])))["balance"], "500");
+    net.await_checkpointed([digest_of(&net.json("--wallet other pay --from erin --to erin --amount 1"))]);
     let paid = net.pay("alice", "bob", 1);
     let (genesis, before) = (net.network().genesis, net.balance("alice"));
 
@@ -77,6 +78,21 @@ fn what_is_not_an_address_is_refused_even_if_a_validator_lies() {
     let refusals = block_on(Recipients::default().refusals(&net.client(), many)).unwrap();
     assert_eq!(refusals, [(Address(coin.0), NotAnAddress::Object)].into());
     net.pay("alice", &fresh[0].to_string(), 1);
+}
+
+#[test]
+fn a_stranger_cannot_make_a_true_address_pass_for_a_key() {
+    let net = Net::up("--validators 1 --fund stranger=1000");
+    let mut addresses = std::iter::repeat_with(|| Account::generate().address());
+    let victim = addresses.find(|address| PublicKey(address.0).check().is_ok()).unwrap();
+    net.pay("alice", &format!("ed25519:{victim}"), 1);
+    // The gas coin itself, so that the account looks as if it had paid a fee.
+    let coin = net.coins("stranger")[0].id;
+    net.await_checkpointed([digest_of(&net.json(&format!("transfer {coin} --from stranger --to ed25519:{victim}")))]);
+
+    net.pay("bob", &victim.to_string(), 5);
+
+    assert_eq!(net.json(&format!("balance {victim}"))["balance"], "5");
 }
 
 #[test]

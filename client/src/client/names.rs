@@ -10,7 +10,7 @@ use cuttlefish_protocol::{
 use futures_util::{StreamExt, TryStreamExt, stream};
 use std::collections::BTreeMap;
 
-/// Each takes seven requests.
+/// Each takes five requests.
 const LOOKED_UP_AT_ONCE: usize = 8;
 
 type Claims = Vec<Option<Named>>;
@@ -43,18 +43,16 @@ impl Client {
         }
     }
 
-    /// For a validator that speaks only wire version 1.
+    /// For a validator that speaks only wire version 1. It has no history either, which a hint at a key would need.
     async fn look_up(&self, validator: PublicKey, address: Address) -> Result<Option<Named>, Error> {
         let (Address(bytes), id) = (address, ObjectId(address.0));
         let query = |query| self.ask(validator, Request::Query(query));
-        let (object, spends, outcome, receipt, event, as_key, as_address) = tokio::try_join!(
+        let (object, spends, outcome, receipt, event) = tokio::try_join!(
             query(Query::Object(id)),
             query(Query::History { id, before: None }),
             self.ask(validator, Request::Outcome(TxDigest(bytes))),
             self.ask(validator, Request::Receipt(UnlockDigest(bytes))),
             query(Query::Event(EventKey(bytes))),
-            query(Query::Owned { holder: Address::of_key(PublicKey(bytes)), after: None }),
-            query(Query::Owned { holder: address, after: None }),
         )?;
         Ok(if knows(&object) || knows(&spends) {
             Some(Named::Object)
@@ -64,8 +62,6 @@ impl Client {
             Some(Named::Unlock)
         } else if knows(&event) {
             Some(Named::Event)
-        } else if knows(&as_key) && !knows(&as_address) {
-            Some(Named::Key)
         } else {
             None
         })
@@ -76,7 +72,6 @@ fn knows(response: &Response) -> bool {
     match response {
         Response::Answer(Answer::Object(report)) => report.object.is_some() || !report.settled,
         Response::Answer(Answer::History(spends)) => !spends.is_empty(),
-        Response::Answer(Answer::Owned { objects, .. }) => !objects.is_empty(),
         Response::Refused(refusal) => *refusal == Refusal::Pending,
         _ => true,
     }

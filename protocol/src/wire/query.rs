@@ -135,7 +135,7 @@ pub enum Named {
     Transaction,
     Unlock,
     Event,
-    /// Taken as a public key, its account holds something. Taken as an address, it holds nothing.
+    /// Taken as a public key, its account holds something. Anybody can bring that about, so it is only a hint.
     Key,
 }
 

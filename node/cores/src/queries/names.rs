@@ -34,7 +34,7 @@ pub(super) fn of(view: &View, addresses: &[Address]) -> Vec<Option<Named>> {
             Some(Named::Unlock)
         } else if EVENTS.contains(store, &EventKey(bytes)) {
             Some(Named::Event)
-        } else if holds_something(Address::of_key(PublicKey(bytes))) && !holds_something(address) {
+        } else if holds_something(Address::of_key(PublicKey(bytes))) {
             Some(Named::Key)
         } else {
             None
