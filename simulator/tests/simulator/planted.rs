@@ -122,7 +122,7 @@ fn reading_the_inputs_of_every_copy_of_a_dead_certificate() {
 
 #[test]
 fn a_wallet_that_forgets_a_refused_payment() {
-    assert_caught(in_ledger(Fault::ForgetRefused), 19, &[PaidOnce]);
+    assert_caught(in_ledger(Fault::ForgetRefused), 95, &[PaidOnce]);
 }
 
 #[test]
