@@ -38,7 +38,8 @@ pub(crate) struct Asked {
     unanswered: BTreeMap<ValidatorIndex, BTreeMap<Want, Question>>,
     /// The longest that each peer has lately taken. It fades slowly, so that quick answers do not hide slow ones.
     slowness: BTreeMap<ValidatorIndex, Duration>,
-    /// The peers whose slowness has faded in this period, and when it ends. Or one reply of many batches would do it all.
+    /// The peers whose slowness has faded in this period, and when it ends. It fades once in each, however many
+    /// answers a peer contrives to give.
     faded: Signers,
     period_ends: Timestamp,
     withholder_until: BTreeMap<ValidatorIndex, Timestamp>,

@@ -52,7 +52,7 @@ pub enum Message {
         #[serde(deserialize_with = "at_most::<_, _, MAX_FETCH>")]
         batches: Vec<Bytes>,
     },
-    /// Asks for the vertices in these slots, which ascend. Unlike the other requests, it is answered even if none exists.
+    /// Asks for the vertices in these slots, which ascend. It is answered even if none of them exists.
     FetchPage {
         request: u64,
         #[serde(deserialize_with = "at_most::<_, _, MAX_PAGE_SLOTS>")]

@@ -22,7 +22,7 @@ pub enum Invariant {
     Authorisation,
     /// Once the network heals, every authorised unlock completes, every request is answered and the epoch ends.
     Progress,
-    /// However long Byzantine validators have prepared, honest ones order an item within seconds, and none stays behind.
+    /// However long Byzantine validators have prepared, honest ones order an item in seconds, and none stays behind.
     Recovery,
     /// Byzantine validators lead no more than twice their share of the stake, under rules that promise it.
     LeaderShares,

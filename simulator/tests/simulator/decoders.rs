@@ -2,7 +2,7 @@
 
 use cuttlefish_consensus::{
     Message,
-    messages::{self, Batch, Header, Slot},
+    messages::{self, Batch, Header, Page, Slot},
 };
 use cuttlefish_cores::{Item, PeerMessage};
 use cuttlefish_crypto::*;
@@ -41,8 +41,9 @@ static SAMPLES: LazyLock<[Vec<Vec<u8>>; 2]> = LazyLock::new(|| {
     let header = Header { slot, timestamp: Timestamp(5), parents, weak_links, batches: vec![batch.reference()] };
     let vote = header.vote(&committee, &signer).unwrap();
     let certificates = vec![messages::Certificate { header, signature: vote.signature.clone() }];
+    let page = Page { request: 1, covered: 1, certificates: certificates.clone(), batches: items.to_vec() };
     let vertices = Message::Vertices { certificates, batches: items.to_vec() };
-    let messages = [Message::Batch(batch), Message::Vote(vote), vertices];
+    let messages = [Message::Batch(batch), Message::Vote(vote), vertices, Message::Page(page)];
     let messages = messages.map(|message| PeerMessage::Consensus { epoch, message }.encode());
     [items.map(Vec::from).into(), messages.map(Vec::from).into()]
 });
