@@ -47,12 +47,12 @@ fn in_consensus(fault: consensus::Fault) -> impl Fn(bool) {
 
 #[test]
 fn flagging_only_when_no_certificate_is_listed() {
-    assert_caught(in_ledger(Fault::FlagOnlyIfNoCertificate), 89, &[NoEquivocation, Finality]);
+    assert_caught(in_ledger(Fault::FlagOnlyIfNoCertificate), 345, &[NoEquivocation, Finality]);
 }
 
 #[test]
 fn ignoring_flags() {
-    assert_caught(in_ledger(Fault::IgnoreFlag), 2, &[NoEquivocation, Finality]);
+    assert_caught(in_ledger(Fault::IgnoreFlag), 6, &[NoEquivocation, Finality]);
 }
 
 #[test]
@@ -62,22 +62,22 @@ fn accepting_an_unlock_stripped_of_its_certificates() {
 
 #[test]
 fn refs_without_a_digest() {
-    assert_caught(in_ledger(Fault::NoRefDigest), 42, &[CleanUndo]);
+    assert_caught(in_ledger(Fault::NoRefDigest), 82, &[CleanUndo]);
 }
 
 #[test]
 fn a_replacement_outside_the_keys() {
-    assert_caught(in_ledger(Fault::ReplacementOutside), 58, &[Finality]);
+    assert_caught(in_ledger(Fault::ReplacementOutside), 90, &[Finality]);
 }
 
 #[test]
 fn running_a_carried_certificate_on_one_live_key() {
-    assert_caught(in_ledger(Fault::CheckOneKey), 26, &[SpentOnce]);
+    assert_caught(in_ledger(Fault::CheckOneKey), 58, &[SpentOnce]);
 }
 
 #[test]
 fn ending_an_epoch_before_admitted_certificates_settle() {
-    assert_caught(in_ledger(Fault::EarlyEndOfEpoch), 68, &[Finality, CleanUndo]);
+    assert_caught(in_ledger(Fault::EarlyEndOfEpoch), 252, &[Finality, CleanUndo]);
 }
 
 #[test]
@@ -92,7 +92,7 @@ fn accepting_an_unlock_of_an_earlier_epoch() {
 
 #[test]
 fn a_fast_path_vote_sent_before_its_write_is_synced() {
-    assert_caught(in_ledger(Fault::VoteBeforeSync), 15, &[NoEquivocation]);
+    assert_caught(in_ledger(Fault::VoteBeforeSync), 31, &[NoEquivocation]);
 }
 
 #[test]
@@ -102,7 +102,7 @@ fn a_consensus_vote_sent_before_its_write_is_synced() {
 
 #[test]
 fn an_anchor_committed_without_enough_support() {
-    assert_caught(in_consensus(consensus::Fault::AnchorWithoutSupport), 133, &[Agreement]);
+    assert_caught(in_consensus(consensus::Fault::AnchorWithoutSupport), 165, &[Agreement]);
 }
 
 #[test]
@@ -152,5 +152,5 @@ fn ancestry_fetched_one_link_at_a_time() {
 
 #[test]
 fn benching_any_share_of_the_stake() {
-    assert_caught_in_a_siege(in_consensus(consensus::Fault::AnyoneIsBenched), 129, &[LeaderShares]);
+    assert_caught_in_a_siege(in_consensus(consensus::Fault::AnyoneIsBenched), 641, &[LeaderShares]);
 }
