@@ -1,5 +1,5 @@
 # Written by `cuttlefish compose --validators 4 --load-generators 1`. The manual is docs/docker.md.
-# For Compose v2, and for 1.29.
+# For `docker compose`, and for docker-compose 1.29.
 
 x-confined: &confined
   restart: unless-stopped
@@ -12,6 +12,8 @@ x-confined: &confined
 x-cuttlefish: &cuttlefish
   <<: *confined
   image: ${CUTTLEFISH_IMAGE:-cuttlefish:0.2.0}
+  # No registry has this image: the genesis service builds it.
+  pull_policy: never
   init: true
   mem_limit: 512m
   # The name of a validator that is down must fail quickly, and not be looked up outside.
@@ -38,6 +40,7 @@ services:
   # Creates the keys and stores. On later starts it only checks that they are of the network described here.
   genesis:
     <<: *cuttlefish
+    pull_policy: ${CUTTLEFISH_PULL_POLICY:-build}
     build:
       context: .
       dockerfile: docker/Dockerfile
@@ -108,7 +111,11 @@ services:
 
   prometheus:
     <<: *confined
-    image: ${CUTTLEFISH_PROMETHEUS_IMAGE:-prom/prometheus:v2.53.4}
+    pull_policy: build
+    build:
+      context: docker/prometheus
+      args:
+        PROMETHEUS_IMAGE: ${CUTTLEFISH_PROMETHEUS_IMAGE:-prom/prometheus:v2.53.4}
     entrypoint: [sh, /etc/prometheus/start]
     command:
       - gateway:8080
@@ -119,7 +126,7 @@ services:
       - load-0:9200
     dns: [127.0.0.1]
     mem_limit: 512m
-    volumes: ["./docker/prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
+    volumes: ["prometheus:/prometheus"]
     ports: ["${CUTTLEFISH_BIND:-127.0.0.1}:${CUTTLEFISH_PROMETHEUS_PORT:-9090}:9090"]
     healthcheck:
       <<: *probing
@@ -127,13 +134,12 @@ services:
 
   grafana:
     <<: *confined
-    image: ${CUTTLEFISH_GRAFANA_IMAGE:-grafana/grafana:11.6.1}
+    pull_policy: build
+    build:
+      context: grafana
+      args:
+        GRAFANA_IMAGE: ${CUTTLEFISH_GRAFANA_IMAGE:-grafana/grafana:11.6.1}
     mem_limit: 512m
-    volumes:
-      - ./grafana/grafana.ini:/etc/grafana/grafana.ini:ro
-      - ./grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
-      - ./grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
-      - ./grafana/dashboards:/etc/grafana/dashboards:ro
     ports: ["${CUTTLEFISH_BIND:-127.0.0.1}:${CUTTLEFISH_GRAFANA_PORT:-3000}:3000"]
     depends_on:
       prometheus: {condition: service_started}

@@ -8,6 +8,8 @@ FROM ${RUNTIME_IMAGE} AS runtime
 RUN install -d -o 10001 -g 10001 -m 700 /data /client /client/wallet /client/wallet/accounts \
     $(seq -f /validators/%g 0 127)
 COPY docker/image/ /usr/local/bin/
+# Copies keep the modes of the checkout, whatever its umask was.
+RUN chmod 755 /usr/local/bin/*
 ENV CUTTLEFISH_DIR=/client
 USER 10001:10001
 CMD ["cuttlefish", "--help"]

@@ -33,7 +33,7 @@ OVERVIEW = [
           {"{{cause}}": total("refusals_total", "cause") + " and sum by (cause) (cuttlefish_refusals_total) > 0"
            f' or label_replace({total("refusals_total")}, "cause", "all", "", "")'}),
     graph("Checkpoints", "Each validator's newest certified checkpoint; a flat line among rising ones is stuck.", "none",
-          each("cuttlefish_certified_checkpoint")),
+          each("cuttlefish_certified_checkpoint"), from_zero=False),
 ]
 
 FAST_PATH = [
@@ -64,7 +64,7 @@ FAST_PATH = [
 
 CONSENSUS = [
     graph("Round", "Each validator's round. It starts again in each epoch, and rests while idle.", "none",
-          each("cuttlefish_round")),
+          each("cuttlefish_round"), from_zero=False),
     graph("Commits", "Anchors committed, and anchors whose leader was skipped.", "ops",
           {"committed": agreed("commits_total"), "skipped": agreed("skipped_leaders_total")}),
     graph("Time through consensus", "From arrival to settlement, for certificates and unlocks that wait for it.", "s",

@@ -65,8 +65,8 @@ def figure(title: str, description: str, unit: str, expression: str, *, bad_from
     )
 
 
-def graph(title: str, description: str, unit: str, lines: dict[str, str]) -> Panel:
-    """`lines` maps each legend to its query."""
+def graph(title: str, description: str, unit: str, lines: dict[str, str], *, from_zero: bool = True) -> Panel:
+    """`lines` maps each legend to its query. Numbers that only rise need an axis that fits them, not `from_zero`."""
     legend = common.VizLegendOptions().show_legend(True).display_mode(LegendDisplayMode.LIST)
     panel = (
         timeseries.Panel()
@@ -76,12 +76,13 @@ def graph(title: str, description: str, unit: str, lines: dict[str, str]) -> Pan
         .datasource(PROMETHEUS)
         .span(8)
         .height(8)
-        .min(0)
         .fill_opacity(8)
         .show_points(VisibilityMode.NEVER)
         .legend(legend.placement(LegendPlacement.BOTTOM))
         .tooltip(common.VizTooltipOptions().mode(TooltipDisplayMode.MULTI))
     )
+    if from_zero:
+        panel.min(0)
     for position, (name, expression) in enumerate(lines.items()):
         panel.with_target(query(position, expression).legend_format(name).range())
     return panel

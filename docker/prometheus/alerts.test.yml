@@ -75,6 +75,7 @@ tests:
     input_series:
       - {series: 'cuttlefish_fault{instance="a", cause="checkpoint_mismatch"}', values: 0 1 stale}
       - {series: 'cuttlefish_fault{instance="b", cause="broken_invariant"}', values: 0 1 stale}
+      - {series: 'cuttlefish_fault{instance="c", cause="unknown_rules"}', values: 0 1 stale}
     alert_rule_test:
       - alertname: CheckpointMismatch
         eval_time: 30m
@@ -86,3 +87,8 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: b, cause: broken_invariant}
             exp_annotations: {summary: b stopped on a state that should be impossible. Its log says which.}
+      - alertname: UnknownRules
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: c, cause: unknown_rules}
+            exp_annotations: {summary: c stopped because the chain runs rules that its program does not know.}

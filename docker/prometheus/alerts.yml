@@ -41,6 +41,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} stopped because its state differs from a certified checkpoint."
 
+      - alert: UnknownRules
+        expr: max_over_time(cuttlefish_fault{cause="unknown_rules"}[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} stopped because the chain runs rules that its program does not know."
+
       - alert: BrokenInvariant
         expr: max_over_time(cuttlefish_fault{cause="broken_invariant"}[1h]) > 0
         labels: {severity: critical}

@@ -22,6 +22,12 @@ class Failed(Exception):
 
 
 def run(*command: str | Path, env: Mapping[str, str] | None = None, status: int = 0, given: str = "") -> str:
+    return finish(*command, env=env, status=status, given=given).stdout
+
+
+def finish(
+    *command: str | Path, env: Mapping[str, str] | None = None, status: int = 0, given: str = ""
+) -> subprocess.CompletedProcess[str]:
     done = subprocess.run(
         command,
         cwd=ROOT,
@@ -34,7 +40,7 @@ def run(*command: str | Path, env: Mapping[str, str] | None = None, status: int 
     )
     if done.returncode != status:
         raise Failed(f"{' '.join(map(str, command))} exited with {done.returncode}:\n{done.stdout}{done.stderr}")
-    return done.stdout
+    return done
 
 
 def works(*command: str) -> bool:

@@ -1,4 +1,4 @@
-"""The network of the repository's own Compose file, under a name and on ports of its own."""
+"""The network of the repository's own Compose file, in a checkout, under a name and on ports of its own."""
 
 import json
 import secrets
@@ -7,7 +7,8 @@ import urllib.request
 from pathlib import Path
 from typing import Any
 
-from commands import BINARY, PROMETHEUS_IMAGE, Failed, compose_program, eventually, inspect, run, works
+from checkout import check_out
+from commands import BINARY, PROMETHEUS_IMAGE, Failed, eventually, finish, inspect, run, works
 
 VALIDATORS = [f"validator-{index}" for index in range(4)]
 # Debian has no Grafana.
@@ -20,18 +21,22 @@ def fetch(url: str) -> str:
 
 
 class Network:
-    def __init__(self, image: str, folder: Path) -> None:
+    def __init__(self, image: str, scratch: Path, program: list[str]) -> None:
         self.project = f"cuttlefish{secrets.token_hex(4)}"
         self.main, self.island = f"{self.project}_default", f"{self.project}_island"
-        self.folder = folder
-        self.program = compose_program()
+        self.folder, self.checkout = scratch / "network", check_out(scratch, image)
+        self.program = program
+        # It does not exist until the first `up` builds it.
+        self.image = f"cuttlefish:{self.project}"
         self.payments: list[str] = []
         published = [name.upper().replace("-", "_") for name in [*VALIDATORS, "gateway", "prometheus"]]
         self.env = {
             "COMPOSE_PROJECT_NAME": self.project,
-            "COMPOSE_FILE": "docker-compose.yml",
+            "COMPOSE_FILE": str(self.checkout / "docker-compose.yml"),
             "COMPOSE_HTTP_TIMEOUT": "300",
-            "CUTTLEFISH_IMAGE": image,
+            "CUTTLEFISH_IMAGE": self.image,
+            "CUTTLEFISH_RUNTIME_IMAGE": "cuttlefish-debian:offline",
+            "CUTTLEFISH_GRAFANA_IMAGE": "cuttlefish-debian:offline",
             "CUTTLEFISH_PROMETHEUS_IMAGE": PROMETHEUS_IMAGE,
             "CUTTLEFISH_RATE": "5",
             "CUTTLEFISH_WORKLOAD": "transfer=2,swap=1,shared-counter=1,unlock=1",
@@ -39,7 +44,9 @@ class Network:
         }
 
     def compose(self, *arguments: str) -> str:
-        return run(*self.program, *arguments, env=self.env)
+        """All that it prints."""
+        done = finish(*self.program, *arguments, env=self.env)
+        return done.stdout + done.stderr
 
     def up(self) -> None:
         self.compose("up", "--detach", *SERVICES)
@@ -49,6 +56,9 @@ class Network:
         works("docker", "rm", "--force", *left)
         works("docker", "network", "rm", self.island)
         self.compose("down", "--volumes")
+        for image in run("docker", "images", "--format", "{{.Repository}}:{{.Tag}}").split():
+            if self.project in image:
+                works("docker", "image", "rm", image)
 
     def container(self, service: str) -> str:
         labels = [f"project={self.project}", f"service={service}"]
@@ -90,8 +100,9 @@ class Network:
     def from_host(self, command: str) -> Any:
         return json.loads(run(BINARY, "--json", "--dir", self.folder, "--timeout", "2m", *command.split()))
 
-    def connect(self) -> None:
-        run("docker/connect", self.folder, env=self.env)
+    def connect(self, status: int = 0) -> str:
+        """Its warnings and errors."""
+        return finish(self.checkout / "docker/connect", self.folder, env=self.env, status=status).stderr
 
     def prometheus(self, endpoint: str, **parameters: str) -> Any:
         address = run("docker", "port", self.container("prometheus"), "9090/tcp").split()[0]

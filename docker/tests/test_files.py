@@ -1,12 +1,14 @@
 """What can be checked without a running network."""
 
 import json
+import os
 import tomllib
 from pathlib import Path
 
 import generate
 import pytest
 import yaml
+from checkout import check_out
 from commands import BINARY, PROMETHEUS_IMAGE, ROOT, compose_program, run
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.cog.plugins import register_default_plugins
@@ -37,9 +39,22 @@ def test_a_dashboard_fits_grafanas_models(path: Path) -> None:
         assert panel.targets and all(isinstance(target, prometheus.Dataquery) for target in panel.targets)
 
 
+def test_a_graph_of_ever_rising_numbers_does_not_start_at_zero() -> None:
+    # After a day, a validator that is stuck for minutes would be within one pixel of the others.
+    rising = {"cuttlefish_certified_checkpoint", "cuttlefish_round"}
+    panels = [panel for path in DASHBOARDS for panel in json.loads(path.read_text())["panels"]]
+    graphs = [panel for panel in panels if rising & {target["expr"] for target in panel["targets"]}]
+    assert len(graphs) == len(rising) and not any("min" in graph["fieldConfig"]["defaults"] for graph in graphs)
+
+
+def test_a_checkout_on_windows_keeps_the_line_ends(tmp_path: Path) -> None:
+    files = [path for path in check_out(tmp_path, "unused").rglob("*") if path.is_file()]
+    assert len(files) > 20 and not [path for path in files if b"\r" in path.read_bytes()]
+
+
 def test_promtool_accepts_the_config_and_the_alerts_tests(image: str) -> None:
-    mount = f"{ROOT}/docker/prometheus:/etc/prometheus:ro"
-    promtool = ["docker", "run", "--rm", "--network", "none", "--volume", mount, PROMETHEUS_IMAGE, "promtool"]
+    mount = f"--volume={ROOT}/docker/prometheus:/etc/prometheus:ro"
+    promtool = ["docker", "run", "--rm", "--network=none", f"--user={os.getuid()}", mount, PROMETHEUS_IMAGE, "promtool"]
     run(*promtool, "check", "config", "/etc/prometheus/prometheus.yml")
     run(*promtool, "test", "rules", "/etc/prometheus/alerts.test.yml")
 

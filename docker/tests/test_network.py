@@ -2,10 +2,11 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator
 
 import pytest
-from commands import ROOT, Failed, eventually, inspect, logs, run
+from commands import ROOT, Failed, compose_program, eventually, inspect, logs, run
 from deployment import SERVICES, VALIDATORS, Network
 
 FUNDED = 8 * 10**12
@@ -13,7 +14,7 @@ FUNDED = 8 * 10**12
 
 @pytest.fixture(scope="module")
 def net(image: str, request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Network]:
-    network = Network(image, tmp_path_factory.mktemp("host") / "network")
+    network = Network(image, tmp_path_factory.mktemp("host"), compose_program())
     try:
         yield network
     finally:
@@ -24,8 +25,15 @@ def net(image: str, request: pytest.FixtureRequest, tmp_path_factory: pytest.Tem
             network.remove()
 
 
+def test_before_the_first_up_nothing_is_pulled_and_connect_says_what_to_do(net: Network) -> None:
+    assert "docker compose up -d" in net.connect(status=1)
+    if net.program == ["docker", "compose"]:
+        assert not re.search("denied|error", net.compose("pull"), re.IGNORECASE)
+
+
 def test_a_validator_that_starts_early_waits_for_the_others(net: Network) -> None:
-    net.compose("up", "--detach", "validator-0")
+    printed = net.compose("up", "--detach", "validator-0")
+    assert not re.search("denied|error|pulling", printed, re.IGNORECASE), printed
     early = net.container("validator-0")
     eventually("it has looked for its peers", lambda: logs(early).count("cannot resolve") >= 3)
     assert eventually("it answers", lambda: net.health("validator-0"))["peers_connected"] == 0
@@ -93,6 +101,7 @@ def test_every_panel_has_data_and_no_alert_fires(net: Network) -> None:
 def test_stopping_a_validator_stops_nothing(net: Network) -> None:
     net.compose("stop", "--timeout", "60", "validator-0")
     assert inspect(net.container("validator-0"))["State"]["ExitCode"] == 0
+    assert "validator-0 is not running" in net.connect()
     net.assert_progress("validator-1")
     eventually(
         "an alert names it",
@@ -167,6 +176,39 @@ def test_nothing_has_exited_by_itself(net: Network) -> None:
     assert {service: inspect(net.container(service))["RestartCount"] for service in SERVICES} == dict.fromkeys(
         SERVICES, 0
     )
+
+
+def test_connect_names_a_gateway_that_is_stopped(net: Network) -> None:
+    net.compose("stop", "gateway")
+    assert "The gateway is not running" in net.connect(status=1)
+
+
+def test_grafanas_user_can_read_its_files(net: Network) -> None:
+    # Debian's base stands in for Grafana's, so this shows only where the files are, and their modes.
+    net.compose("build", "grafana")
+    image = run("docker", "images", "--quiet", f"{net.project}?grafana").strip()
+    files = "grafana.ini provisioning/*/*.yml dashboards/*.json"
+    read = run(
+        "docker", "run", "--rm", "--network=none", "--user=472:0", image, "sh", "-c", f"cd /etc/grafana; cat {files}"
+    )
+    assert all(part in read for part in ["[auth.anonymous]", "datasources:", "providers:", "cuttlefish-overview"])
+
+
+def test_up_picks_up_an_edit(net: Network) -> None:
+    edits = [
+        ("docker/image/probe", "validator-0", "/usr/local/bin/probe"),
+        ("docker/prometheus/alerts.yml", "prometheus", "/etc/prometheus/alerts.yml"),
+    ]
+    for source, _, _ in edits:
+        with (net.checkout / source).open("a") as file:
+            file.write("# edited\n")
+
+    net.compose("up", "--detach", *([] if net.program == ["docker", "compose"] else ["--build"]), *SERVICES)
+
+    for _, service, copy in edits:
+        reader = ["busybox", "cat"] if service == "prometheus" else ["cat"]
+        assert run("docker", "exec", net.container(service), *reader, copy).endswith("# edited\n")
+    net.await_whole()
 
 
 def test_after_down_and_up_nothing_is_lost_and_the_audit_passes(net: Network) -> None:
