@@ -5,11 +5,13 @@
 use crate::{
     Testnet,
     error::{Result, failed, failure},
+    files::{self, shown},
     process::Process,
     validator::{PATIENCE, Validator, await_health, is_following, is_open},
 };
-use cuttlefish_client::{Client, Error, ErrorCode, Readiness, wallet::Intent};
+use cuttlefish_client::{Client, Error, ErrorCode, wallet::Intent};
 use cuttlefish_protocol::rules::Rules;
+use std::path::PathBuf;
 
 const NEWEST: u32 = Rules::NEWEST.number;
 
@@ -18,24 +20,24 @@ impl Testnet {
     /// A validator that is down stays down, and catches up when it is started.
     pub async fn upgrade(&self) -> Result<()> {
         let validators = self.validators()?;
+        for validator in validators.iter().filter(|validator| was_cut_short(&validator.process)) {
+            self.restart(&validator.process, || validator.ensure_started(&self.context.program))?;
+            self.await_return(validator, false).await?;
+        }
         self.context
             .with_client(async |client| {
                 self.require_quorum(&client.refresh().await?, &validators).await?;
-                let mut has_replaced = false;
-                for validator in &validators {
-                    has_replaced |= self.replace_if_outdated(client, validator, &validators).await?;
+                for validator in validators.iter().filter(|validator| validator.process.is_running()) {
+                    self.replace_if_outdated(validator).await?;
                 }
-                let Readiness { rules, outdated, .. } = client.readiness().await?;
+                let rules = client.readiness().await?.rules;
                 if rules > NEWEST {
                     return Err(Error::UnknownRules(rules).into());
                 }
-                if let Some(validator) = outdated.first() {
-                    let program = self.context.program.display();
-                    let message = format!("{validator} does not know rules {NEWEST}; is {program} an older release?");
-                    return Err(failure(ErrorCode::Refused, message));
-                }
-                if has_replaced || rules < NEWEST {
-                    self.replace_gateway().await?;
+                let gateway = self.gateway();
+                if was_cut_short(&gateway) || (rules < NEWEST && gateway.is_running()) {
+                    self.restart(&gateway, || self.ensure_gateway())?;
+                    self.await_gateway().await?;
                 }
                 if rules < NEWEST {
                     self.raise_rules(client, rules).await?;
@@ -45,35 +47,36 @@ impl Testnet {
             .await
     }
 
-    /// Says whether it did. It returns only when the network can spare the next validator.
-    async fn replace_if_outdated(&self, client: &Client, validator: &Validator, all: &[Validator]) -> Result<bool> {
+    /// Returns only when the network can count on this validator, and so can spare the next.
+    async fn replace_if_outdated(&self, validator: &Validator) -> Result<()> {
         let before = validator.health(PATIENCE).await;
-        if !validator.process.is_running() || before.as_ref().is_some_and(|health| health.newest_rules >= NEWEST) {
-            return Ok(false);
+        if before.as_ref().is_none_or(|health| health.newest_rules < NEWEST) {
+            self.context.progress(format_args!("Restarting validator {} with this program.", validator.index));
+            self.restart(&validator.process, || validator.ensure_started(&self.context.program))?;
         }
-        let index = validator.index;
-        self.context.progress(format_args!("Restarting validator {index} with this program."));
-        let lock = self.lock()?;
-        Process::stop_all(std::slice::from_ref(&validator.process))?;
-        validator.ensure_started(&self.context.program)?;
-        drop(lock);
-
-        let was_signing = before.is_some_and(|health| !is_following(&health));
-        let is_back = await_health(validator, |health| is_open(health) || !was_signing);
-        self.context.bounded(format_args!("validator {index} to sign again"), is_back).await?;
-        self.context.bounded("a quorum to sign", self.await_open_quorum(client, all)).await?;
-        Ok(true)
+        self.await_return(validator, before.as_ref().is_some_and(is_open)).await
     }
 
-    async fn replace_gateway(&self) -> Result<()> {
-        let lock = self.lock()?;
-        if !self.gateway().is_running() {
-            return Ok(());
+    /// One that did not sign before, as after the loss of its store, may go on following.
+    async fn await_return(&self, validator: &Validator, must_sign: bool) -> Result<()> {
+        let index = validator.index;
+        let is_back = await_health(validator, |health| is_open(health) || (is_following(health) && !must_sign));
+        let health = self.context.bounded(format_args!("validator {index} to be back"), is_back).await?;
+        if health.newest_rules < NEWEST {
+            let program = shown(&self.context.program);
+            let message = format!("validator {index} does not know rules {NEWEST}: {program} is an older release");
+            return Err(failure(ErrorCode::Refused, message));
         }
-        Process::stop_all(&[self.gateway()])?;
-        self.ensure_gateway()?;
-        drop(lock);
-        self.await_gateway().await.map(drop)
+        Ok(())
+    }
+
+    /// The marker tells a later attempt that the process is not down on purpose.
+    fn restart(&self, process: &Process, start: impl FnOnce() -> Result<()>) -> Result<()> {
+        let _lock = self.lock()?;
+        files::write(&marker(process), "")?;
+        Process::stop_all(std::slice::from_ref(process))?;
+        start()?;
+        files::remove(&marker(process))
     }
 
     async fn raise_rules(&self, client: &Client, current: u32) -> Result<()> {
@@ -87,4 +90,12 @@ impl Testnet {
             rules => Err(failed(format!("the validators still run rules {rules}; repeat the command"))),
         }
     }
+}
+
+fn marker(process: &Process) -> PathBuf {
+    process.folder().join("restarting")
+}
+
+fn was_cut_short(process: &Process) -> bool {
+    marker(process).exists()
 }

@@ -2,7 +2,7 @@ use super::Acting;
 use crate::{context::Context, error::failure, help::examples, output::Report};
 use anyhow::Result;
 use cuttlefish_client::{Error, ErrorCode, Readiness, Validator};
-use cuttlefish_protocol::rules::Rules;
+use cuttlefish_protocol::{Contents, ObjectId, rules::Rules};
 use serde_json::json;
 
 /// As governance, move any network to the newest rules that this program knows, from its next epoch on
@@ -12,9 +12,9 @@ use serde_json::json;
 #[derive(clap::Args)]
 #[command(after_help = examples(&["upgrade --from governance", "upgrade --from governance --out upgrade.toml"]))]
 pub struct Upgrade {
-    /// Go on although some members do not answer; each must come back with a program that knows the new rules
+    /// Go on although some members are silent or outdated, if the others are a quorum
     #[arg(long)]
-    allow_silent: bool,
+    allow_unready: bool,
     #[command(flatten)]
     acting: Acting,
 }
@@ -22,7 +22,8 @@ pub struct Upgrade {
 impl Upgrade {
     pub async fn run(self, context: &Context) -> Result<Report> {
         let job = self.acting.begin(context).await?;
-        let Readiness { rules, outdated, silent } = job.desk.client().readiness().await?;
+        let client = job.desk.client();
+        let Readiness { rules, outdated, silent, ready_are_a_quorum } = client.readiness().await?;
         let newest = Rules::NEWEST.number;
         if rules > newest {
             return Err(Error::UnknownRules(rules).into());
@@ -31,12 +32,24 @@ impl Upgrade {
             let json = json!({"rules": rules, "next_rules": rules});
             return Ok(Report::new(json, format!("the chain already runs rules {rules}")));
         }
-        if !outdated.is_empty() {
-            let message = format!("rules {newest} are unknown to {}; replace the program there first", list(&outdated));
+        // The new rules would first apply to the coming committee, and only the serving one was asked.
+        if job.desk.object(ObjectId::COMMITTEE).await?.contents
+            != Contents::Committee(client.committee().roster().clone())
+        {
+            let message = "the committee changes when this epoch ends; repeat the command in the next one";
             return Err(failure(ErrorCode::Refused, message));
         }
-        if !silent.is_empty() && !self.allow_silent {
-            let message = format!("no answer from {}; start what is down, or pass --allow-silent", list(&silent));
+        let mut unready = Vec::new();
+        if !outdated.is_empty() {
+            unready.push(format!("rules {newest} are unknown to {}", list(&outdated)));
+        }
+        if !silent.is_empty() {
+            unready.push(format!("there is no answer from {}", list(&silent)));
+        }
+        let may_go_on = unready.is_empty() || (self.allow_unready && ready_are_a_quorum);
+        if !may_go_on {
+            let or_else = if ready_are_a_quorum { ", or pass --allow-unready" } else { "" };
+            let message = format!("{}; run this release there first{or_else}", unready.join(", and "));
             return Err(failure(ErrorCode::Refused, message));
         }
         let deed = format!("the chain will run rules {newest} from the next epoch on");

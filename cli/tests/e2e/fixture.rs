@@ -65,8 +65,12 @@ fn upgrade_with_a_validator_away(net: &Net) {
     let before = net.json("testnet reweight 1 1000")["rules"].clone();
     net.json("testnet kill 0");
     if before != newest {
-        assert_mentions(&net.error("upgrade --from governance", 1, "refused"), &["validator 0", "--allow-silent"]);
+        assert_mentions(&net.error("upgrade --from governance", 1, "refused"), &["validator 0", "--allow-unready"]);
     }
+
+    // As if an earlier attempt had been killed between stopping a validator and starting it.
+    net.json("testnet kill 1");
+    fs::write(net.file(1, "restarting"), "").unwrap();
 
     assert_eq!(net.json("testnet upgrade")["rules"], newest);
 

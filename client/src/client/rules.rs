@@ -17,6 +17,8 @@ pub struct Readiness {
     /// Members whose program does not know the newest rules that this one does.
     pub outdated: Vec<Validator>,
     pub silent: Vec<Validator>,
+    /// Whether the other members are a quorum by themselves.
+    pub ready_are_a_quorum: bool,
 }
 
 /// The rules that a member runs, and the newest that it knows.
@@ -60,7 +62,8 @@ impl Readiness {
         let claimed = claims.iter().filter_map(|(_, claim)| claim.map(|(current, _)| current));
         let rules = claimed.filter(is_reached).max().unwrap_or(Rules::FIRST.number);
         let outdated = those(&|claim| claim.is_some_and(|(_, newest)| newest < Rules::NEWEST.number));
-        Ok(Self { rules, outdated, silent })
+        let ready = those(&|claim| claim.is_some_and(|(_, newest)| newest >= Rules::NEWEST.number));
+        Ok(Self { rules, outdated, silent, ready_are_a_quorum: committee.is_quorum(signers(ready)) })
     }
 }
 
@@ -87,6 +90,9 @@ mod tests {
         let found = readiness([Some((1, 1)), Some((1, 9)), None, Some((1, 9))]).unwrap();
         let indices = |validators: &[Validator]| Vec::from_iter(validators.iter().map(|it| it.index.to_string()));
         assert_eq!((indices(&found.outdated), indices(&found.silent)), (vec!["0".to_owned()], vec!["2".to_owned()]));
+
+        assert!(!found.ready_are_a_quorum);
+        assert!(readiness([Some((1, 1)), Some((1, 9)), Some((1, 9)), Some((1, 9))]).unwrap().ready_are_a_quorum);
 
         let two_silent = readiness([Some((1, 2)), Some((1, 2)), None, None]);
         assert!(matches!(two_silent, Err(Error::NoQuorum { unreachable, .. }) if unreachable.len() == 2));
