@@ -153,7 +153,11 @@ proptest! {
     #[test]
     fn printing_round_trips(policy in policy(), hide in any::<bool>()) {
         let policy = if hide { Policy::branch(Rule::Or, [Policy::Hidden(account(1)), policy]) } else { policy };
-        match parse(&policy.to_string()) {
+        let text = policy.to_string();
+        // Of the generated keys, this one has a small order.
+        let has_open_key = text.contains(&format!("ed25519:{}", "0".repeat(64)));
+        match parse(&text) {
+            parsed if has_open_key => prop_assert!(parsed.is_err(), "{}", text),
             Ok(parsed) => prop_assert_eq!(parsed, policy),
             Err(error) => prop_assert!(!is_sensible(&policy), "{}", error),
         }
