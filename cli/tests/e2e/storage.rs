@@ -129,7 +129,9 @@ fn the_write_ahead_log_stays_bounded_though_some_tables_are_cold() {
 #[test]
 fn neighbouring_owners_see_only_their_own_objects_also_after_a_restart() {
     let ending_in = |last| Address(std::array::from_fn(|place| if place == 31 { last } else { 0x55 }));
-    let owners = [Address([0; 32]), ending_in(0), ending_in(1), ending_in(0xff), Address([0xff; 32])];
+    // All zeros is the committee object's id, which is refused as an address.
+    let lowest = Address(std::array::from_fn(|place| u8::from(place == 31)));
+    let owners = [lowest, ending_in(0), ending_in(1), ending_in(0xff), Address([0xff; 32])];
     let funds: String = owners.iter().zip(1..).map(|(owner, n)| format!(" --fund {owner}={n}x{n}")).collect();
     let net = Net::up(&format!("--validators 1{funds}"));
     for _ in 0..2 {
