@@ -16,6 +16,8 @@ pub struct Rules {
     /// A dead certificate is dropped before its objects are read, and an item that runs nothing is charged to its
     /// author for all that it makes a validator read.
     pub charges_reads: bool,
+    /// With this many places taken by parked items, another that would have to wait is skipped.
+    pub parking_places: Option<usize>,
     /// How many rounds back a consensus header may link, if there is a limit.
     pub max_link_age: Option<u64>,
     /// Consensus leaders take turns by stake, and those that sit out hold under a third of it.
@@ -28,6 +30,7 @@ const RULES_1: Rules = Rules {
     // Any link will do.
     consensus_wire: 1,
     charges_reads: false,
+    parking_places: None,
     max_link_age: None,
     fair_leaders: false,
 };
@@ -38,6 +41,7 @@ const RULES_2: Rules = Rules {
     // Leaves release 0.1.0 out.
     consensus_wire: 2,
     charges_reads: true,
+    parking_places: Some(16_384),
     max_link_age: Some(200),
     fair_leaders: true,
 };

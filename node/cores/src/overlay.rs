@@ -1,6 +1,6 @@
 use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{Object, ObjectDigest, ObjectId, ObjectRef, TxDigest, Version, execution::Execution};
-use imbl::{HashMap, OrdMap};
+use imbl::{HashMap, OrdMap, ordmap::DiffItem};
 use std::ops::RangeInclusive;
 
 /// Every possible ref of `id` up to `version`.
@@ -57,13 +57,9 @@ impl Overlay {
         self.consumers.get(&reference.digest).copied()
     }
 
-    pub fn outputs(&self) -> impl Iterator<Item = &Object> {
-        self.outputs.values()
-    }
-
-    /// The outputs that nothing consumes, in id order.
-    pub fn newest(&self) -> impl Iterator<Item = &Object> {
-        self.outputs.iter().filter(|(reference, _)| self.consumer(reference).is_none()).map(|(_, object)| object)
+    /// The outputs that came or went. It skips what the two share, so it takes about as long as the changes did.
+    pub fn changes_since<'a>(&'a self, earlier: &'a Self) -> impl Iterator<Item = DiffItem<'a, 'a, ObjectRef, Object>> {
+        earlier.outputs.diff(&self.outputs)
     }
 
     pub fn last_output(&self, id: ObjectId) -> Option<&Object> {

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 /// A page ends with the element that reaches this size.
 pub(crate) const PAGE_BYTES: usize = 512 << 10;
-const PAGE_ELEMENTS: usize = 2048;
+pub(crate) const PAGE_ELEMENTS: usize = 2048;
 /// Whoever asked has a BLS signature to check for each.
 pub(crate) const PAGE_CHECKPOINTS: usize = 64;
 /// These need only be hashed.

@@ -4,7 +4,7 @@ use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
     Refusal, SignedUnlock, Transaction, Witness,
     limits::MAX_SIGNATURES,
-    wire::{ACTIVITY_EPOCHS, Query, Request, Response},
+    wire::{ACTIVITY_EPOCHS, Answer, Query, Request, Response},
 };
 
 /// What a request occupies beyond its encoding.
@@ -14,6 +14,8 @@ const SIGNATURE: usize = 1024;
 const BLS_SIGNATURE: usize = 40 * SIGNATURE;
 /// One seek in the store, which reads a block however little it finds.
 const SEEK: usize = 512;
+/// A listing may pass over 4,096 spent objects in the overlay, which no read of the store shows.
+const OVERLAY_SCAN: usize = 16 << 10;
 
 /// Lanes share nothing, and are served in this order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumIter, strum::IntoStaticStr)]
@@ -69,8 +71,8 @@ pub(crate) fn of_request(request: &Request, frame_bytes: usize) -> usize {
         Request::UnlockCertificate(unlock) => (unlock.votes.len() + unlock.carried.len()) * SIGNATURE,
         // The entries that it reads are charged with the answer.
         Request::Query(Query::Activity { .. }) => ACTIVITY_EPOCHS * SEEK,
-        // A pass over the overlay, then five lookups for each name, most of which a filter answers.
-        Request::Query(Query::Names(names)) => (16 + names.len()) * SEEK,
+        // Five lookups for each name, most of which a filter answers.
+        Request::Query(Query::Names(names)) => names.len() * SEEK,
         _ => 0,
     };
     // More checks than the limit are refused before any is made.
@@ -107,6 +109,7 @@ pub(crate) fn of_response(response: &Response) -> usize {
         // A forged vote is never a remembered check.
         Response::Refused(Refusal::Invalid(_)) => BLS_SIGNATURE,
         Response::Vote { .. } | Response::Done => 0,
+        Response::Answer(Answer::Owned { .. }) => OVERLAY_SCAN + encoded_len(response),
         // A small request can bring large effects, certificates or a rival.
         _ => encoded_len(response),
     }

@@ -149,6 +149,9 @@ impl Executor {
         }
         let before = self.ledger.progress.transactions;
         if let Some(item) = self.without_dead_certificates(item) {
+            if self.has_no_room_to_wait(&item) {
+                return Fate::Wasted(self.waste_of_turning_away(&item));
+            }
             self.order(item);
         }
         if self.ledger.progress.transactions > before { Fate::Used } else { Fate::Wasted(self.waste_of(item)) }

@@ -1,18 +1,22 @@
 //! The order is not causal, so an ordered item may have to wait for an input. Which item runs next
 //! depends on the order alone: always the earliest with nothing left to wait for.
 //!
-//! No parked item may be dropped, so those that do not fit in memory are read back from the store when they wake.
+//! No parked item may be dropped, so one that does not fit in memory is read back from the store when it is ready.
 
+use super::ledger::Ledger;
 use crate::store::{
     Staged, Store,
     schema::{Ordered, PARKED},
 };
 use cuttlefish_crypto::encoding::encoded_len;
-use cuttlefish_protocol::{EntryId, ObjectId, Version};
+use cuttlefish_protocol::{EntryId, Input, ObjectId, Version};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// An item's place in line.
-pub(super) type Position = u64;
+/// An item takes one place, and one more for each so many objects that it names. A place is about 320 bytes of memory.
+const OBJECTS_PER_PLACE: usize = 8;
+
+/// An item's turn in line.
+type Position = u64;
 
 #[derive(Default)]
 pub(super) struct Parking {
@@ -26,6 +30,7 @@ pub(super) struct Parking {
     unsaved: BTreeSet<Position>,
     to_delete: Vec<Position>,
     next: Position,
+    places: usize,
     /// The size of the written items that are also in memory.
     bytes: usize,
     max_bytes: usize,
@@ -37,8 +42,23 @@ struct Parked {
     item: Option<Ordered>,
     /// Its share of [`Parking::bytes`].
     bytes: usize,
-    /// How many of its first inputs are known to be there. Without it, an item would read them all at each wake.
-    present: usize,
+    places: usize,
+    /// The object versions that it names and that are not known to be there, the first last. With these in memory, a wake
+    /// reads neither the item nor the inputs that it has found.
+    awaited: Vec<(ObjectId, Version)>,
+}
+
+/// Every object that the item needs, with the version that the settled state must have reached.
+pub(super) fn needs_of(item: &Ordered) -> impl Iterator<Item = (ObjectId, Version)> {
+    let keys = match item {
+        Ordered::Certificate(_) => &[],
+        Ordered::Unlock(unlock) => &unlock.request.keys[..],
+    };
+    let inputs = item.transactions().flat_map(|transaction| &transaction.inputs).map(|input| match input {
+        Input::Owned(reference) | Input::Frozen(reference) => (reference.id, reference.version),
+        Input::Shared { id, initial } => (*id, *initial),
+    });
+    keys.iter().map(|key| (key.id, key.version)).chain(inputs)
 }
 
 impl Parking {
@@ -66,6 +86,10 @@ impl Parking {
         self.bytes
     }
 
+    pub fn places(&self) -> usize {
+        self.places
+    }
+
     pub fn contains(&self, id: &EntryId) -> bool {
         self.ids.contains(id)
     }
@@ -74,37 +98,36 @@ impl Parking {
         let position = self.next;
         self.next += 1;
         self.ids.insert(item.id());
-        self.items.insert(position, Parked { id: item.id(), item: Some(item), bytes: 0, present: 0 });
+        let mut awaited: Vec<_> = needs_of(&item).collect();
+        awaited.reverse();
+        let places = 1 + awaited.len() / OBJECTS_PER_PLACE;
+        self.places += places;
+        self.items.insert(position, Parked { id: item.id(), item: Some(item), bytes: 0, places, awaited });
         self.candidates.insert(position);
         self.unsaved.insert(position);
     }
 
-    /// With how many of its inputs are known to be there. The caller must then `wait` for it or `remove` it.
-    pub fn next_candidate(&mut self, staged: &Staged) -> Option<(Position, Ordered, usize)> {
-        let position = self.candidates.pop_first()?;
-        let parked = &self.items[&position];
-        let item = match &parked.item {
-            Some(item) => item.clone(),
-            None => PARKED.get(staged, &position).expect("the store is corrupt: it has lost a parked item").1,
-        };
-        Some((position, item, parked.present))
+    /// Takes out the earliest item that has nothing left to wait for.
+    pub fn next_ready(&mut self, ledger: &mut Ledger) -> Option<Ordered> {
+        loop {
+            let position = self.candidates.pop_first()?;
+            let awaited = &mut self.items.get_mut(&position)?.awaited;
+            while awaited.pop_if(|(id, version)| !ledger.is_future(id, *version)).is_some() {}
+            let Some(&(id, version)) = awaited.last() else { return self.take(position, &ledger.staged) };
+            self.waiting.insert((id, version, position));
+        }
     }
 
-    pub fn wait(&mut self, position: Position, present: usize, id: ObjectId, version: Version) {
-        if let Some(parked) = self.items.get_mut(&position) {
-            parked.present = present;
-        }
-        self.waiting.insert((id, version, position));
-    }
-
-    pub fn remove(&mut self, position: Position) {
-        if let Some(parked) = self.items.remove(&position) {
-            self.ids.remove(&parked.id);
-            self.bytes -= parked.bytes;
-        }
+    fn take(&mut self, position: Position, staged: &Staged) -> Option<Ordered> {
+        let parked = self.items.remove(&position)?;
+        self.ids.remove(&parked.id);
+        self.bytes -= parked.bytes;
+        self.places -= parked.places;
         if !self.unsaved.remove(&position) {
             self.to_delete.push(position);
         }
+        let stored = || PARKED.get(staged, &position).expect("the store is corrupt: it has lost a parked item").1;
+        Some(parked.item.unwrap_or_else(stored))
     }
 
     /// The settled object has reached `version`.

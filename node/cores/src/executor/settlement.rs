@@ -8,7 +8,7 @@ use crate::{
 };
 use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
-    Amount, Effects, Entry, Input, NoOp, ObjectId, ObjectRef, Receipt, Spend, Status, Transaction, UnlockCertificate,
+    Amount, Effects, Entry, Input, NoOp, ObjectRef, Receipt, Spend, Status, Transaction, UnlockCertificate,
     UnlockOutcome, UnlockRequest, Version,
     execution::{Action, Execution},
     planted,
@@ -30,13 +30,8 @@ impl Executor {
     /// Runs parked items, earliest first, until each that is left lacks an input or the step is full.
     pub(super) fn run_parked(&mut self) {
         while !self.ledger.is_step_full()
-            && let Some((position, item, present)) = self.parking.next_candidate(&self.ledger.staged)
+            && let Some(item) = self.parking.next_ready(&mut self.ledger)
         {
-            if let Some((present, (object, version))) = self.first_future_input(&item, present) {
-                self.parking.wait(position, present, object, version);
-                continue;
-            }
-            self.parking.remove(position);
             match item {
                 Ordered::Certificate(certificate) => {
                     self.run_if_live(&certificate.transaction);
@@ -44,21 +39,6 @@ impl Executor {
                 Ordered::Unlock(unlock) => self.run_unlock(&unlock),
             }
         }
-    }
-
-    /// The first object that the item names at a version which the settled state has not reached, and its place among
-    /// them. The first `present` are known to have been reached.
-    fn first_future_input(&mut self, item: &Ordered, present: usize) -> Option<(usize, (ObjectId, Version))> {
-        let keys = match item {
-            Ordered::Certificate(_) => &[],
-            Ordered::Unlock(unlock) => &unlock.request.keys[..],
-        };
-        let inputs = item.transactions().flat_map(|transaction| &transaction.inputs).map(|input| match input {
-            Input::Owned(reference) | Input::Frozen(reference) => (reference.id, reference.version),
-            Input::Shared { id, initial } => (*id, *initial),
-        });
-        let named = keys.iter().map(|key| (key.id, key.version)).chain(inputs);
-        named.enumerate().skip(present).find(|(_, (id, version))| self.ledger.is_future(id, *version))
     }
 
     /// Runs the transaction if all its refs are live, and says whether it ran. It cannot run twice, since its first

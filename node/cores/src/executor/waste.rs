@@ -1,7 +1,7 @@
 //! What useless items cost their author. Like all that steers settlement, it depends on the order alone: on no cache,
 //! and on nothing that may be pruned. One unit is reading a kilobyte.
 
-use super::Executor;
+use super::{Executor, parking::needs_of};
 use crate::store::schema::Ordered;
 use cuttlefish_protocol::{Certificate, Transaction, UnlockCertificate, planted};
 use std::sync::Arc;
@@ -61,6 +61,18 @@ impl Executor {
 
     fn has_consumed_input(&self, certificate: &Certificate) -> bool {
         certificate.transaction.owned_inputs().any(|input| self.ledger.was_consumed(input))
+    }
+
+    /// Such an item is skipped. Validators that hold it submit it again, as they do any that they have not seen ordered.
+    pub(super) fn has_no_room_to_wait(&mut self, item: &Ordered) -> bool {
+        self.ledger.rules.parking_places.is_some_and(|places| self.parking.places() >= places)
+            && needs_of(item).any(|(id, version)| self.ledger.is_future(&id, version))
+    }
+
+    /// It can be ordered any number of times, so it is charged for all that was read on the way to its future input.
+    pub(super) fn waste_of_turning_away(&mut self, item: &Ordered) -> u64 {
+        let bytes: u64 = item.transactions().map(|transaction| self.unspent_input_bytes(transaction)).sum();
+        self.waste_of(item) + bytes / 1024
     }
 
     /// The waste of a verified item that has run no transaction, and so has paid no fee.

@@ -4,6 +4,7 @@ mod accounts;
 mod history;
 mod names;
 mod objects;
+mod overlay_index;
 mod snapshots;
 
 pub use crate::message::queries::Input;
@@ -24,6 +25,7 @@ use cuttlefish_protocol::{
     rules::Rules,
     wire::{Answer, Phase, Query, Response, RulesReport, ValidatorStatus},
 };
+use overlay_index::OverlayIndex;
 use snapshots::Snapshots;
 use std::sync::Arc;
 
@@ -31,6 +33,7 @@ pub struct Queries {
     context: Context,
     view: Arc<View>,
     snapshots: Snapshots,
+    index: OverlayIndex,
     outbox: Outbox,
 }
 
@@ -38,7 +41,7 @@ impl Queries {
     pub(crate) fn open(context: Context, view: Arc<View>) -> Self {
         let mut snapshots = Snapshots::default();
         snapshots.observe(&view);
-        Self { context, view, snapshots, outbox: Outbox::default() }
+        Self { context, view, snapshots, index: OverlayIndex::default(), outbox: Outbox::default() }
     }
 
     fn answer(&mut self, query: Query, now: Timestamp) -> Result<Answer, Refusal> {
@@ -51,9 +54,9 @@ impl Queries {
                 Answer::Rules(RulesReport { epoch, current: view.rules.number, newest: Rules::NEWEST.number })
             }
             Query::Object(id) => Answer::Object(objects::report(&self.context, view, id)),
-            Query::Owned { holder, after } => objects::owned(view, holder, after),
+            Query::Owned { holder, after } => objects::owned(view, self.index.of(&view.overlay, now), holder, after),
             Query::History { id, before } => Answer::History(history::of_object(store, id, before)),
-            Query::Names(addresses) => Answer::Names(names::of(view, &addresses)),
+            Query::Names(addresses) => Answer::Names(names::of(view, self.index.of(&view.overlay, now), &addresses)),
             Query::Activity { account, before, limit } => {
                 Answer::Activity(accounts::activity(&*self.consistent(), account, before, limit)?)
             }
@@ -129,6 +132,7 @@ impl Core for Queries {
 impl Step for Queries {
     fn take_writes(&mut self, now: Timestamp) -> Result<WriteBatch, Fault> {
         self.snapshots.expire(now);
+        self.index.expire(now);
         Ok(WriteBatch::default())
     }
 
@@ -137,6 +141,6 @@ impl Step for Queries {
     }
 
     fn next_wake(&self) -> Option<Timestamp> {
-        self.snapshots.next_expiry()
+        self.snapshots.next_expiry().into_iter().chain(self.index.expires).min()
     }
 }

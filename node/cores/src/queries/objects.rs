@@ -1,5 +1,6 @@
 //! Objects as a client should see them: the settled state with the overlay on top.
 
+use super::OverlayIndex;
 use crate::{
     View,
     context::Context,
@@ -13,9 +14,11 @@ use cuttlefish_protocol::{
     Address, Object, ObjectId, ObjectRef,
     wire::{Answer, Hold, ObjectReport},
 };
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 const PAGE_OBJECTS: usize = 512;
+/// Looked at for one page. Most may have been spent again, and those take no room in it.
+const PAGE_OVERLAY_OBJECTS: usize = 8 * PAGE_OBJECTS;
 
 fn settled(view: &View, id: ObjectId) -> Option<Object> {
     OBJECTS.get(&*view.settled, &id).and_then(Stored::live)
@@ -44,29 +47,39 @@ fn hold(Context { store, fresh_locks, .. }: &Context, view: &View, key: ObjectRe
     (lock.is_some() || flagged).then_some(Hold { key, lock, flagged })
 }
 
-pub(super) fn owned(view: &View, holder: Address, after: Option<ObjectId>) -> Answer {
-    // Candidates in id order, each with the object if the overlay has it.
-    let mut candidates = BTreeMap::new();
+pub(super) fn owned(view: &View, index: &OverlayIndex, holder: Address, after: Option<ObjectId>) -> Answer {
+    let is_held =
+        |object: &Object| object.holder() == Some(holder) && view.overlay.consumer(&object.reference()).is_none();
+    let (mut candidates, mut horizon) = (BTreeSet::new(), None);
+    for (count, id) in (1..).zip(index.given_to(holder, after)) {
+        if view.overlay.last_output(id).is_some_and(is_held) {
+            candidates.insert(id);
+        }
+        if count == PAGE_OVERLAY_OBJECTS || candidates.len() > PAGE_OBJECTS {
+            horizon = Some(id);
+            break;
+        }
+    }
     let from = after.map(|after| (holder, after).past_prefix()).unwrap_or_default();
+    let mut scanned = 0;
     HOLDINGS.scan(&*view.settled, &holder, &from, |key, ()| {
-        candidates.extend(key.last_chunk().map(|id| (ObjectId(*id), None)));
-        candidates.len() <= PAGE_OBJECTS
+        candidates.extend(key.last_chunk().map(|id| ObjectId(*id)));
+        scanned += 1;
+        scanned <= PAGE_OBJECTS
     });
-    let unsettled = view.overlay.newest().filter(|object| object.holder() == Some(holder) && Some(object.id) > after);
-    candidates.extend(unsettled.map(|object| (object.id, Some(object.clone()))));
 
     let (mut objects, mut bytes, mut last) = (Vec::new(), 0, None);
-    for (count, (id, object)) in candidates.into_iter().enumerate() {
+    for (count, id) in candidates.into_iter().take_while(|id| horizon.is_none_or(|end| *id <= end)).enumerate() {
         if count == PAGE_OBJECTS || bytes >= PAGE_BYTES {
             return Answer::Owned { objects, more: last };
         }
         last = Some(id);
-        let Some(object) = object.or_else(|| last_version(view, id)) else { continue };
+        let Some(object) = last_version(view, id) else { continue };
         // One that the overlay has deleted or given away was read all the same.
         bytes += object.size();
-        if object.holder() == Some(holder) && view.overlay.consumer(&object.reference()).is_none() {
+        if is_held(&object) {
             objects.push(object);
         }
     }
-    Answer::Owned { objects, more: None }
+    Answer::Owned { objects, more: horizon }
 }

@@ -8,6 +8,7 @@
 
 mod checkpoints;
 mod contents;
+mod download;
 mod epochs;
 mod peers;
 mod snapshot;
@@ -31,7 +32,7 @@ use cuttlefish_protocol::{
     wire::{Answer, Query, RequestId, Response},
 };
 use peers::Peers;
-use snapshot::Download;
+use snapshot::Chunks;
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
     ops::Range,
@@ -69,7 +70,7 @@ enum Task {
     },
     Contents(Fetching),
     SnapshotOffer,
-    Chunks(Box<Download>),
+    Chunks(Box<Chunks>),
     /// The executor, which has no deadline.
     Installation,
 }
@@ -172,10 +173,7 @@ impl Sync {
 
     /// Makes the answers to all earlier questions stale.
     fn ask(&mut self, task: Task, query: Query, now: Timestamp) {
-        self.deadline = match &task {
-            Task::Chunks(download) => download.deadline.min(now + self.bulk_timeout()),
-            _ => now + ANSWER_TIMEOUT,
-        };
+        self.deadline = now + ANSWER_TIMEOUT;
         self.wait(task);
         self.send(query);
     }
@@ -249,7 +247,11 @@ impl Sync {
                 self.ask_checkpoints(now)
             }
             (Task::SnapshotOffer, Ok(Answer::Snapshot(sequence))) => self.take_offer(sequence, now),
-            (Task::Chunks(download), Ok(Answer::Chunk(chunk))) => self.take_chunk(download, chunk, now),
+            (Task::Chunks(chunks), Ok(Answer::Chunk(chunk))) => self.take_chunk(chunks, id, chunk, now),
+            (Task::Chunks(chunks), Err(Refusal::Busy { .. })) => {
+                self.take_busy(chunks, id, now);
+                Ok(())
+            }
             (_, Err(_)) => Err(Setback::Exhausted),
             (_, Ok(_)) => Err(Setback::BadAnswer),
         }
@@ -319,10 +321,14 @@ impl Core for Sync {
 impl Step for Sync {
     fn take_writes(&mut self, now: Timestamp) -> Result<WriteBatch, Fault> {
         if self.next_wake().is_some_and(|deadline| deadline <= now) {
-            if matches!(self.task, Task::Contents(_) | Task::Chunks(_)) {
-                self.timeouts += 1;
+            match std::mem::replace(&mut self.task, Task::Pause) {
+                Task::Chunks(chunks) if chunks.is_to_be_retried(now) => self.ask_chunks(chunks),
+                Task::Contents(_) | Task::Chunks(_) => {
+                    self.timeouts += 1;
+                    self.start_visit(now);
+                }
+                _ => self.start_visit(now),
             }
-            self.start_visit(now);
         }
         Ok(self.staged.take(std::mem::take(&mut self.must_sync)))
     }

@@ -1,33 +1,41 @@
 //! Fetching the state at an epoch's end. It is set aside, and reaches the ledger only once all of it
 //! adds up to the certified checkpoint.
 
-use super::{Setback, Sync, Task};
+use super::{Setback, Sync, Task, download::Download};
 use crate::{
     Gauge, Message,
     message::executor,
-    pages::is_full,
     store::{
         Table,
         schema::{EPOCH_ENDS, INCOMING},
     },
 };
 use cuttlefish_crypto::Timestamp;
-use cuttlefish_protocol::{
-    CertifiedCheckpoint, StateAccumulator,
-    wire::{Query, SnapshotChunk, SnapshotCursor, SnapshotPoint},
-};
+use cuttlefish_protocol::wire::{Query, RequestId, SnapshotChunk, SnapshotPoint};
 use std::time::Duration;
 
 /// The slowest download that is waited for, at the least patience.
 const MIN_BYTES_PER_MS: u64 = 2000;
+const PAUSE_WHEN_BUSY: Duration = Duration::from_millis(100);
 
-pub(super) struct Download {
-    end: CertifiedCheckpoint,
-    sum: StateAccumulator,
-    cursor: SnapshotCursor,
-    chunks: u64,
+pub(super) struct Chunks {
+    download: Download,
+    stored: u64,
     /// For the whole snapshot: junk shows only at its end, so a peer must not be able to drip it out.
-    pub deadline: Timestamp,
+    whole_due: Timestamp,
+    next_due: Timestamp,
+    /// When to ask again for what the peer was too busy to give.
+    retry_at: Option<Timestamp>,
+}
+
+impl Chunks {
+    fn overdue_at(&self) -> Timestamp {
+        self.whole_due.min(self.next_due)
+    }
+
+    pub fn is_to_be_retried(&self, now: Timestamp) -> bool {
+        self.retry_at.is_some_and(|time| time <= now) && now < self.overdue_at()
+    }
 }
 
 impl Sync {
@@ -68,40 +76,57 @@ impl Sync {
             checkpoint.state.objects, checkpoint.epoch
         ));
         self.staged.clear(Table::Incoming);
-        let sum = StateAccumulator::empty(checkpoint.state.fees);
+        self.wait(Task::Pause);
         let bytes = checkpoint.state.object_bytes + 32 * checkpoint.state.events;
-        let deadline = now + self.bulk_timeout() + Duration::from_millis(bytes / MIN_BYTES_PER_MS) * self.patience();
-        self.ask_chunk(Box::new(Download { end, sum, cursor: SnapshotCursor::Start, chunks: 0, deadline }), now);
+        let next_due = now + self.bulk_timeout();
+        let whole_due = next_due + Duration::from_millis(bytes / MIN_BYTES_PER_MS) * self.patience();
+        self.ask_chunks(Box::new(Chunks {
+            download: Download::of(end),
+            stored: 0,
+            whole_due,
+            next_due,
+            retry_at: None,
+        }));
         Ok(())
     }
 
     pub(super) fn take_chunk(
         &mut self,
-        mut download: Box<Download>,
+        mut chunks: Box<Chunks>,
+        id: RequestId,
         chunk: SnapshotChunk,
         now: Timestamp,
     ) -> Result<(), Setback> {
-        let Download { end, sum, cursor, chunks, .. } = &mut *download;
-        *cursor = chunk.add_to(sum, *cursor, &end.checkpoint).ok_or(Setback::BadAnswer)?;
-        self.staged.put(&INCOMING, chunks, &chunk);
-        *chunks += 1;
-        let received = sum.summary();
-        self.outbox.gauge(Gauge::SnapshotObjects, received.objects);
-        if received == end.checkpoint.state {
-            self.pruned_at.clear();
-            self.timeouts = 0;
-            self.outbox.send(Message::Executor(executor::Input::Install(Box::new((download.end, download.sum)))));
-            self.wait(Task::Installation);
-        } else if is_full(&chunk) {
-            self.ask_chunk(download, now);
-        } else {
-            return Err(Setback::BadAnswer);
+        if let Some(stretch) = chunks.download.note_answered(id) {
+            self.staged.put(&INCOMING, &chunks.stored, &chunks.download.add(stretch, chunk)?);
+            chunks.stored += 1;
+            chunks.next_due = now + self.bulk_timeout();
+            self.outbox.gauge(Gauge::SnapshotObjects, chunks.download.sum.summary().objects);
         }
+        if !chunks.download.is_whole() {
+            self.ask_chunks(chunks);
+            return Ok(());
+        }
+        self.pruned_at.clear();
+        self.timeouts = 0;
+        let Download { end, sum, .. } = chunks.download;
+        self.outbox.send(Message::Executor(executor::Input::Install(Box::new((end, sum)))));
+        self.wait(Task::Installation);
         Ok(())
     }
 
-    fn ask_chunk(&mut self, download: Box<Download>, now: Timestamp) {
-        let query = Query::Chunk { sequence: download.end.checkpoint.sequence, after: download.cursor };
-        self.ask(Task::Chunks(download), query, now);
+    /// Another peer would have to start from nothing, so this one is asked again while it has time left.
+    pub(super) fn take_busy(&mut self, mut chunks: Box<Chunks>, id: RequestId, now: Timestamp) {
+        chunks.download.note_answered(id);
+        let retry_at = *chunks.retry_at.get_or_insert(now + PAUSE_WHEN_BUSY);
+        self.deadline = self.deadline.min(retry_at);
+        self.task = Task::Chunks(chunks);
+    }
+
+    pub(super) fn ask_chunks(&mut self, mut chunks: Box<Chunks>) {
+        chunks.download.fill_window(|query| self.send(query));
+        chunks.retry_at = None;
+        self.deadline = chunks.overdue_at();
+        self.task = Task::Chunks(chunks);
     }
 }

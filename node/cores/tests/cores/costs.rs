@@ -10,11 +10,11 @@ use cuttlefish_protocol::{
     Amount, Argument, Certificate, Command, Object, Refusal, StateAccumulator,
     wire::{Answer, Query, Request, Response, SnapshotCursor, SnapshotPoint},
 };
-use std::{sync::Arc, time::Duration};
+use std::{num::NonZeroU64, sync::Arc, time::Duration};
 
 const WASTE_ALLOWED: usize = 16 << 20;
 
-fn make(net: &mut TestNet, gas: &Object, commands: Vec<Command>) -> Vec<Object> {
+pub fn make(net: &mut TestNet, gas: &Object, commands: Vec<Command>) -> Vec<Object> {
     let effects = net.settle(&net.transaction(&[gas], commands, &[ALICE]));
     effects.created().map(|(reference, _)| net.object_at(A, reference.id)).collect()
 }
@@ -31,12 +31,12 @@ fn grow(net: &mut TestNet, gas: &Object, objects: &[Object]) {
     }
 }
 
-fn bundle(certificates: impl IntoIterator<Item = Certificate>) -> Vec<u8> {
+pub fn bundle(certificates: impl IntoIterator<Item = Certificate>) -> Vec<u8> {
     Item::Certificates(certificates.into_iter().map(Arc::new).collect()).encode().into()
 }
 
 /// With no cache, so that every look at an object counts.
-fn uncached(rules: u32) -> TestNet {
+pub fn uncached(rules: u32) -> TestNet {
     TestNet::on_rules(rules, Settings { cache_bytes: 0, ..Settings::default() })
 }
 
@@ -263,21 +263,19 @@ fn a_migrated_store_has_the_census_of_one_that_always_kept_it() {
 }
 
 #[test]
-fn parked_items_that_do_not_fit_in_memory_run_from_the_store_in_their_order() {
-    let mut net = uncached(2);
-    let [coin] = net.coins(ALICE);
-    let parent = net.finalize_at(HONEST, &net.transfer(&coin, ALICE, BOB));
-    let output = net.object_at(A, coin.id);
-    let child = net.finalize_at(HONEST, &net.transfer(&output, BOB, CAROL));
-    let output = net.object_at(A, coin.id);
-    let grandchild = net.certify(HONEST, &net.transfer(&output, CAROL, DAVE));
-    net.order(&grandchild);
-    net.order(&child);
-    assert_eq!(net.rows(A, Table::Parked).len(), 2);
-    net.restart(B);
+fn large_transactions_are_pruned_a_slice_at_a_time() {
+    let mut net = TestNet::with(Settings { retain_epochs: None, ..Settings::default() });
+    let (_, spenders) = coins_with_large_spenders(&mut net, 24);
+    for spender in &spenders {
+        net.order(spender);
+    }
+    (0..2).for_each(|_| net.advance_epoch());
+    net.settings.retain_epochs = NonZeroU64::new(1);
 
-    net.order(&parent);
+    let mut probe = Probe::open(&net, copy_of_a(&net));
 
-    assert_eq!(net.everywhere(coin.id).holder(), Some(DAVE.address()));
-    assert_eq!(net.rows(A, Table::Parked), []);
+    let read = probe.take_read();
+    assert!(read < 3 << 19, "one step read {} KiB", read >> 10);
+    let (response, _) = probe.ask(Request::Query(Query::Status));
+    assert!(matches!(response, Response::Answer(Answer::Status(status)) if status.earliest > 2));
 }

@@ -75,6 +75,9 @@ pub struct TestNet {
     pub now: Timestamp,
     /// Changes or withholds what Z answers when a peer is catching up.
     pub z_answers: fn(Response) -> Option<Response>,
+    /// How long those answers take.
+    pub z_delay: Duration,
+    delayed: VecDeque<(Timestamp, usize, Message)>,
     mail: VecDeque<(usize, Message)>,
     replies: BTreeMap<Ticket, Response>,
     asked: BTreeMap<Ticket, (usize, RequestId)>,
@@ -130,6 +133,8 @@ impl TestNet {
             submitting: false,
             now: Timestamp(1_000_000),
             z_answers: Some,
+            z_delay: Duration::ZERO,
+            delayed: VecDeque::new(),
             mail: VecDeque::new(),
             replies: BTreeMap::new(),
             asked: BTreeMap::new(),
@@ -244,6 +249,12 @@ impl TestNet {
             self.deliver();
             let wakes = self.running().into_iter().flat_map(|index| Role::iter().map(move |role| (index, role)));
             let next = wakes.filter_map(|(index, role)| Some((self.wake(index, role)?, index, role))).min();
+            let until = next.map_or(end, |(at, ..)| at.min(end));
+            if let Some((at, index, answer)) = self.delayed.pop_front_if(|(at, ..)| *at <= until) {
+                self.now = self.now.max(at);
+                self.mail.push_back((index, answer));
+                continue;
+            }
             let Some((at, index, role)) = next.filter(|(at, ..)| *at <= end) else { break };
             self.now = self.now.max(at);
             self.step(index, role);
@@ -321,7 +332,12 @@ impl TestNet {
             Output::Reply(ticket, response) => match self.asked.remove(&ticket) {
                 Some((asker, id)) => {
                     let response = if from == Z { (self.z_answers)(response) } else { Some(response) };
-                    self.mail.extend(response.map(|response| (asker, Message::answer(keys[from], id, response))));
+                    let Some(answer) = response.map(|it| Message::answer(keys[from], id, it)) else { return };
+                    if from == Z && !self.z_delay.is_zero() {
+                        self.delayed.push_back((self.now + self.z_delay, asker, answer));
+                    } else {
+                        self.mail.push_back((asker, answer));
+                    }
                 }
                 None => assert!(self.replies.insert(ticket, response).is_none(), "{ticket:?} was answered twice"),
             },

@@ -6,7 +6,7 @@ use cuttlefish_cores::{
 use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{
     Address, Amount, Argument, Command, Refusal, TxDigest, Version,
-    wire::{Answer, Query, Read, Request, Response},
+    wire::{Answer, Named, Query, Read, Request, Response},
 };
 use std::time::Duration;
 
@@ -38,6 +38,54 @@ fn a_long_listing_joins_settled_objects_and_the_overlay_across_pages() {
 
     assert_eq!(listed.len(), 3 + 1200);
     assert!(listed.is_sorted_by(|before, after| before.id < after.id));
+}
+
+#[test]
+fn listings_and_names_follow_the_overlay_as_it_grows_is_undone_and_settles() {
+    let mut net = TestNet::new();
+    let [coin, other] = net.coins(ALICE);
+    let named = |net: &mut TestNet, bytes| net.query(A, Query::Names(vec![Address(bytes)]));
+    let his = net.owned_at(A, DAVE.address());
+    let gift = net.certify(HONEST, &net.transfer(&coin, ALICE, DAVE));
+    let kept = net.finalize_at(HONEST, &net.transfer(&other, ALICE, DAVE));
+    net.deliver_to(A, &gift).unwrap();
+    assert_eq!(net.owned_at(A, DAVE.address()).len(), 3);
+    assert_eq!(named(&mut net, gift.digest().0), Answer::Names(vec![Some(Named::Transaction)]));
+
+    let received = net.object_at(A, other.id);
+    let passed_on = net.finalize_at(HONEST, &net.transfer(&received, DAVE, BOB));
+    assert_eq!(net.owned_at(A, DAVE.address()).len(), 2);
+
+    net.unlock_at([B, C, Z], &net.request(&[&coin], ALICE));
+    assert_eq!(net.owned_at(A, DAVE.address()), his);
+    assert_eq!(named(&mut net, gift.digest().0), Answer::Names(vec![None]));
+
+    for certificate in [kept, passed_on] {
+        net.order(&certificate);
+        assert_eq!(net.owned_at(A, DAVE.address()), his);
+        assert_eq!(net.owned_at(A, BOB.address()).len(), 5);
+    }
+}
+
+#[test]
+fn a_page_looks_at_only_so_many_objects_that_came_and_went_in_the_overlay() {
+    let mut net = TestNet::new();
+    let [coin] = net.coins(CAROL);
+    for _ in 0..5 {
+        let gas = net.object_at(A, coin.id);
+        let splits = vec![Command::Split { coin: Argument::Input(0), amount: Amount(1) }; 900];
+        let certificate = net.finalize_at(HONEST, &net.transaction(&[&gas], splits, &[CAROL]));
+        let effects = net.deliver_to(A, &certificate).unwrap();
+        let ids = [coin.id].into_iter().chain(effects.created().map(|(reference, _)| reference.id));
+        let inputs: Vec<_> = ids.map(|id| net.object_at(A, id)).collect();
+        let merges = (1..=900).map(|from| Command::Merge { into: Argument::Input(0), from: Argument::Input(from) });
+        net.finalize_at(HONEST, &net.transaction(&Vec::from_iter(&inputs), merges.collect(), &[CAROL]));
+    }
+
+    let first = net.query(A, Query::Owned { holder: CAROL.address(), after: None });
+
+    assert!(matches!(first, Answer::Owned { more: Some(_), .. }));
+    assert_eq!(net.owned_at(A, CAROL.address()).len(), 4);
 }
 
 #[test]
