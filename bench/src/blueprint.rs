@@ -1,10 +1,13 @@
 //! The accounts and objects that one lane of each workload needs.
 
-use crate::{Settings, Strategy, Workload, lane::Party};
-use cuttlefish_crypto::SecretKey;
+use crate::{
+    Settings, Strategy, Workload,
+    lane::Party,
+    stake::{Keys, leaf},
+};
 use cuttlefish_protocol::{
     Address, ObjectId,
-    policy::{Policy, Rule, Term},
+    policy::{Policy, Rule},
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,18 +30,18 @@ pub(crate) struct Blueprint {
 
 impl Blueprint {
     /// Every account has keys of its own, so that validators can save nothing on repeated signers.
-    pub fn new(workload: Workload, settings: &Settings, currency: Option<ObjectId>) -> Self {
+    pub fn new(workload: Workload, settings: &Settings, currency: Option<ObjectId>, keys: &mut Keys) -> Self {
         match (workload, currency) {
-            (Workload::Swap, _) => Self::all_paying(2),
-            (Workload::Batch, _) => Self::all_paying(settings.batch_size),
-            (Workload::Multisig, _) => Self::with_coins(ring(vec![two_of_three(), two_of_three()]), 1),
-            (Workload::SharedCounter, _) => Self::with_coins(accounts(1), 1),
+            (Workload::Swap, _) => Self::all_paying(accounts(2, keys)),
+            (Workload::Batch, _) => Self::all_paying(accounts(settings.batch_size, keys)),
+            (Workload::Multisig, _) => Self::with_coins(ring(vec![keys.two_of_three(), keys.two_of_three()]), 1),
+            (Workload::SharedCounter, _) => Self::with_coins(accounts(1, keys), 1),
             // The pool has the coins. A lane only counts what is in flight.
             (Workload::OneAccount, _) => Self { parties: Vec::new(), items: Vec::new() },
-            (Workload::Contract, _) => Self::with_jar(),
-            (Workload::Contention, _) => Self::contended(settings.strategy),
-            (Workload::Stablecoin, Some(currency)) => Self::regulated(currency),
-            (Workload::Transfer | Workload::Unlock | Workload::Stablecoin, _) => Self::with_coins(accounts(2), 1),
+            (Workload::Contract, _) => Self::with_jar(keys),
+            (Workload::Contention, _) => Self::contended(settings.strategy, keys),
+            (Workload::Stablecoin, Some(currency)) => Self::regulated(currency, keys),
+            (Workload::Transfer | Workload::Unlock | Workload::Stablecoin, _) => Self::with_coins(accounts(2, keys), 1),
         }
     }
 
@@ -46,24 +49,24 @@ impl Blueprint {
         Self { items: parties.iter().take(coins).map(|party| Item::Coin(party.owner)).collect(), parties }
     }
 
-    fn all_paying(owners: usize) -> Self {
-        let mut blueprint = Self::with_coins(accounts(owners), 1);
+    fn all_paying(owners: Vec<Party>) -> Self {
+        let mut blueprint = Self::with_coins(owners, 1);
         blueprint.items.extend(blueprint.parties.iter().skip(1).map(|party| Item::SmallCoin(party.owner)));
         blueprint
     }
 
-    fn with_jar() -> Self {
-        let mut blueprint = Self::with_coins(accounts(1), 1);
+    fn with_jar(keys: &mut Keys) -> Self {
+        let mut blueprint = Self::with_coins(accounts(1, keys), 1);
         blueprint.items.push(Item::Jar(blueprint.parties[0].owner));
         blueprint
     }
 
-    fn regulated(currency: ObjectId) -> Self {
-        let mut blueprint = Self::with_coins(accounts(2), 1);
+    fn regulated(currency: ObjectId, keys: &mut Keys) -> Self {
+        let mut blueprint = Self::with_coins(accounts(2, keys), 1);
         blueprint.items.push(Item::RegulatedCoin(blueprint.parties[0].owner));
         let as_holder = |account: &Party| {
             let policy = Policy::regulated(leaf(&account.keys[0]), currency);
-            Party { next: account.next, ..party(policy, account.keys.clone()) }
+            Party { next: account.next, ..Party::of_policy(policy, account.keys.clone()) }
         };
         let holders: Vec<_> = blueprint.parties.iter().map(as_holder).collect();
         blueprint.parties.extend(holders);
@@ -71,11 +74,13 @@ impl Blueprint {
     }
 
     /// Each owner's gas coin, then the counter.
-    fn contended(strategy: Strategy) -> Self {
-        let mut blueprint = Self::with_coins(accounts(2), 2);
+    fn contended(strategy: Strategy, keys: &mut Keys) -> Self {
+        let mut blueprint = Self::with_coins(accounts(2, keys), 2);
         // Whoever pays the fee has signed, and that is all that the policy asks.
-        let either =
-            party(Policy::branch(Rule::Or, blueprint.parties.iter().map(|one| leaf(&one.keys[0]))), Vec::new());
+        let either = Party::of_policy(
+            Policy::branch(Rule::Or, blueprint.parties.iter().map(|one| leaf(&one.keys[0]))),
+            Vec::new(),
+        );
         blueprint.items.push(match strategy {
             Strategy::SharedObject => Item::SharedCounter,
             Strategy::FastUnlock | Strategy::WaitForEpoch => Item::Counter(either.owner),
@@ -85,14 +90,8 @@ impl Blueprint {
     }
 }
 
-pub(crate) fn account() -> Party {
-    let key = new_key();
-    let owner = Address::of_key(key.public());
-    Party { owner, keys: vec![key], policy: None, next: owner }
-}
-
-fn accounts(count: usize) -> Vec<Party> {
-    ring(std::iter::repeat_with(account).take(count).collect())
+fn accounts(count: usize, keys: &mut Keys) -> Vec<Party> {
+    ring(std::iter::repeat_with(|| keys.account()).take(count).collect())
 }
 
 /// Each pays the one after it.
@@ -101,23 +100,4 @@ fn ring(mut parties: Vec<Party>) -> Vec<Party> {
         parties[position].next = parties[(position + 1) % parties.len()].owner;
     }
     parties
-}
-
-fn two_of_three() -> Party {
-    let keys = vec![new_key(), new_key()];
-    let absent = Policy::Hidden(leaf(&new_key()).root());
-    party(Policy::branch(Rule::Threshold(2), keys.iter().map(leaf).chain([absent])), keys)
-}
-
-fn party(policy: Policy, keys: Vec<SecretKey>) -> Party {
-    let owner = policy.root();
-    Party { owner, keys, policy: Some(policy), next: owner }
-}
-
-fn leaf(key: &SecretKey) -> Policy {
-    Policy::leaf(Term::PublicKey(key.public()))
-}
-
-fn new_key() -> SecretKey {
-    SecretKey::from_seed(rand::random())
 }

@@ -1,6 +1,9 @@
-use cuttlefish_client::{Error, ErrorCode, wallet::WalletError};
+use cuttlefish_client::{
+    Error, ErrorCode,
+    wallet::{StoreError, WalletError},
+};
 use cuttlefish_protocol::{Abort, Invalid};
-use std::sync::Arc;
+use std::{path::PathBuf, sync::Arc};
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -24,6 +27,14 @@ pub enum BenchError {
     Report(String),
     #[error("stopped before anything was measured")]
     Stopped,
+    #[error("interrupted")]
+    Interrupted,
+    #[error("cannot use the benchmark's keys in {}: {cause}", .path.display())]
+    Keys { path: PathBuf, cause: String },
+    #[error(transparent)]
+    Wallet(#[from] StoreError),
+    #[error("a payment to the benchmark is still in the funder's journal")]
+    StillFunding,
 }
 
 impl BenchError {
@@ -46,8 +57,9 @@ impl BenchError {
             Self::Starved => ErrorCode::Locked,
             Self::EpochNeverEnded => ErrorCode::Timeout,
             Self::Settings(_) => ErrorCode::Usage,
-            Self::Report(_) => ErrorCode::BadFile,
-            Self::Stopped => ErrorCode::Failed,
+            Self::Report(_) | Self::Keys { .. } => ErrorCode::BadFile,
+            Self::Wallet(error) => error.code(),
+            Self::Stopped | Self::Interrupted | Self::StillFunding => ErrorCode::Failed,
         }
     }
 }

@@ -1,26 +1,29 @@
 use crate::{
-    BenchError, Metrics, Point, Report, Run, Settings, Verification, Workload, check_run,
+    BenchError, Metrics, Point, Run, Settings, Stopper, Strategy, Verification, Workload, check_run,
     lane::Lane,
     observer::Witnessed,
-    schedule::Schedule,
-    search::Search,
+    recover_funds,
+    schedule::{Ending, Schedule},
+    stop::Stage,
     treasury::{BALLAST_PER_TRANSACTION, Treasury},
 };
-use cuttlefish_client::{Client, ErrorCode, wallet::Spender};
+use cuttlefish_client::{
+    Client,
+    wallet::{Spender, Wallet},
+};
 use cuttlefish_protocol::Address;
 use std::{
     collections::{BTreeMap, VecDeque},
     time::{Duration, Instant},
 };
-use tokio::{sync::watch, time::sleep};
+use tokio::time::sleep;
 
 const MIN_LANES: usize = 8;
 const MAX_DEFAULT_LANES: usize = 1 << 15;
 /// Lanes are used again by later steps of a search, so each has money for at least this many operations.
 const MIN_OPERATIONS: u64 = 20_000;
-/// An endless run takes fresh accounts and money this often.
-const RENEWAL: Duration = Duration::from_secs(24 * 3600);
-const RETRY_PAUSE: Duration = Duration::from_secs(2);
+/// How long a validator that says nothing can hold up a question to all of them.
+const SURVEY_PATIENCE: Duration = Duration::from_secs(1);
 /// Fewer unsettled transactions than this are no backlog.
 const QUIET_BACKLOG: u64 = 100;
 
@@ -28,6 +31,8 @@ const QUIET_BACKLOG: u64 = 100;
 #[derive(Debug, Clone)]
 pub enum Progress {
     Note(String),
+    /// A run has begun, and its warm-up ends at this time.
+    Measuring(Instant),
     /// The last second of a run.
     Running {
         rate: f64,
@@ -37,18 +42,10 @@ pub enum Progress {
     },
 }
 
-/// Ends a generator's runs early, from any task. They still wait for what is in flight, and report.
-#[derive(Clone)]
-pub struct Stopper(watch::Sender<bool>);
-
-impl Stopper {
-    pub fn stop(&self) {
-        self.0.send_replace(true);
-    }
-}
-
-/// Makes load with accounts of its own, whose keys it never stores. Call [`return_funds`](Self::return_funds) last.
+/// Makes load with accounts of its own. Call [`return_funds`](Self::return_funds) last.
 pub struct Generator {
+    /// Random. It keeps one generator's figures from being merged in twice.
+    pub(crate) name: u64,
     pub(crate) client: Client,
     pub(crate) observer: Client,
     pub(crate) settings: Settings,
@@ -56,7 +53,11 @@ pub struct Generator {
     /// The idle ones, the longest idle first.
     pub(crate) lanes: BTreeMap<Workload, VecDeque<Lane>>,
     pub(crate) witnessed: Option<Witnessed>,
-    pub(crate) stop: watch::Sender<bool>,
+    pub(crate) stop: Stopper,
+    /// The number of the ledger's rules at the first run.
+    pub(crate) rules: Option<u32>,
+    /// How many operations have been sent, over all runs.
+    pub(crate) sent: u64,
     pub(crate) treasury: Treasury,
     listener: Box<dyn Fn(Progress) + Send + Sync>,
 }
@@ -67,16 +68,26 @@ impl Generator {
         settings.check()?;
         let client = spender.client().clone();
         Ok(Self {
+            name: rand::random(),
             observer: Client::connect(client.config().clone())?.with_timeout(client.timeout()),
             client,
             metrics: Metrics::new(&settings.mix),
             settings,
             lanes: BTreeMap::new(),
             witnessed: None,
-            stop: watch::Sender::new(false),
-            treasury: Treasury::new(spender, funder),
+            stop: Stopper::default(),
+            rules: None,
+            sent: 0,
+            treasury: Treasury::new(spender, funder, None),
             listener: Box::new(drop),
         })
+    }
+
+    /// Keeps its keys in `wallet` while they own money, and first recovers what earlier generators left there. Without
+    /// this, a generator that dies loses what it holds. The spender must journal in the same wallet.
+    pub fn with_wallet(mut self, wallet: Wallet) -> Self {
+        self.treasury.wallet = Some(wallet);
+        self
     }
 
     pub fn with_listener(self, listener: impl Fn(Progress) + Send + Sync + 'static) -> Self {
@@ -88,11 +99,12 @@ impl Generator {
     }
 
     pub fn stopper(&self) -> Stopper {
-        Stopper(self.stop.clone())
+        self.stop.clone()
     }
 
     /// Adds live objects to the ledger, for good. No workload touches them.
     pub async fn create_objects(&mut self, count: u64) -> Result<(), BenchError> {
+        self.prepare().await?;
         self.treasury.fund_ballast(count).await?;
         for made in (0..count).step_by(BALLAST_PER_TRANSACTION as usize) {
             self.require_running()?;
@@ -113,82 +125,68 @@ impl Generator {
 
     /// Offers `rate` operations a second for the warm-up and then for `duration`.
     pub async fn run(&mut self, rate: f64, duration: Duration) -> Result<Run, BenchError> {
+        self.run_to(Ending::OnTime, rate, duration).await
+    }
+
+    /// The same, for a run that is meant to be stopped.
+    pub(crate) async fn run_endless(&mut self, rate: f64, longest: Duration) -> Result<Run, BenchError> {
+        self.run_to(Ending::WhenStopped, rate, longest).await
+    }
+
+    async fn run_to(&mut self, ending: Ending, rate: f64, duration: Duration) -> Result<Run, BenchError> {
         check_run(rate, duration)?;
+        self.prepare().await?;
         self.provide_lanes(rate, duration).await?;
         self.require_running()?;
-        Ok(Schedule::new(self, rate, duration).run().await)
+        Ok(Schedule::new(self, rate, duration).run(ending).await)
     }
 
-    /// One run at each rate.
-    pub async fn sweep(&mut self, rates: &[f64], duration: Duration) -> Result<Vec<Run>, BenchError> {
-        rates.iter().try_for_each(|rate| check_run(*rate, duration))?;
-        let mut rates = rates.iter().copied();
-        self.run_series(rates.next(), duration, |_| rates.next()).await
-    }
-
-    /// Runs at rates from `first` until the highest sustained one is known within 7%, or is `ceiling`.
-    pub async fn find_max(&mut self, first: f64, ceiling: f64, duration: Duration) -> Result<Vec<Run>, BenchError> {
-        check_run(ceiling, duration)?;
-        let mut search = Search::up_to(ceiling);
-        self.run_series(Some(first.min(ceiling)), duration, |run| search.next(run.rate, run.sustained)).await
-    }
-
-    /// Runs until it is stopped, through any fault of the network. The result covers the last day at most.
-    pub async fn run_until_stopped(&mut self, rate: f64) -> Result<Run, BenchError> {
-        loop {
-            match self.run(rate, RENEWAL).await {
-                Ok(run) if self.is_stopped() => return Ok(run),
-                Ok(_) => self
-                    .return_funds()
-                    .await
-                    .unwrap_or_else(|error| self.note(format!("funds are left behind: {error}"))),
-                Err(error)
-                    if !self.is_stopped() && matches!(error.code(), ErrorCode::NoQuorum | ErrorCode::Timeout) =>
-                {
-                    self.note(format!("{error}; trying again"));
-                    sleep(RETRY_PAUSE).await;
-                }
-                Err(error) => return Err(error),
-            }
-        }
-    }
-
-    /// Describes these runs. If it is verifying, this first waits for the last checkpoints.
-    pub async fn report(&self, runs: Vec<Run>) -> Result<Report, BenchError> {
-        let verification: Option<Verification> = match &self.witnessed {
-            Some(witnessed) => Some(witnessed.conclude(self.client.timeout()).await),
-            None => None,
-        };
-        Report::new(&self.client, &self.settings, runs, verification)
+    /// If it is verifying, this waits for the last checkpoints.
+    pub(crate) async fn verification(&self) -> Option<Verification> {
+        Some(self.witnessed.as_ref()?.conclude(self.client.timeout()).await)
     }
 
     /// Gives the funder back all but the fees. A later run takes new accounts.
     pub async fn return_funds(&mut self) -> Result<(), BenchError> {
         // Its lanes hold nothing.
         self.lanes.remove(&Workload::OneAccount);
-        self.treasury.sweep(std::mem::take(&mut self.lanes).into_values().flatten()).await
+        let lanes = std::mem::take(&mut self.lanes).into_values().flatten().collect();
+        self.stop.unless_abandoned(self.treasury.close(lanes)).await
     }
 
-    async fn run_series(
-        &mut self,
-        mut rate: Option<f64>,
-        duration: Duration,
-        mut next: impl FnMut(&Run) -> Option<f64>,
-    ) -> Result<Vec<Run>, BenchError> {
-        let mut runs = Vec::new();
-        while let Some(current) = rate {
-            let run = match self.run(current, duration).await {
-                Err(BenchError::Stopped) => break,
-                run => run?,
+    /// How long an operation waits for an idle lane. Lanes whose owners wait for the epoch are busy for that long too.
+    pub(crate) fn patience(&self) -> Duration {
+        let waits = self.settings.strategy == Strategy::WaitForEpoch;
+        self.settings.patience + if waits { self.client.genesis().epoch_duration() } else { Duration::ZERO }
+    }
+
+    /// Fails before any money is taken if the network does not answer.
+    async fn prepare(&mut self) -> Result<(), BenchError> {
+        if self.treasury.has_drawn() {
+            return Ok(());
+        }
+        if self.rules.is_none() {
+            self.client.refresh().await?;
+            let readiness = match self.surveyor().readiness().await {
+                Ok(readiness) => readiness,
+                Err(_) => self.observer.readiness().await?,
             };
-            self.note(run.to_string());
-            rate = next(&run).filter(|_| !self.is_stopped());
-            runs.push(run);
-            if rate.is_some() {
-                self.wait_for_quiet().await;
+            self.rules = Some(readiness.rules);
+        }
+        if let Some(wallet) = &self.treasury.wallet {
+            let recovered = recover_funds(&self.client, wallet, |note| self.note(note)).await;
+            for (funder, amount) in recovered.returned {
+                self.note(format!("returned {amount} from an earlier benchmark to {funder}"));
+            }
+            for fault in recovered.faults {
+                self.note(format!("warning: the money of an earlier benchmark is not back yet: {fault}"));
             }
         }
-        Ok(runs)
+        Ok(())
+    }
+
+    fn surveyor(&self) -> Client {
+        self.observer.with_timeout(SURVEY_PATIENCE + 10 * self.client.config().delay)
     }
 
     async fn provide_lanes(&mut self, rate: f64, duration: Duration) -> Result<(), BenchError> {
@@ -213,7 +211,7 @@ impl Generator {
     }
 
     /// Keeps one run's backlog out of the next.
-    async fn wait_for_quiet(&self) {
+    pub(crate) async fn wait_for_quiet(&self) {
         let started = Instant::now();
         while started.elapsed() < self.client.timeout() && !self.is_stopped() {
             let statuses = self.observer.statuses().await.unwrap_or_default();
@@ -225,7 +223,7 @@ impl Generator {
     }
 
     pub(crate) fn is_stopped(&self) -> bool {
-        *self.stop.borrow()
+        self.stop.stage() >= Stage::Stopped
     }
 
     fn require_running(&self) -> Result<(), BenchError> {

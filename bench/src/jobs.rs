@@ -11,6 +11,7 @@ use cuttlefish_client::{
 use cuttlefish_crypto::Signers;
 use cuttlefish_protocol::{Address, Amount, Argument, Command, Effects, SignedTransaction, wire::Request};
 use futures_util::{StreamExt, future::join, stream::FuturesUnordered};
+use rand::{RngExt, SeedableRng, rngs::StdRng};
 use std::time::{Duration, Instant};
 
 /// An operation that is final.
@@ -29,27 +30,36 @@ pub(crate) struct Site {
     pub pool: Pool,
 }
 
+/// `number` counts the operations of the generator.
 pub(crate) async fn perform(
     workload: Workload,
+    number: u64,
     lane: &mut Lane,
     Site { client, settings, pool }: &Site,
 ) -> Result<Done, BenchError> {
     let done = |effects| Done { effects: Some(effects), at: Instant::now(), staging: Duration::ZERO };
+    let dice = || StdRng::seed_from_u64(settings.seed.rotate_left(32) ^ number);
     match workload {
         Workload::Transfer | Workload::Swap | Workload::Multisig | Workload::Stablecoin | Workload::Batch => {
             lane.run(client, Approach::Execute, pass_on).await.map(done)
         }
         Workload::SharedCounter => increment_as(0, lane, client, Approach::Execute).await,
         Workload::Contract => lane.run(client, Approach::Execute, deposit_and_withdraw).await.map(done),
-        Workload::OneAccount => pay_a_stranger(pool).await,
+        Workload::OneAccount => pay_a_stranger(pool, Address(dice().random())).await,
         // Boxed, so that the plain workloads' futures stay small.
         Workload::Unlock => Box::pin(equivocate_and_recover(lane, client)).await,
-        Workload::Contention => Box::pin(contend(lane, client, settings)).await,
+        Workload::Contention => {
+            let (collides, goes_first) = {
+                let mut dice = dice();
+                (dice.random_bool(settings.conflicts), dice.random())
+            };
+            Box::pin(contend(lane, client, settings, collides.then_some(goes_first))).await
+        }
     }
 }
 
-async fn pay_a_stranger(pool: &Pool) -> Result<Done, BenchError> {
-    let paid = pool.pay(Payment::new(Address(rand::random()), Amount(1))).await.map_err(BenchError::Payment)?;
+async fn pay_a_stranger(pool: &Pool, stranger: Address) -> Result<Done, BenchError> {
+    let paid = pool.pay(Payment::new(stranger, Amount(1))).await.map_err(BenchError::Payment)?;
     let is_first = paid.effects().created().next().is_some_and(|(coin, _)| *coin == paid.coin);
     Ok(Done { effects: is_first.then(|| paid.effects().clone()), at: Instant::now(), staging: Duration::ZERO })
 }
@@ -89,18 +99,24 @@ async fn equivocate_and_recover(lane: &mut Lane, client: &Client) -> Result<Done
 }
 
 /// Times the first owner. In a collision the second tries just as hard, and wins half the time.
-async fn contend(lane: &mut Lane, client: &Client, settings: &Settings) -> Result<Done, BenchError> {
+/// `collision` says whether there is one, and whether the first owner goes first in it.
+async fn contend(
+    lane: &mut Lane,
+    client: &Client,
+    settings: &Settings,
+    collision: Option<bool>,
+) -> Result<Done, BenchError> {
     let approach = if settings.strategy == Strategy::WaitForEpoch { Approach::OutwaitLocks } else { Approach::Execute };
-    if !rand::random_bool(settings.conflicts) {
+    let Some(goes_first) = collision else {
         return increment_as(0, lane, client, approach).await;
-    }
+    };
     let mut staging = Duration::ZERO;
     if settings.strategy != Strategy::SharedObject {
         let sign = |owner| lane.sign(client.chain(), increment(lane, owner));
         staging = split_validators(client, || Ok([sign(0)?, sign(1)?])).await?;
     }
     let mut rival = lane.clone();
-    let (ours, theirs) = if rand::random() {
+    let (ours, theirs) = if goes_first {
         join(increment_as(0, lane, client, approach), increment_as(1, &mut rival, client, approach)).await
     } else {
         let (theirs, ours) =

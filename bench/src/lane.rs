@@ -22,6 +22,13 @@ pub(crate) struct Party {
     pub next: Address,
 }
 
+impl Party {
+    pub fn of_policy(policy: Policy, keys: Vec<SecretKey>) -> Self {
+        let owner = policy.root();
+        Self { owner, keys, policy: Some(policy), next: owner }
+    }
+}
+
 /// Only refs are kept: final effects give the next ones, and nothing has to be read or run.
 #[derive(Clone, Copy)]
 pub(crate) struct Held {

@@ -17,26 +17,33 @@
 
 mod blueprint;
 pub mod consensus;
+mod contention;
 mod error;
-mod experiment;
 mod generator;
 mod jobs;
 mod lane;
 mod metrics;
 mod observer;
 mod pacer;
+mod plan;
 mod recorder;
+mod recovery;
 mod report;
 mod schedule;
 mod search;
 mod settings;
+mod stake;
+mod stop;
 mod treasury;
 mod workload;
 
+pub use contention::{Experiment, Trial};
 pub use error::BenchError;
-pub use experiment::{Experiment, Trial};
-pub use generator::{Generator, Progress, Stopper};
+pub use generator::{Generator, Progress};
 pub use metrics::Metrics;
-pub use report::{Change, Comparison, Latency, Part, Point, Report, Run, Verification};
+pub use plan::{Partial, Plan, Rates};
+pub use recovery::{Recovered, has_funds_out, recover_funds};
+pub use report::{Build, Change, Comparison, Latency, Machine, Part, Point, Report, Run, Verdict, Verification};
 pub use settings::{MAX_RATE, Settings, check_run};
+pub use stop::Stopper;
 pub use workload::{Mix, Strategy, Workload};

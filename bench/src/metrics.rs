@@ -10,6 +10,9 @@ const LATENCY_BUCKETS: [f64; 20] = [
     30.,
 ];
 
+/// The seconds that an operation counts for if it never becomes final.
+pub(crate) const BEYOND_EVERY_BUCKET: f64 = 60.0;
+
 /// A generator's Prometheus metrics, warm-up included. Clones share them.
 #[derive(Clone)]
 pub struct Metrics {
@@ -41,7 +44,7 @@ impl Metrics {
         let buckets = |name, help| HistogramOpts::from(options(name, help)).buckets(LATENCY_BUCKETS.into());
         let counters = |name, help, labels| register(&registry, IntCounterVec::new(options(name, help), labels));
         let gauge = |name, help| register(&registry, IntGauge::with_opts(options(name, help)));
-        let latency = buckets("latency_seconds", "From the intended send time to finality");
+        let latency = buckets("latency_seconds", "From the intended send time to finality; 60 s if it never came");
         let send_lag = buckets("send_lag_seconds", "How late the generator itself was");
         let checkpointed = options("checkpointed_total", "Transactions of any sender in certified checkpoints");
         let metrics = Self {

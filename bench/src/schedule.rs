@@ -7,6 +7,7 @@ use crate::{
     observer::Sample,
     pacer::{Arrivals, Pacer},
     recorder::Recorder,
+    stop::Stage,
 };
 use std::{
     collections::VecDeque,
@@ -17,6 +18,13 @@ use tokio::{task::JoinSet, time::sleep_until};
 
 const TICK: Duration = Duration::from_secs(1);
 const SAMPLE_TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ending {
+    /// A run that is stopped sooner has been cut short.
+    OnTime,
+    WhenStopped,
+}
 
 /// One workload's part of the load.
 struct Stream {
@@ -40,6 +48,7 @@ pub(crate) struct Schedule<'a> {
     site: Arc<Site>,
     arrivals: Arrivals,
     arrived: u64,
+    patience: Duration,
     streams: Vec<Stream>,
     running: JoinSet<Ended>,
     samples: JoinSet<Option<Sample>>,
@@ -58,6 +67,7 @@ impl<'a> Schedule<'a> {
             }),
             arrivals: Arrivals { start, rate },
             arrived: 0,
+            patience: generator.patience(),
             streams: settings.mix.shares().map(stream).collect(),
             running: JoinSet::new(),
             samples: JoinSet::new(),
@@ -69,20 +79,29 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    pub async fn run(mut self) -> Run {
+    pub async fn run(mut self, ending: Ending) -> Run {
         let pacer = Pacer::start(self.arrivals);
-        let mut stop = self.generator.stop.subscribe();
+        let mut stop = self.generator.stop.0.subscribe();
+        stop.mark_changed();
         let mut tick = std::pin::pin!(sleep_until(self.arrivals.start.into()));
-        let (mut offering, mut stopped) = (true, false);
+        let (mut offering, planned_end) = (true, self.recorder.window.end);
+        self.generator.tell(Progress::Measuring(self.recorder.window.start));
         self.generator.metrics.target_rate.set(self.arrivals.rate);
         while offering || !self.running.is_empty() || !self.samples.is_empty() {
             tokio::select! {
                 biased;
-                _ = stop.wait_for(|stop| *stop), if !stopped => {
-                    stopped = true;
-                    self.cut_short();
-                    tick.as_mut().reset(Instant::now().into());
-                }
+                _ = stop.changed() => match self.generator.stop.stage() {
+                    Stage::Running => {}
+                    Stage::Stopped => {
+                        self.cut_short();
+                        tick.as_mut().reset(Instant::now().into());
+                    }
+                    Stage::Abandoned => {
+                        self.cut_short();
+                        self.recorder.abandoned();
+                        break;
+                    }
+                },
                 () = &mut tick => {
                     let now = Instant::now();
                     self.offer(now);
@@ -103,10 +122,18 @@ impl<'a> Schedule<'a> {
         }
         self.generator.metrics.target_rate.set(0.0);
         let max_p50 = self.site.settings.max_p50;
+        let window = &self.recorder.window;
+        let cut_short = window.is_empty() || (ending == Ending::OnTime && window.end < planned_end);
+        let run = self.recorder.finish(self.arrivals.rate, max_p50, cut_short, Instant::now());
         if let Some(Site { pool, .. }) = Arc::into_inner(self.site) {
-            pool.close().await;
+            let closed = async {
+                pool.close().await;
+                Ok(())
+            };
+            // What the pool leaves in flight is in the funder's journal.
+            let _ = self.generator.stop.unless_abandoned(closed).await;
         }
-        self.recorder.finish(self.arrivals.rate, max_p50)
+        run
     }
 
     fn cut_short(&mut self) {
@@ -157,12 +184,13 @@ impl<'a> Schedule<'a> {
         for Stream { workload, waiting, .. } in &mut self.streams {
             let (workload, idle) = (*workload, self.generator.lanes.entry(*workload).or_default());
             while let Some(&intended) = waiting.front() {
-                if now.duration_since(intended) > self.site.settings.patience {
+                if now.duration_since(intended) > self.patience {
                     self.recorder.unsent(workload, intended, now);
                 } else if let Some(mut lane) = idle.pop_front() {
-                    let site = self.site.clone();
+                    let (site, number) = (self.site.clone(), self.generator.sent);
+                    self.generator.sent += 1;
                     self.running.spawn(async move {
-                        let result = jobs::perform(workload, &mut lane, &site).await;
+                        let result = jobs::perform(workload, number, &mut lane, &site).await;
                         Ended { workload, lane, intended, result }
                     });
                 } else {
@@ -187,7 +215,7 @@ impl<'a> Schedule<'a> {
                     None => self.recorder.shared_a_transaction(at),
                 }
             }
-            Err(error) => self.recorder.failed(workload, intended, &error),
+            Err(error) => self.recorder.failed(workload, intended, Instant::now(), &error),
         }
     }
 }

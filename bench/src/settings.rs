@@ -1,4 +1,5 @@
 use crate::{BenchError, Mix, Strategy};
+use serde::Serialize;
 use std::time::Duration;
 
 /// The highest rate that can be asked for.
@@ -9,12 +10,14 @@ const MAX_LANES: usize = 4_000_000;
 /// Keeps the end of a run within what a clock can count.
 const MAX_DURATION: Duration = Duration::from_secs(365 * 24 * 3600);
 
-/// What load to make. Start from [`Settings::new`].
-#[derive(Debug, Clone)]
+/// What load to make. Start from [`Settings::new`]. A report records every field.
+#[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Settings {
+    #[serde(skip)]
     pub mix: Mix,
     /// Load before each measurement, which is not counted.
+    #[serde(with = "humantime_serde")]
     pub warmup: Duration,
     /// How many operations can be in flight. By default it is what the rate needs at a latency of a second or so.
     pub lanes: Option<usize>,
@@ -24,9 +27,14 @@ pub struct Settings {
     /// Owners in one `batch` transaction.
     pub batch_size: usize,
     /// A rate counts as sustained only at this median latency or less.
+    #[serde(with = "humantime_serde")]
     pub max_p50: Duration,
     /// An operation that has found no idle lane for this long is dropped.
+    #[serde(with = "humantime_serde")]
     pub patience: Duration,
+    /// Decides which operations collide, who goes first, and whom `one-account` pays. Keys never come from it.
+    #[serde(skip)]
+    pub seed: u64,
 }
 
 impl Settings {
@@ -40,10 +48,12 @@ impl Settings {
             batch_size: 16,
             max_p50: Duration::from_millis(250),
             patience: Duration::from_secs(5),
+            // Small enough for any reader of JSON.
+            seed: rand::random::<u32>().into(),
         }
     }
 
-    pub(crate) fn check(&self) -> Result<(), BenchError> {
+    pub fn check(&self) -> Result<(), BenchError> {
         require(self.warmup <= MAX_DURATION, "a warm-up lasts at most 365 days".into())?;
         require((0.0..=1.0).contains(&self.conflicts), "conflicts run from 0 to 100%".into())?;
         require((2..=MAX_BATCH_SIZE).contains(&self.batch_size), format!("a batch has 2 to {MAX_BATCH_SIZE} owners"))?;

@@ -2,19 +2,22 @@
 
 use crate::{
     BenchError, Settings, Workload,
-    blueprint::{self, Blueprint, Item},
+    blueprint::{Blueprint, Item},
     lane::{Approach, Draft, Held, Lane, PARTS_PER_CALL, budget_for},
+    recovery::recover,
+    stake::Stake,
 };
 use cuttlefish_client::{
-    Client, Error,
-    wallet::{Intent, Pool, Purse, Spender},
+    Client, ErrorCode,
+    wallet::{Intent, Pool, Purse, Spender, Wallet},
 };
 use cuttlefish_protocol::{
     Address, Amount, Argument, Command, ObjectRef, Owner, Status,
     limits::{MAX_COMMANDS, MAX_UNLOCK_KEYS},
 };
 use futures_util::{StreamExt, stream};
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
+use tokio::time::{Instant, sleep};
 
 /// An item takes up to two commands.
 const ITEMS_PER_TRANSACTION: usize = MAX_COMMANDS / 2;
@@ -23,11 +26,16 @@ pub(crate) const BALLAST_PER_TRANSACTION: u64 = 1000;
 const JARS_PER_TRANSACTION: usize = 32;
 const JAR_MODULE: &[u8] = include_bytes!("../../contracts/released/jar.wasm");
 const SWEEPS_IN_FLIGHT: usize = 16;
+const RETRY_PAUSE: Duration = Duration::from_millis(500);
 const SMALL_AMOUNT: Amount = Amount(100);
 const GAS: Argument = Argument::Input(0);
 
 pub(crate) struct Treasury {
     spender: Spender,
+    /// Where the keys are kept. It is also where `spender` journals.
+    pub wallet: Option<Wallet>,
+    stake: Stake,
+    books: Books,
     funder: Address,
     address: Address,
     /// Its coins, of which the first pays.
@@ -37,11 +45,26 @@ pub(crate) struct Treasury {
     module: Option<Held>,
 }
 
+/// Whether the purse and the lanes hold all the money that has been taken.
+#[derive(Default)]
+struct Books {
+    /// Transactions that were begun and not seen to end. They may have made coins that nobody here knows of.
+    open: usize,
+    lanes: usize,
+    has_drawn: bool,
+}
+
 impl Treasury {
-    pub fn new(spender: Spender, funder: Address) -> Self {
-        let party = blueprint::account();
+    pub fn new(spender: Spender, funder: Address, wallet: Option<Wallet>) -> Self {
+        let stake = Stake::new(funder);
+        let party = stake.keys.treasurer();
         let (address, purse) = (party.owner, Lane { parties: vec![Arc::new(party)], objects: Vec::new() });
-        Self { spender, funder, address, purse, capability: None, counter: None, module: None }
+        let books = Books::default();
+        Self { spender, wallet, stake, books, funder, address, purse, capability: None, counter: None, module: None }
+    }
+
+    pub fn has_drawn(&self) -> bool {
+        self.books.has_drawn
     }
 
     fn client(&self) -> &Client {
@@ -66,7 +89,7 @@ impl Treasury {
         }
         self.make_common_objects(workload).await?;
         let currency = self.capability.map(|capability| capability.reference.id);
-        let items = Blueprint::new(workload, settings, currency).items;
+        let items = Blueprint::new(workload, settings, currency, &mut self.stake.keys).items;
         let (parts, per_transaction) = match workload {
             Workload::Contract => (3 + 2 * (1 + PARTS_PER_CALL), JARS_PER_TRANSACTION),
             _ => (2 * items.len(), (ITEMS_PER_TRANSACTION / items.len()).max(1)),
@@ -77,11 +100,14 @@ impl Treasury {
         self.draw(Amount(each.0.saturating_mul(count as u64)), count.div_ceil(per_transaction) as u64).await?;
 
         for made in (0..count).step_by(per_transaction) {
-            let blueprints = std::iter::repeat_with(|| Blueprint::new(workload, settings, currency));
+            let blueprints =
+                std::iter::repeat_with(|| Blueprint::new(workload, settings, currency, &mut self.stake.keys));
             let blueprints: Vec<_> = blueprints.take(per_transaction.min(count - made)).collect();
+            self.save_keys()?;
             let all_items = blueprints.iter().flat_map(|blueprint| &blueprint.items);
             let commands = (0..).zip(all_items).flat_map(|(position, item)| self.commands_for(*item, position, amount));
             let mut created = self.run(commands.collect()).await?.into_iter();
+            self.books.lanes += blueprints.len();
             let common = match workload {
                 Workload::SharedCounter => self.counter,
                 Workload::Contract => self.module,
@@ -107,41 +133,75 @@ impl Treasury {
         self.run(commands.collect()).await.map(drop)
     }
 
-    /// Sends the lanes' money and its own back to the funder, as one coin. It returns all that it can reach.
-    pub async fn sweep(&mut self, lanes: impl Iterator<Item = Lane>) -> Result<(), BenchError> {
+    /// Sends the lanes' money and its own back to the funder, and starts afresh. It waits out an outage as long as the
+    /// client's timeout. After an error the keys stay in the wallet, for [`recover_funds`](crate::recover_funds).
+    pub async fn close(&mut self, lanes: Vec<Lane>) -> Result<(), BenchError> {
+        let fresh = Self::new(self.spender.clone(), self.funder, self.wallet.clone());
+        let mut old = std::mem::replace(self, fresh);
+        if old.books.has_drawn {
+            let deadline = Instant::now() + old.client().timeout();
+            let knows_every_coin = old.books.open == 0 && old.books.lanes == lanes.len();
+            if !knows_every_coin || old.sweep(lanes.into_iter()).await.is_err() {
+                old.recover_until(deadline).await?;
+            }
+        }
+        old.stake.discard()
+    }
+
+    async fn recover_until(&self, deadline: Instant) -> Result<(), BenchError> {
+        loop {
+            match recover(&self.spender, self.wallet.as_ref(), &self.stake.keys).await {
+                Err(error)
+                    if matches!(error.code(), ErrorCode::NoQuorum | ErrorCode::Timeout)
+                        && Instant::now() < deadline =>
+                {
+                    sleep(RETRY_PAUSE).await;
+                }
+                outcome => return outcome.map(drop),
+            }
+        }
+    }
+
+    fn save_keys(&mut self) -> Result<(), BenchError> {
+        let chain = self.client().chain();
+        self.wallet.as_ref().map_or(Ok(()), |wallet| self.stake.save(wallet, chain))
+    }
+
+    /// The quick way to give the money back, which reads nothing.
+    async fn sweep(&mut self, lanes: impl Iterator<Item = Lane>) -> Result<(), BenchError> {
         let (client, address) = (self.client().clone(), self.address);
         let sweep = |mut group: Lane| {
             let client = client.clone();
             async move { group.run(&client, Approach::Execute, |group| gather(group, address)).await.map(|_| group) }
         };
         let mut sweeps = stream::iter(grouped(lanes)).map(sweep).buffer_unordered(SWEEPS_IN_FLIGHT);
-        let mut outcome = Ok(());
         while let Some(swept) = sweeps.next().await {
-            match swept {
-                Ok(group) => self.purse.objects.extend(group.objects.first()),
-                Err(error @ BenchError::Network(Error::NoQuorum { .. })) => return Err(error),
-                Err(error) => outcome = Err(error),
-            }
+            self.purse.objects.extend(swept?.objects.first());
         }
         if !self.purse.objects.is_empty() {
             self.consolidate().await?;
             self.run(vec![Command::Transfer { object: GAS, to: self.funder }]).await?;
             self.purse.objects.clear();
         }
-        outcome
+        Ok(())
     }
 
     /// Takes `amount`, and the fees of so many of the largest transactions and of one more to give the rest back.
     async fn draw(&mut self, amount: Amount, transactions: u64) -> Result<(), BenchError> {
         let amount = amount.saturating_add(Amount(budget_for(MAX_COMMANDS + 2).0.saturating_mul(transactions + 1)));
         let intent = Intent::new(self.funder).pay(Purse::native(self.funder), self.address, amount);
+        self.save_keys()?;
+        self.books.has_drawn = true;
+        self.books.open += 1;
         let effects = self.spender.run(&intent).await.map_err(|error| BenchError::Funding(Box::new(error)))?.effects;
         if let Status::Aborted { cause, .. } = effects.status {
             return Err(BenchError::Aborted(cause));
         }
         let ours = effects.written.iter().filter(|(_, owner)| *owner == Owner::Policy(self.address));
         self.purse.objects.extend(ours.map(|written| Held { is_coin: true, ..held(written) }));
-        self.consolidate().await
+        self.consolidate().await?;
+        self.books.open -= 1;
+        Ok(())
     }
 
     async fn consolidate(&mut self) -> Result<(), BenchError> {
@@ -193,10 +253,13 @@ impl Treasury {
             self.purse.objects.first().copied().into_iter().chain(self.capability).chain(self.module).collect();
         let mut lane = Lane { parties: self.purse.parties.clone(), objects };
         let draft = |lane: &Lane| Draft { objects: lane.objects.clone(), commands: commands.clone() };
+        self.books.open += 1;
         let effects = lane.run(self.client(), Approach::Execute, draft).await;
         self.purse.merge(&lane);
         self.capability = self.capability.and(lane.objects.get(1).copied());
-        Ok(effects?.created().map(held).collect())
+        let created = effects?.created().map(held).collect();
+        self.books.open -= 1;
+        Ok(created)
     }
 }
 
@@ -221,7 +284,7 @@ fn grouped(lanes: impl Iterator<Item = Lane>) -> Vec<Lane> {
 }
 
 /// Merges as many coins as one transaction takes into the first, and gives that away.
-fn gather(lane: &Lane, to: Address) -> Draft {
+pub(crate) fn gather(lane: &Lane, to: Address) -> Draft {
     let objects: Vec<_> = lane.objects.iter().take(ITEMS_PER_TRANSACTION).copied().collect();
     let merges =
         (1..).zip(objects.iter().skip(1)).map(|(from, _)| Command::Merge { into: GAS, from: Argument::Input(from) });

@@ -47,15 +47,16 @@ impl Command {
 }
 
 fn report(outcome: Outcome) -> Report {
-    let Outcome { ordered_per_s, p50_ms: p50, mean_ms: mean, p99_ms: p99, refused, consistent } = outcome;
+    let Outcome { ordered_per_s, p50_ms: p50, mean_ms: mean, p99_ms: p99, refused, lost, consistent } = outcome;
+    let bounds = if lost > 0 { format!(", or more: {lost} items were never ordered") } else { String::new() };
     let text = format!(
         "ordered  {ordered_per_s:.0} items/s, with {refused} refused as busy\n\
-         latency  p50 {p50:.1} ms, mean {mean:.1} ms, p99 {p99:.1} ms\n\
+         latency  p50 {p50:.1} ms, mean {mean:.1} ms, p99 {p99:.1} ms{bounds}\n\
          order    {}",
         if consistent { "the same at every validator" } else { "DIFFERS between validators" }
     );
     let latency_ms = json!({ "p50": p50, "mean": mean, "p99": p99 });
-    let json = json!({ "ordered_per_s": ordered_per_s, "latency_ms": latency_ms, "refused": refused, "consistent": consistent });
+    let json = json!({ "ordered_per_s": ordered_per_s, "latency_ms": latency_ms, "refused": refused, "lost": lost, "consistent": consistent });
     let report = Report::new(json, text);
     if consistent { report } else { report.failing(ErrorCode::Inconsistent) }
 }

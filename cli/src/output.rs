@@ -7,6 +7,7 @@ use cuttlefish_protocol::document::printable;
 use serde_json::{Value, json};
 use std::{
     io::{self, Write},
+    num::{IntErrorKind, ParseFloatError, ParseIntError},
     os::fd::AsFd,
     process::ExitCode,
     sync::{
@@ -127,7 +128,7 @@ pub fn conclude(json: bool, outcome: anyhow::Result<Report>) -> ExitCode {
 /// Ends a run whose arguments asked for help, or did not parse.
 pub fn conclude_unparsed(error: &clap::Error) -> ExitCode {
     let json = std::env::args_os().take_while(|argument| argument != "--").any(|argument| argument == "--json");
-    let text = error.render().to_string();
+    let text = in_plain_words(error);
     let outcome = match error.kind() {
         ErrorKind::DisplayHelp => Ok(Report::new(json!({"help": text}), text)),
         ErrorKind::DisplayVersion => Ok(Report::new(json!({"version": env!("CARGO_PKG_VERSION")}), text)),
@@ -135,6 +136,19 @@ pub fn conclude_unparsed(error: &clap::Error) -> ExitCode {
         _ => Err(error::usage(text.trim_start_matches("error: ").trim_end())),
     };
     conclude(json, outcome)
+}
+
+/// The standard library's words for a mistyped number name no remedy.
+pub fn in_plain_words(error: &clap::Error) -> String {
+    let text = error.render().to_string();
+    let Some(cause) = std::error::Error::source(error) else { return text };
+    let advice = match cause.downcast_ref::<ParseIntError>().map(ParseIntError::kind) {
+        Some(IntErrorKind::PosOverflow) => "it is too large",
+        Some(_) => "write a whole number in plain digits, like 1000",
+        None if cause.is::<ParseFloatError>() => "write a number in plain digits, like 1000 or 0.5",
+        None => return text,
+    };
+    text.replace(&cause.to_string(), advice)
 }
 
 pub fn to_stdout(text: &str) {

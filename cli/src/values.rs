@@ -21,6 +21,13 @@ pub fn percentage(text: &str) -> Result<f64, String> {
     percent.map(|percent: f64| percent / 100.0).ok_or_else(|| "write a percentage from 0 to 100".into())
 }
 
+/// One of a list with commas between, in which `1,000` would be read as 1 and 0.
+pub fn listed_rate(text: &str) -> Result<f64, &'static str> {
+    let is_a_group = text.len() == 3 && text.starts_with('0') && text.bytes().all(|byte| byte.is_ascii_digit());
+    let rate = text.trim().parse().ok().filter(|_| !is_a_group);
+    rate.ok_or("write each rate in plain digits, with commas only between rates, like 500,1000")
+}
+
 pub fn positive(text: &str) -> Result<Amount> {
     let amount = text.parse().ok().filter(|amount| *amount > Amount::ZERO);
     amount.ok_or_else(|| usage(format!("an amount is a whole number from 1 to {}", u64::MAX)))

@@ -1,5 +1,7 @@
 //! Files that are either whole and on disk, or absent.
 
+pub use crate::destination::Destination;
+
 use std::{
     fs::{File, Permissions},
     io::{self, Write},
@@ -36,7 +38,7 @@ pub(crate) fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-fn synced_draft(path: &Path, bytes: &[u8], mode: u32) -> io::Result<NamedTempFile> {
+pub(crate) fn synced_draft(path: &Path, bytes: &[u8], mode: u32) -> io::Result<NamedTempFile> {
     let file = draft(path, bytes, mode)?;
     file.as_file().sync_all()?;
     Ok(file)

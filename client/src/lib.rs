@@ -15,6 +15,7 @@ mod committees;
 mod config;
 #[doc(hidden)]
 pub mod description;
+mod destination;
 #[doc(hidden)]
 pub mod driver;
 mod error;

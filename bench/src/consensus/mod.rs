@@ -38,6 +38,8 @@ pub struct Outcome {
     pub p99_ms: f64,
     /// Items that a validator was too busy to take.
     pub refused: u64,
+    /// Items of the window that were refused or stuck. They count as waiting until the end, so latencies are lower bounds.
+    pub lost: u64,
     /// Whether every validator saw the same order.
     pub consistent: bool,
 }
@@ -75,11 +77,16 @@ fn sum_up(measured: Vec<Measured>, duration: Duration) -> Result<Outcome> {
     let longest = measured.iter().map(|each| &each.commits).max_by_key(|commits| commits.len());
     let consistent = measured.iter().all(|each| longest.is_some_and(|longest| longest.starts_with(&each.commits)));
     let refused: u64 = measured.iter().map(|each| each.refused).sum();
-    let latency = measured.into_iter().map(|each| each.latency_us).reduce(|all, one| all + one);
+    let latency = measured.iter().map(|each| each.latency_us.clone()).reduce(|all, one| all + one);
     let latency = latency.filter(|latency| !latency.is_empty());
-    let latency = latency.ok_or_else(|| anyhow!("nothing was ordered in time; try a longer --duration"))?;
+    let mut latency = latency.ok_or_else(|| anyhow!("nothing was ordered in time; try a longer --duration"))?;
 
     let ordered_per_s = latency.len() as f64 / duration.as_secs_f64();
+    let (slowest, mut lost) = (latency.max(), 0);
+    for step in measured.iter().flat_map(|each| each.lost_us.iter_recorded()) {
+        latency.record_n(step.value_iterated_to().max(slowest), step.count_at_value())?;
+        lost += step.count_at_value();
+    }
     let [p50_ms, p99_ms] = [0.5, 0.99].map(|quantile| latency.value_at_quantile(quantile) as f64 / 1000.0);
-    Ok(Outcome { ordered_per_s, p50_ms, mean_ms: latency.mean() / 1000.0, p99_ms, refused, consistent })
+    Ok(Outcome { ordered_per_s, p50_ms, mean_ms: latency.mean() / 1000.0, p99_ms, refused, lost, consistent })
 }

@@ -36,7 +36,11 @@ pub(super) struct Load {
 
 pub(super) struct Measured {
     pub latency_us: Histogram<u64>,
+    /// For each item of the window that was refused or is stuck, the time from when it fell due until the end.
+    pub lost_us: Histogram<u64>,
     pub refused: u64,
+    /// This validator's items in the order so far, warm-up included.
+    ordered: u64,
     /// A hash of each commit's authors and item numbers.
     pub commits: Vec<u64>,
 }
@@ -105,7 +109,13 @@ async fn forward(mut connection: Connection, from: ValidatorIndex, mail: mpsc::S
 
 impl Engine {
     fn run(mut self) -> Result<Measured> {
-        let mut measured = Measured { latency_us: Histogram::new(3)?, refused: 0, commits: Vec::new() };
+        let mut measured = Measured {
+            latency_us: Histogram::new(3)?,
+            lost_us: Histogram::new(3)?,
+            refused: 0,
+            ordered: 0,
+            commits: Vec::new(),
+        };
         while self.load.start.elapsed() < self.load.window.end {
             let first = match self.inbox.recv_timeout(self.until_next_event()) {
                 Err(RecvTimeoutError::Disconnected) => break,
@@ -119,13 +129,31 @@ impl Engine {
             while self.due(self.offered) <= elapsed {
                 let mut item = vec![0; self.load.item_bytes];
                 item[..8].copy_from_slice(&self.offered.to_le_bytes());
-                measured.refused += u64::from(self.consensus.submit(item.into(), Urgency::Urgent, now).is_err());
+                if self.consensus.submit(item.into(), Urgency::Urgent, now).is_err() {
+                    measured.refused += 1;
+                    self.lose(self.offered, &mut measured)?;
+                }
                 self.offered += 1;
             }
             self.step(now)?;
             self.read_commits(&mut measured)?;
         }
+        // Some items are always on their way. Those that have waited longer than any that was ordered are stuck.
+        let slowest = Duration::from_micros(measured.latency_us.max());
+        let unordered =
+            (measured.ordered + measured.refused..).take_while(|item| self.due(*item) + slowest < self.load.window.end);
+        for item in unordered {
+            self.lose(item, &mut measured)?;
+        }
         Ok(measured)
+    }
+
+    fn lose(&self, item: u64, measured: &mut Measured) -> Result<()> {
+        let due = self.due(item);
+        if self.load.window.contains(&due) {
+            measured.lost_us.record((self.load.window.end - due).as_micros() as u64)?;
+        }
+        Ok(())
     }
 
     fn due(&self, item: u64) -> Duration {
@@ -158,6 +186,7 @@ impl Engine {
                 for number in batch.items.iter().filter_map(|item| item.first_chunk().copied().map(u64::from_le_bytes))
                 {
                     (batch.author, number).hash(&mut hasher);
+                    measured.ordered += u64::from(Some(batch.author) == me);
                     if Some(batch.author) == me && self.load.window.contains(&elapsed) {
                         measured.latency_us.record(elapsed.saturating_sub(self.due(number)).as_micros() as u64)?;
                     }

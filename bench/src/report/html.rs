@@ -35,8 +35,9 @@ impl Report {
         }
         if let Some(comparison) = earlier.map(|earlier| self.compared_with(earlier)) {
             page += "\n<h2>Against the earlier report</h2>\n";
-            page += &(table(&comparison.table()) + &paragraphs(&comparison.differences));
+            page += &(table(&comparison.table()) + &paragraphs(&comparison.remarks()));
         }
+        page += &format!("\n<h2>How it was measured</h2>\n{}", paragraphs(&self.provenance()));
         Ok(page + "\n</html>\n")
     }
 
@@ -62,7 +63,7 @@ fn timeline_charts(timeline: &[Point]) -> [Chart; 2] {
     let rates = vec![
         series("finalized", |point| point.finalized_per_s),
         series("checkpointed", |point| point.checkpointed_per_s),
-        series("errors", |point| point.errors as f64),
+        series("failed or unsent", |point| point.errors.saturating_add(point.unsent) as f64),
     ];
     let latencies = vec![series("p50", |point| point.p50_ms), series("p99", |point| point.p99_ms)];
     [chart("Throughput over time", "a second", false, rates), chart("Latency over time", "ms", true, latencies)]

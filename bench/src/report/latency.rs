@@ -15,6 +15,14 @@ pub struct Latency {
     pub mean: f64,
 }
 
+/// The fields of a [`Latency`] that depend on operations that never became final. The truth is no lower.
+pub(crate) fn lower_bounds(finalized: u64, lost: u64) -> Vec<String> {
+    let quantiles = [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("p999", 0.999), ("max", 1.0), ("mean", 1.0)];
+    let all = finalized.saturating_add(lost) as f64;
+    let among_the_lost = quantiles.into_iter().filter(|(_, quantile)| (quantile * all).ceil() > finalized as f64);
+    among_the_lost.map(|(name, _)| name.into()).collect()
+}
+
 /// An HDR histogram of microseconds, to three digits.
 pub struct Latencies(Histogram<u64>);
 
@@ -31,6 +39,16 @@ impl Latencies {
 
     pub fn record(&mut self, latency: Duration) {
         self.0.saturating_record(u64::try_from(latency.as_micros()).unwrap_or(u64::MAX));
+    }
+
+    pub fn record_many(&mut self, latency: Duration, count: u64) {
+        if count > 0 {
+            self.0.saturating_record_n(u64::try_from(latency.as_micros()).unwrap_or(u64::MAX), count);
+        }
+    }
+
+    pub fn longest(&self) -> Duration {
+        Duration::from_micros(self.0.max())
     }
 
     pub fn add(&mut self, other: &Self) {

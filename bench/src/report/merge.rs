@@ -1,7 +1,8 @@
 //! Adds up the reports of generators that ran side by side.
 
-use super::{Latencies, Latency, Part, Point, Report, Run, Verification, with_headline};
+use super::{Latencies, Latency, Part, Point, Report, Run, Verification, is_saturated, lower_bounds, with_headline};
 use crate::BenchError;
+use serde_json::Value;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Rates add up only if the windows overlap at least this much.
@@ -36,8 +37,49 @@ impl Report {
             })
         });
         let workload = Vec::from_iter(workloads).join(" + ");
-        Ok(Self { workload, generators, headline, runs, verification, ..first.clone() })
+        let mut not_measured: Vec<_> = reports.iter().flat_map(|report| report.not_measured.clone()).collect();
+        if verification.is_none() && reports.iter().any(|report| report.verification.is_some()) {
+            not_measured
+                .push("whether the final transactions reached checkpoints (only some generators looked)".into());
+        }
+        // A failed verification must not vanish because another generator made none.
+        let verification = verification.or_else(|| {
+            reports.iter().filter_map(|report| report.verification.clone()).find(|found| found.missing > 0)
+        });
+        Ok(Self {
+            workload,
+            generators,
+            build: common(reports, |report| report.build.clone()),
+            machine: common(reports, |report| report.machine.clone()),
+            rules: common(reports, |report| report.rules),
+            seed: common(reports, |report| report.seed),
+            settings: merge_settings(reports),
+            complete: not_measured.is_empty() && reports.iter().all(|report| report.complete),
+            not_measured,
+            saturated: is_saturated(&headline, &runs),
+            headline,
+            runs,
+            verification,
+            ..first.clone()
+        })
     }
+}
+
+/// What all the reports agree on.
+fn common<T: PartialEq>(reports: &[Report], value: fn(&Report) -> Option<T>) -> Option<T> {
+    let first = value(reports.first()?);
+    if reports.iter().all(|report| value(report) == first) { first } else { None }
+}
+
+/// A setting on which the generators differ becomes the list of their values.
+fn merge_settings(reports: &[Report]) -> BTreeMap<String, Value> {
+    let merge = |name: &String| {
+        let values: Vec<_> =
+            reports.iter().map(|report| report.settings.get(name).cloned().unwrap_or_default()).collect();
+        let agree = values.iter().all(|value| *value == values[0]);
+        (name.clone(), if agree { values[0].clone() } else { values.into() })
+    };
+    reports.iter().flat_map(|report| report.settings.keys()).map(merge).collect()
 }
 
 /// `None` if there is no moment at which all were running.
@@ -48,13 +90,17 @@ fn merge_runs(runs: &[&Run]) -> Option<Run> {
     let span = most(&|run| offset(run) + run.duration_s);
     let overlap = Some(-most(&|run| -offset(run) - run.duration_s) - most(&offset)).filter(|overlap| *overlap > 0.0)?;
     let count = |value: fn(&Run) -> u64| runs.iter().map(|run| value(run)).fold(0, u64::saturating_add);
-    let sum = |value: fn(&Run) -> f64| runs.iter().map(|run| value(run)).sum();
+    let sum = |value: fn(&Run) -> f64| runs.iter().map(|run| value(run)).sum::<f64>();
+    let together = overlap >= LEAST_OVERLAP * span;
+    // Generators that took turns never made the sum of their rates.
+    let over_span = |rate: fn(&Run) -> f64| {
+        runs.iter().map(|run| rate(run) * if together { 1.0 } else { run.duration_s / span }).sum()
+    };
 
     let mut warnings: BTreeSet<_> = runs.iter().flat_map(|run| run.warnings.clone()).collect();
-    let together = overlap >= LEAST_OVERLAP * span;
     if !together {
-        warnings
-            .insert(format!("the generators ran together for {overlap:.1}s of {span:.1}s, so the rates are too high"));
+        let averaged = "so the rates are averages over a load that changed";
+        warnings.insert(format!("the generators ran together for {overlap:.1}s of {span:.1}s, {averaged}"));
     }
     let mut error_causes = BTreeMap::<String, u64>::new();
     for (cause, errors) in runs.iter().flat_map(|run| &run.error_causes) {
@@ -66,15 +112,17 @@ fn merge_runs(runs: &[&Run]) -> Option<Run> {
         rate: sum(|run| run.rate),
         started_ms,
         duration_s: span,
+        cut_short: runs.iter().any(|run| run.cut_short),
         offered: count(|run| run.offered),
         finalized: count(|run| run.finalized),
         errors: count(|run| run.errors),
         unsent: count(|run| run.unsent),
-        finalized_per_s: sum(|run| run.finalized_per_s),
-        payments_per_s: sum(|run| run.payments_per_s),
+        finalized_per_s: over_span(|run| run.finalized_per_s),
+        payments_per_s: over_span(|run| run.payments_per_s),
         // Each generator saw the whole network's.
         checkpointed_per_s: sum(|run| run.checkpointed_per_s) / runs.len() as f64,
         latency_ms,
+        lower_bounds: lower_bounds(count(|run| run.finalized), count(|run| run.errors.saturating_add(run.unsent))),
         send_lag_ms: runs.iter().map(|run| run.send_lag_ms).max_by(|left, right| left.p90.total_cmp(&right.p90))?,
         sustained: together && runs.iter().all(|run| run.sustained),
         error_causes,
@@ -85,16 +133,18 @@ fn merge_runs(runs: &[&Run]) -> Option<Run> {
 }
 
 fn merge_parts(runs: &[&Run]) -> (BTreeMap<String, Part>, Latency) {
-    let (mut all, mut sums) = (Latencies::default(), BTreeMap::<&String, (u64, u64, Latencies)>::new());
+    let (mut all, mut sums) = (Latencies::default(), BTreeMap::<&String, (Part, Latencies)>::new());
     for (name, part) in runs.iter().flat_map(|run| &run.workloads) {
-        let (finalized, errors, latencies) = sums.entry(name).or_default();
-        (*finalized, *errors) = (finalized.saturating_add(part.finalized), errors.saturating_add(part.errors));
+        let (sum, latencies) = sums.entry(name).or_default();
+        sum.finalized = sum.finalized.saturating_add(part.finalized);
+        sum.errors = sum.errors.saturating_add(part.errors);
+        sum.unsent = sum.unsent.saturating_add(part.unsent);
         latencies.add_buckets(&part.histogram_us);
         all.add_buckets(&part.histogram_us);
     }
     let parts = sums
         .into_iter()
-        .map(|(name, (finalized, errors, latencies))| (name.clone(), Part::new(finalized, errors, &latencies)));
+        .map(|(name, (sum, latencies))| (name.clone(), Part::new(sum.finalized, sum.errors, sum.unsent, &latencies)));
     (parts.collect(), all.summary())
 }
 
@@ -111,6 +161,7 @@ fn merge_timelines(runs: &[&Run], offset: impl Fn(&Run) -> f64) -> Vec<Point> {
             p50_ms: sum.p50_ms.max(point.p50_ms),
             p99_ms: sum.p99_ms.max(point.p99_ms),
             errors: sum.errors.saturating_add(point.errors),
+            unsent: sum.unsent.saturating_add(point.unsent),
         };
     }
     points.into_values().collect()

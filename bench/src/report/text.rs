@@ -1,6 +1,6 @@
 //! A report in words and tables, for the terminal and for the page.
 
-use super::{Latency, Part, Report, Run};
+use super::{Latency, Part, Report, Run, lower_bounds};
 use cuttlefish_protocol::document::printable;
 use std::fmt;
 
@@ -37,10 +37,21 @@ impl Report {
 
     pub(super) fn runs_table(&self) -> Table {
         let row = |run: &Run| {
-            let figures = [run.finalized_per_s, run.checkpointed_per_s, run.latency_ms.p50, run.latency_ms.p99];
-            let rest =
-                [run.errors.to_string(), run.unsent.to_string(), if run.sustained { "yes" } else { "no" }.into()];
-            [run.rate.to_string()].into_iter().chain(figures.map(|figure| format!("{figure:.1}"))).chain(rest).collect()
+            let sustained = match (run.cut_short, run.sustained) {
+                (true, _) => "cut short",
+                (false, true) => "yes",
+                (false, false) => "no",
+            };
+            vec![
+                run.rate.to_string(),
+                format!("{:.1}", run.finalized_per_s),
+                format!("{:.1}", run.checkpointed_per_s),
+                figure(run.latency_ms.p50, run.is_lower_bound("p50")),
+                figure(run.latency_ms.p99, run.is_lower_bound("p99")),
+                run.errors.to_string(),
+                run.unsent.to_string(),
+                sustained.into(),
+            ]
         };
         let header =
             ["offered/s", "finalized/s", "checkpointed/s", "p50 ms", "p99 ms", "errors", "unsent", "sustained"];
@@ -51,19 +62,29 @@ impl Report {
         let row = |(name, part): (&String, &Part)| {
             let Latency { p50, p90, p99, max, .. } = part.latency_ms;
             let counts = [name.clone(), part.finalized.to_string(), part.errors.to_string()];
-            counts.into_iter().chain([p50, p90, p99, max].map(|figure| format!("{figure:.1}"))).collect()
+            let bounds = lower_bounds(part.finalized, part.errors.saturating_add(part.unsent));
+            let figures = [("p50", p50), ("p90", p90), ("p99", p99), ("max", max)];
+            counts
+                .into_iter()
+                .chain(figures.map(|(name, ms)| figure(ms, bounds.iter().any(|bound| bound == name))))
+                .collect()
         };
         let header = ["workload", "finalized", "errors", "p50 ms", "p90 ms", "p99 ms", "max ms"];
         Table::new(&header, self.headline.workloads.iter().map(row))
     }
 
-    /// Sentences on the headline run.
-    pub(super) fn remarks(&self) -> Vec<String> {
+    /// What the tables do not say.
+    pub(crate) fn remarks(&self) -> Vec<String> {
         let run = &self.headline;
-        let best = match run.sustained {
-            true => format!("The highest sustained rate is {} a second.", run.rate),
-            false => "No rate was sustained.".into(),
+        let best = match (run.sustained, self.saturated) {
+            (true, true) => format!("The highest sustained rate is {} a second.", run.rate),
+            (true, false) => {
+                format!("The limit was not found: {} a second was sustained, and nothing above it failed.", run.rate)
+            }
+            (false, _) => "No rate was sustained.".into(),
         };
+        let has_lost = self.all_runs().iter().any(|run| run.is_lower_bound("max"));
+        let bounds = "Some operations never became final, so a latency after `>=` is only a lower bound.";
         let payments = format!("Counting each owner in a batch, that is {:.1} payments a second.", run.payments_per_s);
         let verdict = self.verification.as_ref().map(|found| match found.examples.first() {
             None => format!("All {} final transactions are in certified checkpoints.", found.transactions),
@@ -76,28 +97,48 @@ impl Report {
             (!self.runs.is_empty()).then_some(best),
             (run.payments_per_s > run.finalized_per_s).then_some(payments),
             verdict,
+            has_lost.then(|| bounds.into()),
         ];
-        let warnings = run.warnings.iter().map(|warning| format!("Warning: {}.", printable(warning)));
-        remarks.into_iter().flatten().chain(warnings).collect()
+        let gaps = self.not_measured.iter().map(|gap| format!("INCOMPLETE. Not measured: {}.", printable(gap)));
+        let warnings = self.all_runs().iter().flat_map(|run| {
+            let at = if self.runs.is_empty() { String::new() } else { format!(" at {} a second", run.rate) };
+            run.warnings.iter().map(move |warning| format!("Warning{at}: {}.", printable(warning)))
+        });
+        gaps.chain(remarks.into_iter().flatten()).chain(warnings).collect()
     }
+
+    pub(super) fn provenance(&self) -> Vec<String> {
+        let facts = [
+            self.build.as_ref().map(|build| format!("build {build}")),
+            self.machine.as_ref().map(|machine| format!("on {machine}")),
+            self.rules.map(|rules| format!("rules {rules}")),
+            self.seed.map(|seed| format!("seed {seed}")),
+        ];
+        let settings = self.settings.keys().map(|name| format!("{name} {}", self.setting(name)));
+        let lines = [("Measured with", facts.into_iter().flatten().collect()), ("Settings:", Vec::from_iter(settings))];
+        let lines = lines.into_iter().filter(|(_, parts)| !parts.is_empty());
+        lines.map(|(start, parts)| printable(&format!("{start} {}.", parts.join("; ")))).collect()
+    }
+}
+
+/// Milliseconds, marked if the truth may be higher.
+pub(crate) fn figure(ms: f64, is_lower_bound: bool) -> String {
+    format!("{}{ms:.1}", if is_lower_bound { ">=" } else { "" })
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}\n\n{}\n\n{}", self.title(), self.runs_table(), self.workloads_table())?;
-        let remarks = self.remarks();
-        if remarks.is_empty() { Ok(()) } else { write!(f, "\n\n{}", remarks.join("\n")) }
+        let paragraphs = [self.remarks(), self.provenance()];
+        paragraphs.iter().filter(|lines| !lines.is_empty()).try_for_each(|lines| write!(f, "\n\n{}", lines.join("\n")))
     }
 }
 
 impl fmt::Display for Run {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { rate, finalized_per_s, checkpointed_per_s, latency_ms: Latency { p50, p99, .. }, errors, .. } = self;
+        let (p50, p99) = (figure(*p50, self.is_lower_bound("p50")), figure(*p99, self.is_lower_bound("p99")));
         write!(f, "{rate}/s offered: {finalized_per_s:.0}/s finalized, {checkpointed_per_s:.0}/s checkpointed, ")?;
-        write!(
-            f,
-            "p50 {p50:.1} ms, p99 {p99:.1} ms, {errors} errors{}",
-            if self.sustained { "" } else { ", not sustained" }
-        )
+        write!(f, "p50 {p50} ms, p99 {p99} ms, {errors} errors{}", if self.sustained { "" } else { ", not sustained" })
     }
 }

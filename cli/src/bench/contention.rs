@@ -1,9 +1,9 @@
 //! `cuttlefish bench contention`.
 
-use super::session::Common;
-use crate::{context::Context, error::usage, files, help::examples, output::Report, values::percentage};
+use super::session::{Common, Driven, with_faults};
+use crate::{context::Context, error::usage, files::Output, help::examples, output::Report, values::percentage};
 use anyhow::Result;
-use cuttlefish_bench::{Generator, Settings, Workload, check_run};
+use cuttlefish_bench::{Generator, Workload, check_run};
 use std::path::PathBuf;
 
 /// Compare FastUnlock, a shared object and waiting for the epoch, as conflicts rise
@@ -30,13 +30,14 @@ impl Contention {
     pub async fn run(self, context: &Context) -> Result<Report> {
         let (rate, duration) = (self.rate, self.common.duration);
         check_run(rate, duration).map_err(usage)?;
-        self.svg.as_deref().map(files::require_writable).transpose()?;
+        let svg = self.svg.as_deref().map(Output::open).transpose()?;
         let measure =
             async |generator: &mut Generator| generator.contention_experiment(&self.conflicts, rate, duration).await;
-        let experiment = self.common.drive(context, Settings::new(Workload::Contention.into()), measure).await?;
-        if let Some(path) = &self.svg {
-            files::write(path, &experiment.to_svg()?)?;
-        }
-        Ok(Report::new(serde_json::to_value(&experiment)?, experiment.to_string()))
+        let settings = self.common.settings(Workload::Contention.into());
+        let Driven { value: experiment, mut faults, .. } = self.common.drive(context, settings, measure).await?;
+        faults.extend(
+            svg.and_then(|svg| experiment.to_svg().map_err(Into::into).and_then(|text| svg.write(&text)).err()),
+        );
+        Ok(with_faults(Report::new(serde_json::to_value(&experiment)?, experiment.to_string()), &faults))
     }
 }

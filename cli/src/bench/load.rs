@@ -1,6 +1,9 @@
 //! A run, a sweep or a search.
 
-use super::{reports::Outputs, session::Common};
+use super::{
+    reports::Outputs,
+    session::{Common, Driven},
+};
 use crate::{
     context::Context,
     error::usage,
@@ -8,7 +11,7 @@ use crate::{
     values::{self, percentage},
 };
 use anyhow::Result;
-use cuttlefish_bench::{self as bench, BenchError, Generator, MAX_RATE, Mix, Settings, check_run};
+use cuttlefish_bench::{Generator, MAX_RATE, Mix, Plan, Rates, Settings, Strategy};
 use std::time::Duration;
 
 const FIRST_SEARCH_RATE: f64 = 500.0;
@@ -32,7 +35,8 @@ pub struct Load {
     #[arg(long, value_name = "RATE", requires = "find_max")]
     max_rate: Option<f64>,
     /// Make one run at each of these rates
-    #[arg(long, value_name = "RATES", value_delimiter = ',', conflicts_with_all = ["rate", "find_max"])]
+    #[arg(long, value_name = "RATES", value_delimiter = ',', value_parser = values::listed_rate)]
+    #[arg(conflicts_with_all = ["rate", "find_max"])]
     sweep: Vec<f64>,
     /// Run until Ctrl-C or SIGTERM, through any fault of the network
     #[arg(long, conflicts_with_all = ["find_max", "sweep", "duration", "verify"])]
@@ -43,6 +47,9 @@ pub struct Load {
     /// How many contention operations in a hundred collide
     #[arg(long, value_name = "PERCENT", default_value = "50", value_parser = percentage)]
     conflicts: f64,
+    /// How the owners of a contention operation get past a collision: fast-unlock, shared-object or wait-for-epoch
+    #[arg(long, default_value = "fast-unlock", value_parser = strategy)]
+    strategy: Strategy,
     /// Owners in one batch transaction
     #[arg(long, value_name = "OWNERS", default_value = "16")]
     batch_size: usize,
@@ -53,41 +60,49 @@ pub struct Load {
     #[arg(long)]
     verify: bool,
     #[command(flatten)]
-    common: Common,
+    pub common: Common,
     #[command(flatten)]
     outputs: Outputs,
 }
 
 impl Load {
     pub async fn run(self, context: &Context) -> Result<Report> {
-        let mut rates = self.rate.iter().chain(&self.max_rate).chain(&self.sweep).chain([&FIRST_SEARCH_RATE]);
-        rates.try_for_each(|rate| check_run(*rate, self.common.duration)).map_err(usage)?;
-        let earlier = self.outputs.prepare()?;
-        let mut settings = Settings::new(self.workload.clone());
-        (settings.conflicts, settings.batch_size) = (self.conflicts, self.batch_size);
-        settings.max_p50 = self.max_p50.unwrap_or(MAX_P50 + DELAYS_ALLOWED * context.network()?.delay);
-        let report = self.common.drive(context, settings, async |generator| self.measure(generator).await).await?;
-        self.outputs.present(&report, earlier.as_ref())
+        let plan = self.plan();
+        plan.check().map_err(usage)?;
+        let outputs = self.outputs.open()?;
+        let settings = self.settings(context.network()?.delay);
+        let measure = async |generator: &mut Generator| {
+            // A fault here comes again at the last write, which reports it.
+            generator.measure(&plan, |so_far| drop(outputs.save_files(so_far))).await
+        };
+        let Driven { value: mut report, faults, warning } = self.common.drive(context, settings, measure).await?;
+        report.warn(warning);
+        outputs.present(&report, faults)
     }
 
-    async fn measure(&self, generator: &mut Generator) -> Result<bench::Report, BenchError> {
-        if let Some(count) = self.objects {
-            generator.create_objects(count).await?;
-        }
-        if self.verify {
-            generator.start_verifying().await?;
-        }
-        let duration = self.common.duration;
-        let runs = match self.rate {
+    pub fn plan(&self) -> Plan {
+        let rates = match self.rate {
             first if self.find_max => {
-                generator
-                    .find_max(first.unwrap_or(FIRST_SEARCH_RATE), self.max_rate.unwrap_or(MAX_RATE), duration)
-                    .await?
+                Rates::FindMax { first: first.unwrap_or(FIRST_SEARCH_RATE), ceiling: self.max_rate.unwrap_or(MAX_RATE) }
             }
-            Some(rate) if self.until_stopped => vec![generator.run_until_stopped(rate).await?],
-            Some(rate) => vec![generator.run(rate, duration).await?],
-            None => generator.sweep(&self.sweep, duration).await?,
+            Some(rate) if self.until_stopped => Rates::UntilStopped(rate),
+            Some(rate) => Rates::Each(vec![rate]),
+            None => Rates::Each(self.sweep.clone()),
         };
-        generator.report(runs).await
+        Plan { rates, duration: self.common.duration, objects: self.objects.unwrap_or(0), verify: self.verify }
     }
+
+    /// For a network whose longest link has this one-way delay.
+    pub fn settings(&self, delay: Duration) -> Settings {
+        let mut settings = self.common.settings(self.workload.clone());
+        settings.conflicts = self.conflicts;
+        settings.strategy = self.strategy;
+        settings.batch_size = self.batch_size;
+        settings.max_p50 = self.max_p50.unwrap_or(MAX_P50 + DELAYS_ALLOWED * delay);
+        settings
+    }
+}
+
+fn strategy(text: &str) -> Result<Strategy, &'static str> {
+    text.trim().parse().map_err(|_| "write fast-unlock, shared-object or wait-for-epoch")
 }

@@ -12,7 +12,8 @@ use anyhow::Result;
 /// Put load on a network, and measure latency and throughput
 ///
 /// Operations start at a fixed rate whatever became of earlier ones, and latency counts from when each should have
-/// started. The generator funds accounts of its own and gives back what is left, also after Ctrl-C.
+/// started. The generator funds accounts of its own and gives back what is left, also after Ctrl-C. If it
+/// cannot, the next run does, and so does `wallet resume`. It exits 1 if it was cut short, and still reports.
 #[derive(clap::Args)]
 #[command(subcommand_negates_reqs = true, after_help = examples(&[
     "bench --workload transfer --rate 1000 --duration 20s",

@@ -49,7 +49,7 @@ pub enum Command {
     /// List the transactions that were sent and whose end is not known
     #[command(after_help = examples(&["wallet pending"]))]
     Pending,
-    /// Finish or release them, as an account's next transaction would
+    /// Finish or release them, as an account's next transaction would, and recover a dead benchmark's money
     #[command(after_help = examples(&["wallet resume"]))]
     Resume,
     /// Drop one of them, so that its order is paid again when it is repeated

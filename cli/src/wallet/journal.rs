@@ -11,6 +11,7 @@ use crate::{
     output::{Report, table},
 };
 use anyhow::Result;
+use cuttlefish_bench::{Recovered, has_funds_out, recover_funds};
 use cuttlefish_client::{ErrorCode, wallet::InFlight};
 use cuttlefish_protocol::{Address, TxDigest};
 use serde_json::json;
@@ -74,6 +75,8 @@ pub async fn resume(context: &Context) -> Result<Report> {
         }
         recovered.extend(desk.recovered());
     }
+    let benchmarks = recover_benchmarks(context).await?;
+    faults.extend(benchmarks.faults.into_iter().map(anyhow::Error::from));
     let left = Journals::read(context)?.entries.into_iter().flat_map(|(_, entries)| entries);
     let line = |entry: InFlight| {
         let (digest, last_epoch) = (entry.digest(), entry.signed.transaction.last_epoch);
@@ -85,10 +88,27 @@ pub async fn resume(context: &Context) -> Result<Report> {
         }
     };
     let mut lines: Vec<_> = left.filter(|entry| entry.given_up).map(line).collect();
+    let (book, mut returned) = (Book::open(context)?, Vec::new());
+    for (funder, amount) in benchmarks.returned {
+        lines.push(format!("returned {amount} from a benchmark to {}", book.name(funder)));
+        returned.push(json!({"account": book.name(funder), "amount": amount}));
+    }
     if recovered.is_empty() && lines.is_empty() && faults.is_empty() {
         lines.push("there was nothing to finish or release".into());
     }
-    Ok(with_faults(Report::new(json!({"recovered": recovered}), lines.join("\n")), faults, context))
+    Ok(with_faults(
+        Report::new(json!({"recovered": recovered, "returned": returned}), lines.join("\n")),
+        faults,
+        context,
+    ))
+}
+
+async fn recover_benchmarks(context: &Context) -> Result<Recovered> {
+    let wallet = context.wallet()?;
+    if !has_funds_out(&wallet, context.genesis()?.chain()) {
+        return Ok(Recovered::default());
+    }
+    Ok(recover_funds(&context.client().await?, &wallet, |note| context.progress(note)).await)
 }
 
 pub async fn forget(context: &Context, digest: TxDigest) -> Result<Report> {

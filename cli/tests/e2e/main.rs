@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod bench;
+mod bench_faults;
 mod byzantine;
 mod catch_up;
 mod clock;
@@ -24,6 +25,7 @@ mod library;
 mod lifecycle;
 mod manual;
 mod migration;
+mod outputs;
 mod overload;
 mod own_hosts;
 mod parties;

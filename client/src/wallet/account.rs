@@ -74,7 +74,7 @@ impl Account {
 
     /// Writes a new file that only its owner can read. An existing one may be a key, so it is never replaced.
     pub fn export(&self, path: &Path) -> Result<(), StoreError> {
-        if files::create(path, &self.to_file())? { Ok(()) } else { Err(StoreError::FileExists(path.to_owned())) }
+        files::export(path, &self.to_file())
     }
 
     pub fn import(path: &Path) -> Result<Self, StoreError> {

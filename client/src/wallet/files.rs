@@ -1,7 +1,7 @@
 //! The wallet's files: TOML documents with a format, which only their owner can read.
 
 use super::StoreError;
-use crate::files::{self, PRIVATE, parent, sync_parent};
+use crate::files::{self, Destination, PRIVATE, parent, sync_parent};
 use cuttlefish_protocol::document::{DocumentError, parse_toml};
 use serde::{Serialize, de::DeserializeOwned};
 use std::{
@@ -78,15 +78,27 @@ pub(super) fn replace(path: &Path, document: &impl Serialize) -> Result<(), Stor
     text_of(document).and_then(|text| files::replace(path, text.as_bytes(), PRIVATE)).map_err(failed(path))
 }
 
-/// Replaces a file of the same kind, but no other: that could be a key.
+/// Writes where the user asked. Replaces an empty file or one of the same kind, but no other: that could be a key.
 pub(super) fn replace_alike<T>(path: &Path, kind: &'static str, document: &T) -> Result<(), StoreError>
 where
     T: Serialize + DeserializeOwned,
 {
-    match read_if_present::<T>(path, kind) {
-        Ok(_) => replace(path, document),
-        Err(StoreError::Document { path, .. }) => Err(StoreError::FileExists(path)),
-        Err(error) => Err(error),
+    let destination = Destination::open(path).map_err(failed(path))?;
+    if matches!(&destination, Destination::File(file) if fs::metadata(file).is_ok_and(|found| found.len() > 0)) {
+        match read::<T>(path, kind) {
+            Err(StoreError::Document { path, .. }) => return Err(StoreError::FileExists(path)),
+            other => drop(other?),
+        }
+    }
+    text_of(document).and_then(|text| destination.write(text.as_bytes(), PRIVATE)).map_err(failed(path))
+}
+
+/// Writes where the user asked, and replaces no file.
+pub(super) fn export(path: &Path, document: &impl Serialize) -> Result<(), StoreError> {
+    match Destination::open(path).map_err(failed(path))? {
+        Destination::File(file) if create(&file, document)? => Ok(()),
+        Destination::File(_) => Err(StoreError::FileExists(path.to_owned())),
+        stream => text_of(document).and_then(|text| stream.write(text.as_bytes(), PRIVATE)).map_err(failed(path)),
     }
 }
 

@@ -6,12 +6,14 @@ use cuttlefish_protocol::{Genesis, document::parse_toml, timeline::Timeline};
 use serde::{Deserialize, de::DeserializeOwned};
 use std::{
     fs::{self, File},
-    io::{self, Write},
+    io::{self, Read, Write},
     os::unix::fs::{OpenOptionsExt, PermissionsExt},
     path::Path,
 };
 
 const KEY_FORMAT: u32 = 1;
+/// A path may lead to a device that never ends.
+const MAX_FILE_BYTES: u64 = 64 << 20;
 
 byte_array!(Seed, 32);
 
@@ -79,5 +81,10 @@ pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path, kind: &'static str, fo
 }
 
 fn read(path: &Path) -> Result<Vec<u8>, ConfigError> {
-    fs::read(path).map_err(|cause| ConfigError::File { action: "read", path: path.into(), cause })
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes));
+    if read.map_err(|cause| ConfigError::File { action: "read", path: path.into(), cause })? as u64 > MAX_FILE_BYTES {
+        return Err(ConfigError::Contents { path: path.into(), cause: format!("it is over {MAX_FILE_BYTES} bytes") });
+    }
+    Ok(bytes)
 }
