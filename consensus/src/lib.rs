@@ -72,7 +72,7 @@ mod waiting;
 mod worker;
 
 pub use dag::VertexSummary;
-pub use engine::{Consensus, Recipient, Stats};
+pub use engine::{Consensus, LeaderTurns, Recipient, Stats};
 pub use messages::Message;
 pub use parameters::Parameters;
 pub use storage::{Commit, OrderedBatch, Storage, Writes, read_commit};

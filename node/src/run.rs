@@ -71,6 +71,7 @@ async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Nod
     if let Some(file) = config.testing.timeline.clone() {
         actix::spawn(follow_timeline(file, resumptions, hub.clone()));
     }
+    hub.metrics.members.identify(key);
     let monitor = Arc::new(Monitor { hub: hub.clone(), chain, key, running: OnceLock::new() });
     let http = http::serve(config.metrics, monitor.clone())?;
 

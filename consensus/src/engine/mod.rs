@@ -18,7 +18,7 @@ use crate::{
 use bytes::Bytes;
 use cuttlefish_crypto::{Committee, Signer, Signers, Timestamp, ValidatorIndex};
 use server::Request;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// How far past our highest round a header, vote or certificate is kept. Beyond it we fetch in bulk.
 const ROUND_WINDOW: u64 = 8;
@@ -41,6 +41,13 @@ pub struct Stats {
     pub buffered_bytes: u64,
     /// Messages that no honest validator sends.
     pub rejected_messages: u64,
+}
+
+/// What became of one leader's anchors.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct LeaderTurns {
+    pub committed: u64,
+    pub skipped: u64,
 }
 
 /// The sender of a message broke the protocol.
@@ -85,6 +92,7 @@ pub struct Consensus<S: Storage> {
     /// Peers that sent a bad signature. No more time is spent on theirs.
     forgers: Signers,
     rejected_messages: u64,
+    leader_turns: BTreeMap<ValidatorIndex, LeaderTurns>,
 
     writes: Writes,
     /// Vertices that storage may not show yet.
@@ -208,6 +216,11 @@ impl<S: Storage> Consensus<S> {
             buffered_bytes: (self.inbox.bytes() + self.waiting.bytes() + self.catch_up.bytes()) as u64,
             rejected_messages: self.rejected_messages,
         }
+    }
+
+    /// The turns that were decided since the last call.
+    pub fn take_leader_turns(&mut self) -> BTreeMap<ValidatorIndex, LeaderTurns> {
+        std::mem::take(&mut self.leader_turns)
     }
 
     /// The vertices of the last `rounds` rounds above the garbage-collection floor, by round and author.

@@ -12,6 +12,7 @@ impl<S: Storage> Consensus<S> {
         let commits_before = self.committer.commits;
         let turns_before = self.committer.schedule.turns.clone();
         while let Some(anchor) = self.decided_anchor() {
+            self.count_turns(anchor);
             self.commit(anchor);
             self.proposer.patience.note_led(anchor.author, &self.parameters);
             self.collect_garbage();
@@ -29,6 +30,13 @@ impl<S: Storage> Consensus<S> {
 
     fn decided_anchor(&self) -> Option<Slot> {
         self.committer.decide(&self.committee, &self.dag, |anchor| self.ballots.proposers_on(anchor))
+    }
+
+    fn count_turns(&mut self, anchor: Slot) {
+        for skipped in self.committer.schedule.anchors_up_to(&self.committee, anchor.round - 1) {
+            self.leader_turns.entry(skipped.author).or_default().skipped += 1;
+        }
+        self.leader_turns.entry(anchor.author).or_default().committed += 1;
     }
 
     fn commit(&mut self, anchor: Slot) {

@@ -41,6 +41,7 @@ impl<S: Storage> Consensus<S> {
             disconnected: Default::default(),
             forgers: Default::default(),
             rejected_messages: 0,
+            leader_turns: Default::default(),
             writes: Default::default(),
             unwritten: Default::default(),
             outbox: Vec::new(),

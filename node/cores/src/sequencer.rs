@@ -9,7 +9,7 @@ use crate::{
     outbox::Outbox,
     store::{EpochStorage, Key, Table, Write, WriteBatch},
 };
-use cuttlefish_consensus::{self as consensus, Consensus, Recipient, Stats, VertexSummary};
+use cuttlefish_consensus::{self as consensus, Consensus, LeaderTurns, Recipient, Stats, VertexSummary};
 use cuttlefish_crypto::{Committee, Epoch, PublicKey, Scheme, Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{
     rules::Rules,
@@ -66,6 +66,13 @@ impl Sequencer {
             (std::mem::take(&mut self.early), self.running.take().map(|old| old.committee.epoch().next()));
         let Some(Term { committee, rules }) = term else { return };
         self.outbox.push(Output::ConsensusWire(rules.consensus_wire));
+        for member in committee.roster().members() {
+            // A member that never leads must show as zero turns, and not be missing.
+            self.outbox.push(Output::LeaderTurns { leader: member.key, committed: 0, skipped: 0 });
+            if member.key == self.context.signer.key() {
+                self.outbox.gauge(Gauge::Stake, member.stake.0);
+            }
+        }
 
         let mut parameters = self.context.settings.consensus.clone();
         parameters.max_link_age = rules.max_link_age;
@@ -208,6 +215,11 @@ impl Running {
             (Counter::RejectedConsensusMessages, stats.rejected_messages, before.rejected_messages),
         ] {
             outbox.count(counter, now.saturating_sub(before) as usize);
+        }
+        for (leader, LeaderTurns { committed, skipped }) in self.consensus.take_leader_turns() {
+            if let Some(member) = self.committee.member(leader) {
+                outbox.push(Output::LeaderTurns { leader: member.key, committed, skipped });
+            }
         }
         outbox.gauge(Gauge::Round, stats.round);
         outbox.gauge(Gauge::ConsensusPendingBytes, stats.pending_bytes);

@@ -72,6 +72,8 @@ pub enum Gauge {
     Rules,
     /// 1 while this validator takes part in its epoch, 0 while it starts one or follows checkpoints.
     Signing,
+    /// This validator's stake in the last committee that it ran consensus for.
+    Stake,
     /// The consensus round.
     Round,
     /// The newest checkpoint built here.

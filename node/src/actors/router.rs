@@ -31,6 +31,9 @@ pub(super) fn route(hub: &Hub, outputs: Vec<Output>, request_bytes: usize) {
             Output::CutOff(peers) => outgoing.push(Outgoing::CutOff(peers)),
             Output::Count(counter, amount) => hub.metrics.cores.count(counter, amount),
             Output::Gauge(gauge, value) => hub.metrics.cores.set(gauge, value),
+            Output::LeaderTurns { leader, committed, skipped } => {
+                hub.metrics.members.count_turns(leader, committed, skipped)
+            }
             Output::Notice(line) => tracing::info!("{}", printable(&line)),
         }
     }

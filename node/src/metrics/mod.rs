@@ -1,6 +1,7 @@
-//! Everything on `/metrics`. Labels take only values that are known in advance, and each starts at zero.
+//! Everything on `/metrics`. Labels take a bounded set of values, and each series starts at zero.
 
 mod cores;
+mod members;
 mod registrar;
 mod requests;
 mod sampled;
@@ -13,6 +14,7 @@ use strum::IntoEnumIterator;
 pub(crate) struct Metrics {
     registry: Registry,
     pub cores: cores::CoreMetrics,
+    pub members: members::MemberMetrics,
     pub requests: requests::RequestMetrics,
     pub network: NetworkMetrics,
     pub sampled: sampled::SampledMetrics,
@@ -47,6 +49,7 @@ impl Metrics {
         build.with_label_values(&[env!("CARGO_PKG_VERSION")]).set(1);
         Self {
             cores: cores::CoreMetrics::new(&add),
+            members: members::MemberMetrics::new(&add),
             requests: requests::RequestMetrics::new(&add),
             network: NetworkMetrics::new(&add),
             sampled: sampled::SampledMetrics::new(&add),

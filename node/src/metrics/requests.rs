@@ -3,7 +3,7 @@ use cuttlefish_protocol::{
     Refusal,
     wire::{Request, Response},
 };
-use prometheus::{Histogram, IntCounter, IntCounterVec};
+use prometheus::{Histogram, IntCounter, IntCounterVec, IntGaugeVec};
 use std::time::Duration;
 use strum::VariantNames;
 
@@ -12,6 +12,8 @@ pub(crate) struct RequestMetrics {
     arrivals: Vec<(&'static str, IntCounter)>,
     latencies: Vec<((&'static str, &'static str), Histogram)>,
     refusals: IntCounterVec,
+    /// It has one series at a time, whatever clients send.
+    last_conflict: IntGaugeVec,
 }
 
 impl RequestMetrics {
@@ -24,12 +26,16 @@ impl RequestMetrics {
         );
         let refusals = add.counters("refusals_total", "Requests refused, by cause.", &["cause"]);
         Refusal::VARIANTS.iter().for_each(|cause| _ = refusals.with_label_values(&[cause]));
+        let help = "Always 1, labelled with the object that a transaction was last refused for, as locked to a rival.";
+        let last_conflict = add.gauges("last_conflict_info", help, &["object"]);
+        last_conflict.with_label_values(&[""]).set(1);
         let kinds = || Request::VARIANTS.iter().copied();
         let labels = kinds().flat_map(|kind| [false, true].map(|ordered| (kind, path(kind, ordered))));
         Self {
             arrivals: kinds().map(|kind| (kind, arrivals.with_label_values(&[kind]))).collect(),
             latencies: labels.map(|(kind, path)| ((kind, path), latencies.with_label_values(&[kind, path]))).collect(),
             refusals,
+            last_conflict,
         }
     }
 
@@ -39,6 +45,12 @@ impl RequestMetrics {
 
     pub fn answered(&self, kind: &'static str, response: &Response, after: Duration) {
         if let Response::Refused(refusal) = response {
+            if let Refusal::Locked { keys, .. } = refusal
+                && let Some(key) = keys.first()
+            {
+                self.last_conflict.reset();
+                self.last_conflict.with_label_values(&[key.id.to_string()]).set(1);
+            }
             return self.refused(refusal, 1);
         }
         let labels = (kind, path(kind, matches!(response, Response::Effects { ordered: true, .. })));

@@ -169,5 +169,6 @@ impl Peers {
         let (neighbours, metrics) = (self.neighbours.borrow(), &self.hub.metrics.network);
         metrics.peers.set(neighbours.len() as i64);
         metrics.peers_connected.set(neighbours.keys().filter(|key| self.is_up(key)).count() as i64);
+        self.hub.metrics.members.set_links(neighbours.keys().map(|key| (*key, self.is_up(key))).collect());
     }
 }

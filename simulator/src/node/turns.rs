@@ -203,6 +203,7 @@ impl Node {
             | Output::ConsensusWire(_)
             | Output::CutOff(_)
             | Output::Count(..)
+            | Output::LeaderTurns { .. }
             | Output::Gauge(..) => {}
         }
     }

@@ -135,6 +135,12 @@ pub enum Output {
     CutOff(Vec<PublicKey>),
     Count(Counter, u64),
     Gauge(Gauge, u64),
+    /// So many more of this member's anchors have been committed, and skipped.
+    LeaderTurns {
+        leader: PublicKey,
+        committed: u64,
+        skipped: u64,
+    },
     /// A line for the log.
     Notice(String),
 }

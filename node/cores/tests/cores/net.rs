@@ -352,7 +352,11 @@ impl TestNet {
                 self.asked.insert(ticket, (from, id));
             }
             Output::Count(counter, amount) => *self.validators[from].counts.entry(counter).or_default() += amount,
-            Output::Peers(_) | Output::CutOff(_) | Output::Gauge(..) | Output::Notice(_) => {}
+            Output::Peers(_)
+            | Output::CutOff(_)
+            | Output::Gauge(..)
+            | Output::LeaderTurns { .. }
+            | Output::Notice(_) => {}
         }
     }
 }
