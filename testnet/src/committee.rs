@@ -145,6 +145,7 @@ impl Testnet {
         let mut manifest = Manifest::read(&self.dir)?;
         *manifest.validators.get_mut(index).ok_or_else(|| failed("the testnet was replaced meanwhile"))? = role;
         manifest.write(&self.dir)?;
+        self.write_prometheus_config()?;
         self.publish_seeds()
     }
 

@@ -103,6 +103,7 @@ impl Testnet {
         ports::claim(address.port(), process.folder());
         if kept != Some(address) {
             self.context.edit_network(|network| network.gateway_url = Some(format!("http://{address}")))?;
+            self.write_prometheus_config()?;
         }
         let (address, wallet) = (address.to_string(), std::path::absolute(&self.context.wallet_folder)?);
         // One impatient command must not make the gateway so for good.
@@ -116,7 +117,7 @@ impl Testnet {
         process.spawn(&self.context.program, &arguments)
     }
 
-    fn gateway_address(&self) -> Option<SocketAddr> {
+    pub(crate) fn gateway_address(&self) -> Option<SocketAddr> {
         self.context.network().ok()?.gateway_url?.strip_prefix("http://")?.parse().ok()
     }
 

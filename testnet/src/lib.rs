@@ -25,6 +25,7 @@ mod partition;
 mod ports;
 mod process;
 mod program;
+mod prometheus;
 mod settings;
 mod snapshots;
 mod status;

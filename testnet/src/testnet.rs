@@ -196,6 +196,7 @@ impl Testnet {
         attendance::stop_everything(&self.dir, false)?;
         self.delete_gateway()?;
         self.delete_snapshots()?;
+        self.delete_prometheus_config()?;
         let names = NetworkConfig::FILES.iter().chain([&UNFINISHED_MARKER, &UNFINISHED_REVERT]);
         let mut doomed: Vec<_> = names.map(|name| self.dir.join(name)).collect();
         let entries = std::fs::read_dir(&self.dir)?.flatten().map(|entry| entry.path());

@@ -80,6 +80,7 @@ impl Testnet {
         let attend = || Attendance::begin(&self.context.program, &self.dir, lifetime == Lifetime::Throwaway);
         let attendance = (idle || lifetime != Lifetime::Detached).then(attend).transpose()?;
         self.start_validators(settings)?;
+        self.write_prometheus_config()?;
         self.configure_gateway(&gateway)?;
         if lifetime != Lifetime::Throwaway || settings.gateway_port.is_some() || settings.allow_origins.is_some() {
             self.ensure_gateway()?;

@@ -24,6 +24,7 @@ pub async fn report(context: &Context, testnet: &Testnet, headline: &str) -> Res
         "validators": status.validators.iter().map(json_of).collect::<Vec<_>>(),
         "gateway_url": status.gateway_url,
         "gateway_pid": status.gateway_pid,
+        "prometheus_config": testnet.prometheus_config().to_string_lossy(),
     });
     let header = ["VALIDATOR", "STATE", "PID", "EPOCH", "ROUND", "CHECKPOINT", "ADDRESS", "METRICS"];
     let text = format!(

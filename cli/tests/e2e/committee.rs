@@ -31,6 +31,9 @@ fn the_committee_grows_is_reweighted_and_shrinks_under_load() {
     assert_eq!(stakes(&net), [100, 130, 90, 100]);
     wait_until("the removed validator to exit", || !is_alive(pid.try_into().unwrap()));
     assert_mentions(&net.error("testnet start 2", 2, "usage"), &["was removed", "0, 1, 3, 4"]);
+    let targets = fs::read_to_string(net.dir().join("prometheus/testnet-targets.yml")).unwrap();
+    assert_mentions(&targets, &[&net.config(4).metrics.to_string(), "validator-4", "job: gateway"]);
+    assert!(!targets.contains("validator-2"), "{targets}");
 
     load.await_progress();
     net.await_checkpointed(load.finish());

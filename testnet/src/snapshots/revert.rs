@@ -126,6 +126,7 @@ impl Testnet {
         let current = self.context.network()?;
         network.gateway_url = current.gateway_url;
         network.save(&self.dir)?;
+        self.write_prometheus_config()?;
         if let Some(cache) = &current.committee_cache {
             files::remove(cache)?;
         }
