@@ -46,7 +46,8 @@
 //!
 //! A vertex is stored only with its batches and its whole history, and stays for the epoch. Whatever an honest
 //! validator links to or announces, it can therefore serve, and every byte is checked against a certificate.
-//! History of any depth comes upwards in pages, and is stored as it comes.
+//! History of any depth comes upwards in pages, and is stored as it comes. Where links have an age limit, an honest
+//! validator links or passes on every vertex that a header with its vote can build on, so little is ever hidden.
 
 #[macro_use]
 pub mod planted;

@@ -73,11 +73,6 @@ impl Parameters {
         self.max_payload_bytes().saturating_add(4 * MIB)
     }
 
-    /// For vertices that hold up a round, which must not need a second request.
-    pub(crate) fn max_reply_bytes(&self) -> usize {
-        self.max_item_bytes.saturating_add(CERTIFICATE_ROOM)
-    }
-
     /// No peer's pages may be larger, whatever its `page_bytes`.
     pub(crate) fn max_page_bytes(&self) -> usize {
         self.max_item_bytes.min(2 * MIB) + CERTIFICATE_ROOM

@@ -3,9 +3,12 @@
 //! A fixed timeout would let a leader that is always just in time cost that much in each of its turns. So the timeout
 //! is a credit: waiting uses it up, and each anchor that commits earns back about one round's time. A leader that takes
 //! more than it earns is skipped, and sits out.
+//!
+//! A leader may be late because another author kept large batches from it, or the two may only pretend so. The time to
+//! move such batches is therefore an overdraft, and is free only while too many leaders need it for all to be faulty.
 
 use crate::{Parameters, messages::Slot};
-use cuttlefish_crypto::{Timestamp, ValidatorIndex};
+use cuttlefish_crypto::{Committee, Timestamp, ValidatorIndex};
 use std::{
     collections::{BTreeMap, VecDeque},
     time::Duration,
@@ -35,7 +38,7 @@ impl Patience {
     pub fn note_awaited(&mut self, anchor: Option<Slot>, now: Timestamp, parameters: &Parameters) {
         if let Some((ended, since)) = self.awaited.take_if(|(awaited, _)| Some(*awaited) != anchor) {
             let debt = self.debts.entry(ended.author).or_default();
-            *debt = debt.saturating_add(now.since(since)).min(parameters.leader_timeout);
+            *debt = debt.saturating_add(now.since(since)).min(parameters.leader_timeout.saturating_mul(2));
         }
         if let (None, Some(anchor)) = (self.awaited, anchor) {
             self.awaited = Some((anchor, now));
@@ -51,9 +54,25 @@ impl Patience {
         }
     }
 
-    pub fn with(&self, leader: ValidatorIndex, parameters: &Parameters) -> Duration {
+    /// `excuse` is the time to move what others may have kept from the leader.
+    pub fn with(
+        &self,
+        leader: ValidatorIndex,
+        excuse: Duration,
+        committee: &Committee,
+        parameters: &Parameters,
+    ) -> Duration {
+        let timeout = parameters.leader_timeout;
+        let excuse = excuse.min(timeout);
         let debt = self.debts.get(&leader).copied().unwrap_or_default();
-        parameters.leader_timeout.saturating_sub(debt).max(self.earned_by_a_turn(parameters))
+        let credit = timeout.saturating_add(excuse).saturating_sub(debt);
+
+        let mut least = self.earned_by_a_turn(parameters);
+        let overdrawn = self.debts.iter().filter(|(_, debt)| **debt > timeout).map(|(leader, _)| *leader);
+        if committee.blocks_quorum(overdrawn.collect()) {
+            least += excuse;
+        }
+        credit.max(least).min(timeout)
     }
 
     /// Enough for an honest leader that had to fetch something first. It goes by the lower quartile of the round trips,

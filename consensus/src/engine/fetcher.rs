@@ -57,9 +57,15 @@ impl<S: Storage> Consensus<S> {
                 continue;
             };
             retry.attempts += 1;
-            retry.due = now + self.parameters.backoff(retry.attempts) + transfer_time(&due.batches);
-            let deadline = retry.due;
+            let vertices_by = now + self.parameters.backoff(retry.attempts);
+            let batches_by = vertices_by + transfer_time(&due.batches);
+            retry.due = batches_by;
             for (want, bytes) in self.needs_of(&due) {
+                // Vertices are served first. Others are not asked meanwhile, and a header can name batches of any size.
+                let deadline = match want {
+                    Want::Vertex(_) => vertices_by,
+                    Want::Batch(..) => batches_by,
+                };
                 if self.asked.ask(peer, want, Question { bytes, sent: now, deadline }) {
                     wants.entry(peer).or_default().push(want);
                 }

@@ -21,7 +21,7 @@ enum Next {
     /// It has been verified. These links wait, as it now will.
     Accept(Vec<Slot>),
     Skip,
-    /// Earlier vertices must get their batches first.
+    /// Earlier vertices must get their batches first, or the peer must pay for earlier lookups.
     Pause,
     /// It needs this vertex, which no page has brought.
     Rewind(Slot),
@@ -119,6 +119,11 @@ impl<S: Storage> Consensus<S> {
 
     fn examine(&mut self, peer: ValidatorIndex, certificate: &Certificate) -> Result<Next, Rejected> {
         let slot = certificate.header.slot;
+        // After a pause all this is done again, in every step.
+        let lookups = self.lookup_cost(certificate.header.links().chain([slot]));
+        if !self.checks.grant(peer, lookups, self.clock.steady) {
+            return Ok(Next::Pause);
+        }
         if self.stores(slot) {
             return Ok(Next::Skip);
         }
@@ -179,8 +184,9 @@ impl<S: Storage> Consensus<S> {
         let Some(session) = &self.catch_up.session else { return self.catch_up.next_turn() };
         let timeout = session.pipeline.oldest_request().map(|sent| sent + self.parameters.page_timeout());
         let is_empty = session.pipeline.first_slot().is_none();
-        let planning = (is_empty || self.can_plan(session)).then(|| self.checks.ready_at(session.peer));
-        [self.catch_up.next_turn(), timeout, planning].into_iter().flatten().min()
+        let paid = self.checks.ready_at(session.peer);
+        let resumption = (is_empty || self.can_plan(session) || paid > self.clock.steady).then_some(paid);
+        [self.catch_up.next_turn(), timeout, resumption].into_iter().flatten().min()
     }
 
     fn may_need_old_request(&self, peer: ValidatorIndex) -> bool {

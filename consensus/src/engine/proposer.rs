@@ -45,10 +45,13 @@ impl Proposer {
         self.uncertified.insert(round, Resend { first_sent, due: resend, attempts: 0 });
     }
 
-    pub fn certified(&mut self, round: u64, now: Timestamp) {
-        if let Some(Resend { first_sent: Some(sent), .. }) = self.uncertified.remove(&round) {
+    /// Says whether we were waiting for that.
+    pub fn certified(&mut self, round: u64, now: Timestamp) -> bool {
+        let Some(resend) = self.uncertified.remove(&round) else { return false };
+        if let Some(sent) = resend.first_sent {
             self.patience.note_round_trip(now.since(sent));
         }
+        true
     }
 
     pub fn raise_floor(&mut self, floor: u64) {
@@ -127,7 +130,7 @@ impl<S: Storage> Consensus<S> {
         // Another author may have kept large batches from the leader, who needs them before it can propose.
         let recent = (anchor.round.saturating_sub(2)..anchor.round).flat_map(|round| self.dag.round(round));
         let batches = recent.filter(|header| header.slot.author != anchor.author).flat_map(|header| &header.batches);
-        timeout.min(self.proposer.patience.with(anchor.author, &self.parameters) + transfer_time(batches))
+        self.proposer.patience.with(anchor.author, transfer_time(batches), &self.committee, &self.parameters)
     }
 
     /// How many anchors before `round` have failed since their leaders became too many to be all faulty. Only those

@@ -175,17 +175,23 @@ impl<S: Storage> Consensus<S> {
         cost
     }
 
-    /// The peer waits for all of these, so one large vertex must not keep the others out.
+    /// The peer waits for all of these, so one large vertex must not keep the others out. It does not know their sizes,
+    /// and would ask again, and ask others, while a reply of more than a page was still on its way.
     fn serve_vertices(&mut self, peer: ValidatorIndex, slots: &[Slot]) -> usize {
         let found: Vec<Certificate> =
             slots.iter().take(MAX_FETCH).filter_map(|slot| read(&self.storage, Key::Vertex(*slot))).collect();
-        let mut reply = Reply::new(self.parameters.max_reply_bytes(), MAX_FETCH);
+        // Room is kept for the certificates that are still to come.
+        let mut kept: usize = found.iter().map(Reply::bare_cost).sum();
+        let mut reply = Reply::new(0, MAX_FETCH);
         for certificate in &found {
+            kept -= Reply::bare_cost(certificate);
+            reply.max_cost = self.parameters.max_page_bytes().saturating_sub(kept);
             if !reply.add_whole(certificate, &self.storage) {
                 reply.add_bare(certificate);
             }
         }
-        let left_out: usize = found[reply.certificates.len()..].iter().map(encoded_len).sum();
+        let sent: usize = reply.certificates.iter().map(encoded_len).sum();
+        let left_out = found.iter().map(encoded_len).sum::<usize>() - sent;
         LOOKUP * slots.len() + left_out + self.send_vertices(peer, reply)
     }
 

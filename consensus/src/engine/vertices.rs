@@ -1,8 +1,8 @@
 //! Takes in batches and certificates, and grows the DAG with those that are complete.
 
-use super::{Consensus, Rejected, require};
+use super::{Consensus, Recipient, Rejected, require};
 use crate::{
-    Storage,
+    Message, Storage,
     allowance::LOOKUP,
     asked::Want,
     attached::Attached,
@@ -179,12 +179,23 @@ impl<S: Storage> Consensus<S> {
         self.asked.note_arrival(Want::Vertex(slot), self.me, now);
         self.ballots.close_tally(slot);
         self.catch_up.note_stored(slot);
-        if slot.author == self.me {
-            self.proposer.certified(slot.round, now);
+        // Whoever assembled our certificate, peers expect it from us.
+        let is_ours = slot.author == self.me && self.proposer.certified(slot.round, now);
+        if is_ours || self.could_stay_hidden(slot) {
+            self.send(Recipient::Others, Message::Certificate(certificate.clone()));
         }
         if slot.round > self.dag.floor() {
             self.add_to_dag(certificate.header);
         }
+    }
+
+    /// Whether a vertex is so late that our headers may never link it, while a header that gets our vote still can.
+    /// A chain of those would grow unseen by the peers that its author leaves out.
+    fn could_stay_hidden(&self, slot: Slot) -> bool {
+        let Some(max_age) = self.parameters.max_link_age else { return false };
+        let floor = self.dag.floor();
+        let is_late = slot.round <= floor || slot.round + max_age / 2 < self.dag.highest_round();
+        is_late && slot.round.saturating_add(max_age) > floor && !planted!(AncestryLinkByLink)
     }
 
     pub(super) fn add_to_dag(&mut self, header: Header) {

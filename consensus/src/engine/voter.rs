@@ -117,9 +117,6 @@ impl<S: Storage> Consensus<S> {
         self.rejected_messages += (self.forgers.len() - known_forgers) as u64;
         let grew = !certificates.is_empty();
         for certificate in certificates {
-            if certificate.header.slot.author == self.me {
-                self.send(Recipient::Others, Message::Certificate(certificate.clone()));
-            }
             // We voted for it, so we store its batches and links.
             self.insert_vertex(certificate);
         }

@@ -1,12 +1,15 @@
 //! What a message makes a validator read, write or send is bounded by its size, or charged to its sender.
 
-use crate::fixtures::{Cast, Solo, batch, first_rules, header, slot};
+use crate::{
+    fetching::beyond_repair,
+    fixtures::{Cast, Solo, batch, first_rules, header, slot},
+};
 use cuttlefish_consensus::{
     Message, Parameters,
-    messages::{Batch, Certificate, Header},
+    messages::{Batch, Certificate, Header, Page, Status},
 };
 use cuttlefish_crypto::{
-    ValidatorIndex,
+    Signers, ValidatorIndex,
     encoding::{encode, encoded_len},
 };
 
@@ -58,6 +61,31 @@ fn the_old_links_of_a_waiting_header_are_looked_up_once() {
     assert_eq!(solo.disk.reads(), reads);
 }
 
+/// Validator 4 fills its room for waiting certificates, so that a forged one in its page waits unverified.
+#[test]
+fn the_old_links_of_a_page_that_waits_are_charged_to_its_sender() {
+    let mut solo = with_rounds(260, Parameters { gc_depth: 2, ..Parameters::default() });
+    for round in (2..=256).chain([260]) {
+        solo.receive(4, beyond_repair(&solo, round, 1));
+    }
+    solo.receive(4, Message::Status(Status { round: 261, authors: Signers::only(ValidatorIndex(4)), commits: 0 }));
+    solo.now.0 += 50;
+    let asked = solo.flush().into_iter().find_map(|(_, message)| match message {
+        Message::FetchPage { request, slots } => Some((request, slots.len() as u32)),
+        _ => None,
+    });
+    let (request, covered) = asked.unwrap();
+    let weak_links = (100..228).map(|round| slot(round, 1)).collect();
+    let forged = solo.cast.certificate(&[4], &Header { weak_links, ..header(261, 4, &[1, 2, 3, 4], &[]) });
+    solo.receive(4, Message::Page(Page { request, covered, certificates: vec![forged], batches: Vec::new() }));
+
+    let reads = solo.disk.reads();
+    for _ in 0..200 {
+        solo.flush();
+    }
+    assert!((1..=8192 + 128).contains(&(solo.disk.reads() - reads)), "{} reads", solo.disk.reads() - reads);
+}
+
 #[test]
 fn no_flood_reads_more_than_its_sender_is_allowed() {
     let old = Cast::ideal(&[1, 9, 9, 9, 1]).certificate(&[1, 2, 3], &header(1, 1, &[], &[]));
@@ -99,15 +127,19 @@ fn an_overdraft_is_paid_off_and_a_request_waits_for_that() {
 
 #[test]
 fn a_large_vertex_does_not_keep_others_out_of_a_reply() {
-    let mut solo = Solo::new(&Cast::ideal(&[1; 4]), 0, Parameters { max_item_bytes: MIB, ..Parameters::default() });
-    let halves = [0, 1].map(|filler| batch(1, vec![filler; MIB]));
-    for half in &halves {
-        solo.receive(1, Message::Batch(half.clone()));
+    // A reply holds 96 KiB, so one of these sizes just fills it.
+    for half in (45 << 10..49 << 10).step_by(256) {
+        let parameters = Parameters { max_item_bytes: 64 << 10, ..Parameters::default() };
+        let mut solo = Solo::new(&Cast::ideal(&[1; 4]), 0, parameters);
+        let halves = [0, 1].map(|filler| batch(1, vec![filler; half]));
+        for half in &halves {
+            solo.receive(1, Message::Batch(half.clone()));
+        }
+        solo.receive_vertex(&header(1, 1, &[], &[&halves[0], &halves[1]]));
+        solo.receive_vertex(&header(1, 2, &[], &[]));
+        let sent = solo.receive(3, Message::Fetch { vertices: vec![slot(1, 1), slot(1, 2)], batches: Vec::new() });
+        assert!(matches!(&sent[..], [(_, Message::Vertices { certificates, .. })] if certificates.len() == 2));
     }
-    solo.receive_vertex(&header(1, 1, &[], &[&halves[0], &halves[1]]));
-    solo.receive_vertex(&header(1, 2, &[], &[]));
-    let sent = solo.receive(3, Message::Fetch { vertices: vec![slot(1, 1), slot(1, 2)], batches: Vec::new() });
-    assert!(matches!(&sent[..], [(_, Message::Vertices { certificates, .. })] if certificates.len() == 2));
 }
 
 #[test]

@@ -83,7 +83,7 @@ fn many_quick_answers_do_not_make_up_for_a_missing_one() {
 }
 
 /// Its voters deleted the batches with the round, since its author showed them no certificate.
-fn beyond_repair(solo: &Solo, round: u64, bytes: usize) -> Message {
+pub fn beyond_repair(solo: &Solo, round: u64, bytes: usize) -> Message {
     let header = header(round, 4, &[1, 2, 3], &[&batch(4, vec![0; bytes])]);
     Message::Certificate(solo.cast.certificate(&[1, 2, 3], &header))
 }
@@ -120,4 +120,15 @@ fn a_batch_that_went_to_its_certificate_is_not_asked_for_again_for_its_header() 
     solo.votes_for(&proposed);
     solo.receive_vertex(&proposed);
     assert_eq!(asked_for(&mut solo, slot(4, 1), 50), []);
+}
+
+#[test]
+fn batches_that_a_peer_only_names_buy_it_no_time_to_send_a_vertex() {
+    let mut solo = with_rounds(3, Parameters::default());
+    let mut padded = Header { batches: vec![batch(1, "item").reference()], ..linking(4, 1, slot(1, 4)) };
+    padded.batches[0].bytes = 16 << 20;
+    solo.votes_for(&padded);
+    assert_eq!(asked_for(&mut solo, slot(1, 4), 1100), [1]);
+    solo.votes_for(&linking(4, 2, slot(1, 4)));
+    assert_eq!(asked_for(&mut solo, slot(1, 4), 250), [2]);
 }

@@ -1,10 +1,11 @@
 //! Faulty validators can neither take over the leaders' turns nor make much of their own.
 
 use crate::{
-    fixtures::{Cast, Disk, is_history},
+    fixtures::{Cast, Disk, Solo, batch, header, is_history},
     network::Network,
 };
-use cuttlefish_consensus::{Commit, Consensus, Message, Parameters, Urgency};
+use cuttlefish_consensus::{Commit, Consensus, Message, Parameters, Recipient, Urgency, messages::Header};
+use cuttlefish_crypto::ValidatorIndex;
 use rand::RngExt;
 use std::time::Duration;
 
@@ -115,6 +116,9 @@ struct Attack {
     starves: bool,
     /// Each of their vertices is too large for a page.
     is_large: bool,
+    /// Validator 0 gets their certificates at once, and the others this many milliseconds late. Their anchors may then
+    /// lack support, and yet not be skipped.
+    favours_one_by: u64,
 }
 
 /// An unlock takes four delays besides consensus: the request, the votes, the certificate and the receipt.
@@ -125,8 +129,9 @@ fn median_unlock(size: usize, vote_broadcast_limit: usize, attack: Attack) -> u6
     for node in &mut net.nodes[honest..] {
         node.honest = false;
     }
-    net.lag = Box::new(move |from, _, message, core| {
-        attack.lateness * u64::from(from >= honest && is_led_by(from, message, core))
+    net.lag = Box::new(move |from, to, message, core| match message {
+        Message::Certificate(_) if from >= honest && (1..honest).contains(&to) => attack.favours_one_by,
+        _ => attack.lateness * u64::from(from >= honest && is_led_by(from, message, core)),
     });
     net.filter = Box::new(move |from, to, message| {
         let is_for_honest = matches!(message, Message::Vote(vote) if usize::from(vote.slot.author) < honest);
@@ -150,7 +155,7 @@ fn assert_within_twice_the_healthy_median(size: usize, vote_broadcast_limit: usi
     let healthy = median_unlock(size, vote_broadcast_limit, Attack::default());
     for &lateness in latenesses {
         for starves in [false, true] {
-            let attack = Attack { lateness, starves, is_large: false };
+            let attack = Attack { lateness, starves, ..Attack::default() };
             assert!(median_unlock(size, vote_broadcast_limit, attack) <= 2 * healthy);
         }
     }
@@ -175,10 +180,21 @@ fn nor_can_two_of_seven() {
 }
 
 #[test]
+fn nor_with_anchors_that_only_one_validator_sees_in_time() {
+    let healthy = median_unlock(4, 0, Attack::default());
+    for lateness in [0, 15, 25] {
+        assert!(median_unlock(4, 0, Attack { lateness, favours_one_by: NEVER, ..Attack::default() }) <= 2 * healthy);
+    }
+}
+
+#[test]
 fn nor_with_vertices_that_are_too_large_for_a_page() {
     for vote_broadcast_limit in [0, 10] {
         let unlock = |attack| median_unlock(4, vote_broadcast_limit, attack);
-        assert!(unlock(Attack { lateness: 45, starves: true, is_large: true }) <= 2 * unlock(Attack::default()));
+        assert!(
+            unlock(Attack { lateness: 45, starves: true, is_large: true, favours_one_by: 0 })
+                <= 2 * unlock(Attack::default())
+        );
     }
 }
 
@@ -192,4 +208,62 @@ fn leaders_are_still_waited_for_when_the_network_turns_slow() {
     let commits = net.log.len();
     net.run(20_000);
     assert!(net.log.len() > commits + 5);
+}
+
+/// Validator 0 of seven, for whom the test plays the others, in rounds that take two delays. Validator 6 has a large
+/// batch in every round, which it may have kept from any leader. Gives how long each late leader was waited for.
+fn waits_for_late_leaders(late: &[u8], lateness: u64) -> Vec<u64> {
+    let parameters = Parameters { leader_timeout: Duration::from_millis(100), ..Parameters::default() };
+    let mut solo = Solo::new(&Cast::ideal(&[1; 7]), 0, parameters);
+    let (everyone, large) = ([0, 1, 2, 3, 4, 5, 6], batch(6, vec![0; 1 << 20]));
+    let own_header = |sent: Vec<(Recipient, Message)>| {
+        sent.into_iter().find_map(|(_, message)| match message {
+            Message::Proposal { header, .. } => Some(header),
+            _ => None,
+        })
+    };
+    let deliver = |solo: &mut Solo, header: &Header| {
+        let certificate = solo.cast.certificate(&everyone, header);
+        solo.core.handle_message(ValidatorIndex(1), Message::Certificate(certificate), solo.now);
+    };
+    let mut waits = Vec::new();
+    solo.core.submit("first".into(), Urgency::Urgent, solo.now).unwrap();
+    let mut own = own_header(solo.flush()).unwrap();
+    for round in 1..=50 {
+        let parents = if round == 1 { &[][..] } else { &everyone };
+        let leader = solo.core.expected_leader(round).map(|leader| leader.0).filter(|leader| late.contains(leader));
+        solo.now.0 += 2 * DELAY;
+        solo.core.submit("next".into(), Urgency::Urgent, solo.now).unwrap();
+        solo.core.handle_message(ValidatorIndex(6), Message::Batch(large.clone()), solo.now);
+        deliver(&mut solo, &own);
+        deliver(&mut solo, &header(round, 6, parents, &[&large]));
+        for author in (1..6).filter(|author| Some(*author) != leader) {
+            deliver(&mut solo, &header(round, author, parents, &[]));
+        }
+        let mut next = own_header(solo.flush());
+        if let Some(leader) = leader {
+            let since = solo.now.0;
+            while next.is_none() && solo.now.0 < since + lateness {
+                solo.now.0 += 5;
+                next = own_header(solo.flush());
+            }
+            waits.push(solo.now.0 - since);
+            deliver(&mut solo, &header(round, leader, parents, &[]));
+            next = next.or(own_header(solo.flush()));
+        }
+        own = next.unwrap();
+    }
+    waits
+}
+
+#[test]
+fn a_colluders_large_batches_do_not_excuse_a_late_leader_for_long() {
+    let waits = waits_for_late_leaders(&[5], 90);
+    assert_eq!((waits[0], waits[waits.len() - 1]), (90, 3 * DELAY), "{waits:?}");
+}
+
+#[test]
+fn large_batches_do_excuse_late_leaders_that_are_too_many_to_be_all_faulty() {
+    let waits = waits_for_late_leaders(&[1, 3, 5], 90);
+    assert!(waits.len() > 15 && waits.iter().all(|wait| *wait == 90), "{waits:?}");
 }

@@ -39,6 +39,8 @@ pub struct Network {
     pub delay: RangeInclusive<u64>,
     /// The chance that a message is lost, and also that it is repeated.
     pub loss: f64,
+    /// Of each link, in bytes a millisecond.
+    pub bandwidth: Option<usize>,
     pub filter: Filter,
     pub lag: Lag,
     /// The longest sequence that any honest node has committed.
@@ -46,6 +48,8 @@ pub struct Network {
     pub messages_sent: u64,
     parameters: Parameters,
     in_flight: BTreeMap<(Timestamp, u64), (u8, usize, Message)>,
+    /// When each link will have sent what it was given.
+    busy_until: BTreeMap<(usize, usize), Timestamp>,
     signed: BTreeMap<(u8, Slot), Digest>,
     /// What must be ordered exactly once, and by whom.
     promised: Vec<(usize, Bytes)>,
@@ -65,12 +69,14 @@ impl Network {
             rng: ChaCha8Rng::seed_from_u64(seed),
             delay: 10..=10,
             loss: 0.0,
+            bandwidth: None,
             filter: Box::new(|_, _, _| true),
             lag: Box::new(|_, _, _, _| 0),
             log: Vec::new(),
             messages_sent: 0,
             parameters,
             in_flight: BTreeMap::new(),
+            busy_until: BTreeMap::new(),
             signed: BTreeMap::new(),
             promised: Vec::new(),
             items: 0,
@@ -273,7 +279,9 @@ impl Network {
             for _ in 0..if passes { 1 + u8::from(self.rng.random_bool(self.loss)) } else { 0 } {
                 self.messages_sent += 1;
                 let lag = self.nodes[from].core.as_ref().map_or(0, |core| (self.lag)(from, to, &message, core));
-                let arrival = Timestamp(self.now.0 + lag + self.rng.random_range(self.delay.clone()));
+                let sent = self.busy_until.entry((from, to)).or_default();
+                sent.0 = sent.0.max(self.now.0) + self.bandwidth.map_or(0, |rate| encoded.len() / rate) as u64;
+                let arrival = Timestamp(sent.0 + lag + self.rng.random_range(self.delay.clone()));
                 self.in_flight.insert((arrival, self.messages_sent), (sender, to, message.clone()));
             }
         }

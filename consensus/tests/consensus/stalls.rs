@@ -9,9 +9,10 @@ use cuttlefish_consensus::{
     Message, Parameters, Urgency,
     messages::{Batch, Certificate, Header, Page, Vote},
 };
-use cuttlefish_crypto::{CommitteeSignature, ValidatorIndex};
+use cuttlefish_crypto::{CommitteeSignature, ValidatorIndex, encoding::encoded_len};
 use std::{
     cell::{Cell, RefCell},
+    collections::VecDeque,
     rc::Rc,
 };
 
@@ -57,14 +58,19 @@ impl Plot {
         }
     }
 
-    /// Gathers the real votes of A and B, and shows the certificate to them alone.
+    /// Shows the certificate to A and B alone.
     fn certify(&mut self, header: Header) {
+        let certificate = self.gather_votes(header);
+        self.tell_a_and_b(Message::Certificate(certificate));
+    }
+
+    fn gather_votes(&mut self, header: Header) -> Certificate {
         self.tell_a_and_b(self.net.cast.proposal(&header));
         let mut votes = self.votes.take();
         assert_eq!(votes.len(), 2, "A and B vote for {:?}", header.slot);
         votes.push(self.net.cast.vote(Z as u8, &header));
         let signature = CommitteeSignature::combine(votes.iter().map(|vote| &vote.signature)).unwrap();
-        self.tell_a_and_b(Message::Certificate(Certificate { header, signature }));
+        Certificate { header, signature }
     }
 
     /// A chain of vertices that is 20 rounds behind.
@@ -132,6 +138,49 @@ fn under_the_newest_rules_a_recent_side_chain_does_not_stay_hidden() {
     assert!(seen_by_c.map(|vertex| vertex.round).max() >= Some(245));
     plot.strike(250);
     plot.assert_recovers_within(500);
+}
+
+/// Z shows each certificate only when it is too old for A and B to link, and links it from a header that is late.
+#[test]
+fn nor_does_one_that_is_too_old_for_honest_validators_to_link() {
+    let mut plot = Plot::new(Parameters { gc_depth: 20, max_link_age: Some(20), ..Parameters::default() });
+    let mut withheld = VecDeque::<Certificate>::new();
+    for round in 2..=100 {
+        while plot.net.core(A).stats().round < round + 10 {
+            plot.net.run(10);
+        }
+        let mut late = header(round, Z as u8, &[0, 1, 2], &[]);
+        if let Some(old) = withheld.pop_front_if(|old| old.header.slot.round + 15 == round) {
+            late.weak_links.push(old.header.slot);
+            plot.tell_a_and_b(Message::Certificate(old));
+        }
+        withheld.push_back(plot.gather_votes(late));
+    }
+    plot.net.run(100);
+    let stored_of_z = |node: usize| {
+        let keys = plot.net.nodes[node].disk.entries().into_keys();
+        keys.filter(|key| key[0] == b'v' && usize::from(key[9]) == Z).count()
+    };
+    assert_eq!([A, B, C].map(stored_of_z), [84; 3]);
+}
+
+#[test]
+fn a_large_vertex_that_was_kept_from_one_validator_crosses_slow_links_once() {
+    const LARGE: usize = 15 << 20;
+    let mut net = Network::of(4);
+    net.nodes[Z].honest = false;
+    let received = Rc::new(Cell::new(0));
+    let counter = received.clone();
+    net.filter = Box::new(move |from, to, message| {
+        if from != Z && to == C {
+            counter.set(counter.get() + encoded_len(message));
+        }
+        (from, to) != (Z, C)
+    });
+    net.submit_bytes(Z, vec![0; LARGE].into(), Urgency::Urgent);
+    net.bandwidth = Some(20_000);
+    net.finish();
+    assert_eq!(received.get() / LARGE, 1);
 }
 
 #[test]

@@ -152,3 +152,11 @@ fn a_fetched_vertex_counts_only_with_its_own_batch() {
     solo.receive(3, reply(real));
     assert_eq!(solo.core.recent_dag(5)[0].batches, 1);
 }
+
+#[test]
+fn our_certificate_goes_to_everyone_also_when_a_peer_assembled_it_first() {
+    let mut solo = Solo::of_four();
+    let own = propose(&mut solo, "item").remove(0);
+    let certificate = Message::Certificate(solo.cast.certificate(&[0, 2, 3], &own));
+    assert_eq!(solo.receive(3, certificate.clone()), [(Recipient::Others, certificate)]);
+}
