@@ -1,7 +1,7 @@
 //! The headers that we voted for, and the votes that we gather into certificates.
 
 use crate::messages::{Certificate, Header, Slot, Vote};
-use cuttlefish_crypto::{Committee, CommitteeSignature, Digest, Signer, Signers, ValidatorIndex, Verifier};
+use cuttlefish_crypto::{Committee, CommitteeSignature, Signer, Signers, ValidatorIndex, Verifier};
 use std::collections::{BTreeMap, BTreeSet};
 
 struct Ballot {
@@ -55,14 +55,39 @@ impl Ballots {
         self.tallies.remove(&slot);
     }
 
-    /// The certificates that new votes complete. Whoever sent a bad signature is added to `forgers`.
+    /// The certificates that new votes complete. Single votes are verified only if their joint signature fails,
+    /// and whoever sent a bad one is added to `forgers`.
     pub fn certify(&mut self, committee: &Committee, verifier: &Verifier, forgers: &mut Signers) -> Vec<Certificate> {
-        let certify = |slot: Slot| {
-            let Ballot { header, vote: Some(own) } = self.cast.get(&slot)? else { return None };
-            let signature = join_quorum(self.tallies.get(&slot)?, &own.digest, committee, verifier, forgers)?;
-            Some(Certificate { header: header.clone(), signature })
-        };
-        std::mem::take(&mut self.changed).into_iter().filter_map(certify).collect()
+        let mut ready = Vec::new();
+        for slot in std::mem::take(&mut self.changed) {
+            let Some(Ballot { header, vote: Some(own) }) = self.cast.get(&slot) else { continue };
+            let Some(tally) = self.tallies.get(&slot) else { continue };
+            let votes =
+                Vec::from_iter(tally.values().filter(|vote| vote.digest == own.digest).map(|vote| &vote.signature));
+            if let Some(quorum) = first_quorum(&votes, committee, *forgers) {
+                ready.push((header, Vote::payload(committee, &own.digest), CommitteeSignature::combine(quorum), votes));
+            }
+        }
+        let joints = ready.iter().filter_map(|(_, payload, joint, _)| Some((*payload, joint.as_ref()?)));
+        verifier.check_together(committee, joints);
+
+        let mut certificates = Vec::new();
+        for (header, payload, joint, votes) in ready {
+            let holds = |joint: &CommitteeSignature| verifier.verify_quorum(committee, &payload, joint).is_ok();
+            let mut joint = joint.filter(holds);
+            if joint.is_none() {
+                for vote in &votes {
+                    if !forgers.overlaps(vote.signers()) && verifier.verify(committee, &payload, vote).is_err() {
+                        *forgers = forgers.union(vote.signers());
+                    }
+                }
+                joint = first_quorum(&votes, committee, *forgers).and_then(CommitteeSignature::combine).filter(holds);
+            }
+            if let Some(signature) = joint {
+                certificates.push(Certificate { header: header.clone(), signature });
+            }
+        }
+        certificates
     }
 
     /// Returns the headers that it forgets.
@@ -74,29 +99,20 @@ impl Ballots {
     }
 }
 
-/// Verifies the joint signature once, and single votes only if that fails.
-fn join_quorum(
-    tally: &BTreeMap<ValidatorIndex, Vote>,
-    digest: &Digest,
+/// No more votes than a quorum needs, since every peer has to check each of them.
+fn first_quorum<'a>(
+    votes: &[&'a CommitteeSignature],
     committee: &Committee,
-    verifier: &Verifier,
-    forgers: &mut Signers,
-) -> Option<CommitteeSignature> {
-    let payload = Vote::payload(committee, digest);
-    let votes = |excluded: Signers| {
-        tally.iter().filter(move |(voter, vote)| vote.digest == *digest && !excluded.contains(**voter))
-    };
-    let has_quorum = |excluded| committee.is_quorum(votes(excluded).map(|(voter, _)| *voter).collect());
-    let join = |excluded| {
-        let joint = CommitteeSignature::combine(votes(excluded).map(|(_, vote)| &vote.signature))?;
-        verifier.verify_quorum(committee, &payload, &joint).is_ok().then_some(joint)
-    };
-    if !has_quorum(*forgers) {
-        return None;
+    forgers: Signers,
+) -> Option<Vec<&'a CommitteeSignature>> {
+    let mut quorum = Vec::new();
+    let mut voters = Signers::default();
+    for vote in votes.iter().filter(|vote| !forgers.overlaps(vote.signers())) {
+        quorum.push(*vote);
+        voters = voters.union(vote.signers());
+        if committee.is_quorum(voters) {
+            return Some(quorum);
+        }
     }
-    join(*forgers).or_else(|| {
-        let forged = votes(*forgers).filter(|(_, vote)| verifier.verify(committee, &payload, &vote.signature).is_err());
-        *forgers = forgers.union(forged.map(|(voter, _)| *voter).collect());
-        has_quorum(*forgers).then(|| join(*forgers)).flatten()
-    })
+    None
 }

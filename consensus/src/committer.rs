@@ -5,7 +5,7 @@ use crate::{
     dag::Dag,
     leaders::Schedule,
     messages::{Header, Slot},
-    storage::CommitRecord,
+    storage::{CommitRecord, NO_TIME},
 };
 use cuttlefish_crypto::{Committee, Signers, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -50,20 +50,31 @@ impl Committer {
     }
 
     /// Orders the anchor's history by round and author. The caller must raise the DAG's floor before deciding again.
-    pub fn commit(&mut self, committee: &Committee, dag: &mut Dag, anchor: Slot, gc_depth: u64) -> Vec<CommitRecord> {
+    pub fn commit(
+        &mut self,
+        committee: &Committee,
+        dag: &mut Dag,
+        anchor: Slot,
+        parameters: &Parameters,
+    ) -> Vec<CommitRecord> {
         let header = dag.get(anchor).expect("decided anchors are in the DAG");
         self.timestamp = self.timestamp.max(median_time(committee, dag, header));
         self.skipped_leaders += self.schedule.anchors_before(anchor.round);
         self.schedule.advance(committee, header);
-        self.floor = self.floor.max(anchor.round.saturating_sub(gc_depth.max(MIN_GC_DEPTH)));
+        self.floor = self.floor.max(anchor.round.saturating_sub(parameters.gc_depth.max(MIN_GC_DEPTH)));
 
         let mut history = dag.unordered_history([anchor]);
-        // The first anchor after an idle spell has its time from before the spell. A later one orders its items.
+        let mut timestamp = self.timestamp;
+        // The first anchor after an idle spell has its time from before the spell, which must not date its items.
         if !header.batches.is_empty() && header.timestamp.since(self.timestamp) > MAX_TIME_LAG {
-            history.remove(&anchor);
+            if parameters.timeless_commits {
+                timestamp = NO_TIME;
+            } else {
+                history.remove(&anchor);
+            }
         }
 
-        let records = self.split_into_commits(dag, anchor, history);
+        let records = split_into_commits(dag, anchor, timestamp, history);
         dag.mark_anchor(anchor);
         for record in &records {
             for slot in &record.vertices {
@@ -73,29 +84,29 @@ impl Committer {
         }
         records
     }
+}
 
-    /// Gives at least one commit. Each holds one batch, or as many as fit in [`MAX_COMMIT_BYTES`].
-    fn split_into_commits(&self, dag: &Dag, anchor: Slot, history: BTreeSet<Slot>) -> Vec<CommitRecord> {
-        let empty = CommitRecord { anchor, timestamp: self.timestamp, vertices: Vec::new(), batches: Vec::new() };
-        let mut records = Vec::new();
-        let mut open = empty.clone();
-        let mut open_bytes = 0;
-        for slot in history {
-            let header = dag.get(slot).expect("an anchor's history is in the DAG");
-            for batch in &header.batches {
-                if open_bytes > 0 && open_bytes + batch.size() > MAX_COMMIT_BYTES {
-                    records.push(open);
-                    open = empty.clone();
-                    open_bytes = 0;
-                }
-                open.batches.push((slot, batch.digest));
-                open_bytes += batch.size();
+/// Gives at least one commit. Each holds one batch, or as many as fit in [`MAX_COMMIT_BYTES`].
+fn split_into_commits(dag: &Dag, anchor: Slot, timestamp: Timestamp, history: BTreeSet<Slot>) -> Vec<CommitRecord> {
+    let empty = CommitRecord { anchor, timestamp, vertices: Vec::new(), batches: Vec::new() };
+    let mut records = Vec::new();
+    let mut open = empty.clone();
+    let mut open_bytes = 0;
+    for slot in history {
+        let header = dag.get(slot).expect("an anchor's history is in the DAG");
+        for batch in &header.batches {
+            if open_bytes > 0 && open_bytes + batch.size() > MAX_COMMIT_BYTES {
+                records.push(open);
+                open = empty.clone();
+                open_bytes = 0;
             }
-            open.vertices.push(slot);
+            open.batches.push((slot, batch.digest));
+            open_bytes += batch.size();
         }
-        records.push(open);
-        records
+        open.vertices.push(slot);
     }
+    records.push(open);
+    records
 }
 
 /// Whether every vertex two or more rounds after `anchor` is certain to reach it.

@@ -2,6 +2,7 @@
 
 use crate::Parameters;
 use cuttlefish_crypto::Timestamp;
+use std::time::Duration;
 
 /// How many rounds may follow each other without a pause: enough to order an item from idle.
 const BURST_ROUNDS: u32 = 4;
@@ -36,9 +37,10 @@ impl Pacer {
         self.paid_until = self.paid_until.max(now) + parameters.min_round;
     }
 
-    pub fn next_round(&self, hurried: bool, parameters: &Parameters) -> Timestamp {
+    /// When a round may start that is to be `spacing` after the last.
+    pub fn next_round(&self, spacing: Duration, parameters: &Parameters) -> Timestamp {
         let credit = Timestamp(0) + parameters.min_round.saturating_mul(BURST_ROUNDS - 1);
-        let fast = Timestamp(0) + self.paid_until.since(credit);
-        if hurried { fast } else { fast.max(self.last_round + parameters.background_round) }
+        let earliest = Timestamp(0) + self.paid_until.since(credit);
+        earliest.max(self.last_round + spacing)
     }
 }

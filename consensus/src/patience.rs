@@ -75,12 +75,22 @@ impl Patience {
         credit.max(least).min(timeout)
     }
 
-    /// Enough for an honest leader that had to fetch something first. It goes by the lower quartile of the round trips,
-    /// since a faulty validator can slow many of them.
-    fn earned_by_a_turn(&self, parameters: &Parameters) -> Duration {
+    /// How long we may keep the others waiting when we lead: less than our turn earns with them.
+    pub fn longest_hold(&self, parameters: &Parameters) -> Duration {
+        let most = parameters.leader_timeout / 2;
+        self.round_trip().map_or(most, |round_trip| round_trip.max(parameters.min_round).min(most))
+    }
+
+    /// The lower quartile, since a faulty validator can slow many of them.
+    fn round_trip(&self) -> Option<Duration> {
         let mut sorted = Vec::from_iter(self.round_trips.iter().copied());
         sorted.sort();
-        match sorted.get(sorted.len() / 4) {
+        sorted.get(sorted.len() / 4).copied()
+    }
+
+    /// Enough for an honest leader that had to fetch something first.
+    fn earned_by_a_turn(&self, parameters: &Parameters) -> Duration {
+        match self.round_trip() {
             Some(round_trip) => (round_trip.saturating_mul(3) / 2).max(parameters.min_round),
             None => parameters.leader_timeout,
         }

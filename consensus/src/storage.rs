@@ -42,8 +42,8 @@ pub struct Commit {
     pub round: u64,
     /// The anchor's author.
     pub leader: ValidatorIndex,
-    /// Never decreases, and is never ahead of every honest clock.
-    pub timestamp: Timestamp,
+    /// Never decreases, and is never ahead of every honest clock. The first commit after an idle spell may have none.
+    pub timestamp: Option<Timestamp>,
     pub batches: Vec<OrderedBatch>,
 }
 
@@ -68,10 +68,13 @@ pub fn read_commit(storage: &impl Storage, index: u64) -> Option<Commit> {
         index,
         round: record.anchor.round,
         leader: record.anchor.author,
-        timestamp: record.timestamp,
+        timestamp: (record.timestamp != NO_TIME).then_some(record.timestamp),
         batches,
     })
 }
+
+/// How a record says that its commit has no time.
+pub(crate) const NO_TIME: Timestamp = Timestamp(0);
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct CommitRecord {

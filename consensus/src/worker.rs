@@ -55,6 +55,10 @@ impl Worker {
         self.open.urgent || self.queue.iter().any(|sealed| sealed.reference.urgent)
     }
 
+    pub fn unproposed_bytes(&self) -> usize {
+        self.open_bytes + self.queue.iter().map(|sealed| sealed.reference.size()).sum::<usize>()
+    }
+
     pub fn submit(&mut self, item: Bytes, urgency: Urgency, parameters: &Parameters) -> Result<(), SubmitError> {
         if item.len() > parameters.max_item_bytes {
             return Err(SubmitError::TooLarge);

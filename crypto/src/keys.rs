@@ -72,7 +72,7 @@ pub fn verify_each(signed: &[(PublicKey, Digest, Signature)]) -> Vec<bool> {
     signed.iter().map(|(key, message, signature)| key.verifies(message, signature)).collect()
 }
 
-fn batch_holds(signed: &[(PublicKey, Digest, Signature)]) -> bool {
+pub(crate) fn batch_holds(signed: &[(PublicKey, Digest, Signature)]) -> bool {
     let mut verifier = batch::Verifier::new();
     for (key, message, signature) in signed {
         verifier.queue((key.0.into(), signature.0.into(), &message.0));

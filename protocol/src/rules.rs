@@ -22,6 +22,8 @@ pub struct Rules {
     pub max_link_age: Option<u64>,
     /// Consensus leaders take turns by stake, and those that sit out hold under a third of it.
     pub fair_leaders: bool,
+    /// The first anchor after an idle spell orders its own items, in a commit without a time.
+    pub timeless_commits: bool,
 }
 
 /// Release 0.1.0.
@@ -33,6 +35,7 @@ const RULES_1: Rules = Rules {
     parking_places: None,
     max_link_age: None,
     fair_leaders: false,
+    timeless_commits: false,
 };
 
 /// Release 0.2.0.
@@ -44,6 +47,7 @@ const RULES_2: Rules = Rules {
     parking_places: Some(16_384),
     max_link_age: Some(200),
     fair_leaders: true,
+    timeless_commits: true,
 };
 
 /// A chain has moved on to rules that this program was not built with.

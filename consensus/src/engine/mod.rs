@@ -7,13 +7,23 @@ mod proposer;
 mod recovery;
 mod server;
 mod status;
+mod timing;
 mod vertices;
 mod voter;
 
 use crate::{
-    Message, Parameters, Storage, SubmitError, Urgency, VertexSummary, Writes, allowance::Allowances, asked::Asked,
-    ballots::Ballots, catch_up::CatchUp, committer::Committer, dag::Dag, inbox::Inbox, messages::Slot, pacer::Clock,
-    waiting::Waiting, worker::Worker,
+    Message, Parameters, Storage, SubmitError, Urgency, VertexSummary, Writes,
+    allowance::Allowances,
+    asked::Asked,
+    ballots::Ballots,
+    catch_up::CatchUp,
+    committer::Committer,
+    dag::Dag,
+    inbox::Inbox,
+    messages::{Certificate, Slot},
+    pacer::Clock,
+    waiting::Waiting,
+    worker::Worker,
 };
 use bytes::Bytes;
 use cuttlefish_crypto::{Committee, Signer, Signers, Timestamp, ValidatorIndex};
@@ -79,6 +89,8 @@ pub struct Consensus<S: Storage> {
     ballots: Ballots,
     dag: Dag,
     committer: Committer,
+    /// The certificates that came in this step, and their senders.
+    arrived: Vec<(ValidatorIndex, Certificate)>,
     waiting: Waiting,
     catch_up: CatchUp,
     asked: Asked,
@@ -107,7 +119,16 @@ impl<S: Storage> Consensus<S> {
     /// Items are not always ordered as they were submitted.
     pub fn submit(&mut self, item: Bytes, urgency: Urgency, now: Timestamp) -> Result<(), SubmitError> {
         self.clock.observe(now);
+        if urgency == Urgency::Urgent {
+            self.proposer.expecting_until = Timestamp(0);
+        }
         self.worker.submit(item, urgency, &self.parameters)
+    }
+
+    /// An urgent item will probably be submitted within a round trip. If we lead the next round, our header waits for it.
+    pub fn expect_urgent(&mut self, now: Timestamp) {
+        self.clock.observe(now);
+        self.note_expected();
     }
 
     /// The transport must have authenticated `from`.
@@ -124,7 +145,7 @@ impl<S: Storage> Consensus<S> {
             Message::Batch(batch) => self.handle_batch(from, batch)?,
             Message::Proposal { header, signature } => self.handle_proposal(from, header, signature)?,
             Message::Vote(vote) => self.handle_vote(from, vote)?,
-            Message::Certificate(certificate) => self.handle_certificate(from, certificate, None)?,
+            Message::Certificate(certificate) => self.queue_certificate(from, certificate),
             Message::Vertices { certificates, batches } => {
                 self.catch_up.note_old_reply(from);
                 self.handle_vertices(from, certificates, batches)?;
@@ -160,12 +181,17 @@ impl<S: Storage> Consensus<S> {
     /// While `wanted`, commits keep coming at the background pace even with no items.
     pub fn set_demand(&mut self, wanted: bool, now: Timestamp) {
         self.clock.observe(now);
-        self.proposer.demand = wanted;
+        if wanted {
+            self.proposer.demand_since.get_or_insert(self.clock.steady);
+        } else {
+            self.proposer.demand_since = None;
+        }
     }
 
     /// Ends a batch of inputs: votes, commits, proposes and fires due timers. Call [`Self::written`] next.
     pub fn take_writes(&mut self, now: Timestamp) -> Writes {
         self.clock.observe(now);
+        self.handle_queued_certificates();
         self.serve_queued();
         self.resend_proposals();
         self.settle();

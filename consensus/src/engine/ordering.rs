@@ -41,7 +41,7 @@ impl<S: Storage> Consensus<S> {
 
     fn commit(&mut self, anchor: Slot) {
         let first_index = self.committer.commits;
-        let records = self.committer.commit(&self.committee, &mut self.dag, anchor, self.parameters.gc_depth);
+        let records = self.committer.commit(&self.committee, &mut self.dag, anchor, &self.parameters);
         for (index, record) in (first_index..).zip(records) {
             self.writes.put(Key::Commit(index), &record);
             for slot in record.vertices {

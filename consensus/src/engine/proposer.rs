@@ -1,17 +1,15 @@
-//! Decides when to enter a round, builds our header, and repeats it until it is certified.
+//! Builds our header, and repeats it until it is certified.
 
-use super::{Consensus, ROUND_WINDOW, Recipient};
+use super::{Consensus, Recipient};
 use crate::{
     Message, Storage,
-    messages::{Header, Slot, transfer_time},
+    messages::{Header, Slot},
     pacer::Pacer,
     patience::Patience,
     storage::Key,
 };
-use cuttlefish_crypto::{Signers, Timestamp};
-use std::{collections::BTreeMap, time::Duration};
-
-const MAX_TIMEOUT_GROWTH: u64 = 16;
+use cuttlefish_crypto::Timestamp;
+use std::collections::BTreeMap;
 
 struct Resend {
     /// `None` if that was before a restart.
@@ -22,20 +20,24 @@ struct Resend {
 
 #[derive(Default)]
 pub(super) struct Proposer {
-    pub demand: bool,
+    pub demand_since: Option<Timestamp>,
+    /// Until then an urgent item is expected. Any one ends that, so a busy leader holds its header only briefly.
+    pub expecting_until: Timestamp,
+    /// Until then more urgent items are likely.
+    pub alert_until: Timestamp,
     /// The highest round that we have a header in.
-    own_round: u64,
+    pub own_round: u64,
     /// The highest round that anyone has a usable header in.
-    seen_round: u64,
+    pub seen_round: u64,
     /// The highest round with a quorum of vertices, and since when.
-    quorum: (u64, Timestamp),
-    pacer: Pacer,
+    pub quorum: (u64, Timestamp),
+    pub pacer: Pacer,
     pub patience: Patience,
     uncertified: BTreeMap<u64, Resend>,
 }
 
 impl Proposer {
-    fn observe_quorum(&mut self, round: u64, now: Timestamp) {
+    pub fn observe_quorum(&mut self, round: u64, now: Timestamp) {
         if round > self.quorum.0 {
             self.quorum = (round, now);
         }
@@ -78,83 +80,6 @@ impl<S: Storage> Consensus<S> {
         if header.is_urgent() && !self.dag.is_ordered(slot) {
             self.urgent.insert(slot);
         }
-    }
-
-    pub(super) fn is_hurried(&self) -> bool {
-        !self.urgent.is_empty() || self.worker.has_unproposed_urgent()
-    }
-
-    fn has_work(&self) -> bool {
-        self.proposer.demand
-            || self.worker.pending_bytes() > 0
-            || self.dag.has_unordered_batches()
-            || self.committer.commits < self.gossip.owed_commits
-    }
-
-    /// The round of our next header and its time, or `None` while we are idle or cannot propose.
-    pub(super) fn next_proposal(&self) -> Option<(u64, Timestamp)> {
-        let (complete, since) = self.proposer.quorum;
-        let anchor = self.committer.schedule.anchor(&self.committee, complete);
-        // We skip rounds that we are late for, except one in which the others wait for us.
-        let is_awaited = anchor.is_some_and(|slot| slot.author == self.me) && self.proposer.own_round < complete;
-        let round = if is_awaited { complete } else { complete + 1 };
-        let is_joining = self.proposer.seen_round >= round;
-        let ahead = self.catch_up.peers_beyond(self.dag.highest_round() + ROUND_WINDOW);
-        if round <= self.proposer.own_round || !(is_joining || self.has_work()) || self.committee.blocks_quorum(ahead) {
-            return None;
-        }
-        let paced = self.proposer.pacer.next_round(is_joining || self.is_hurried(), &self.parameters);
-        match anchor {
-            Some(anchor) if !is_awaited && self.is_coming(anchor) => {
-                Some((round, paced.max(since + self.wait_for(anchor))))
-            }
-            _ => Some((round, paced)),
-        }
-    }
-
-    fn is_coming(&self, anchor: Slot) -> bool {
-        self.dag.get(anchor).is_none() && !self.disconnected.contains(anchor.author)
-    }
-
-    /// How long we wait for an anchor once its round has a quorum.
-    fn wait_for(&self, anchor: Slot) -> Duration {
-        let timeout = self.parameters.leader_timeout;
-        let grown = |failures: u64| timeout.saturating_mul(failures.min(MAX_TIMEOUT_GROWTH) as u32);
-        if !self.parameters.fair_leaders {
-            return grown(1 + self.committer.schedule.anchors_before(anchor.round));
-        }
-        let failures = self.failures_beyond_the_faulty(anchor.round);
-        if failures > 0 {
-            return grown(failures);
-        }
-        // Another author may have kept large batches from the leader, who needs them before it can propose.
-        let recent = (anchor.round.saturating_sub(2)..anchor.round).flat_map(|round| self.dag.round(round));
-        let batches = recent.filter(|header| header.slot.author != anchor.author).flat_map(|header| &header.batches);
-        self.proposer.patience.with(anchor.author, transfer_time(batches), &self.committee, &self.parameters)
-    }
-
-    /// How many anchors before `round` have failed since their leaders became too many to be all faulty. Only those
-    /// show that the network needs longer waits.
-    fn failures_beyond_the_faulty(&self, round: u64) -> u64 {
-        let mut leaders = Signers::default();
-        let mut failures = 0;
-        for failed in self.committer.schedule.anchors_up_to(&self.committee, round - 1) {
-            leaders.insert(failed.author);
-            if self.committee.blocks_quorum(leaders) {
-                failures += 1;
-            }
-        }
-        failures
-    }
-
-    /// Notes whether the round is complete, and whether it still waits for its leader.
-    pub(super) fn observe_round(&mut self) {
-        let now = self.clock.steady;
-        self.proposer.observe_quorum(self.dag.quorum_round(&self.committee), now);
-        let (complete, _) = self.proposer.quorum;
-        let anchor = self.committer.schedule.anchor(&self.committee, complete);
-        let awaited = anchor.filter(|anchor| self.is_coming(*anchor) && self.proposer.own_round <= complete);
-        self.proposer.patience.note_awaited(awaited, now, &self.parameters);
     }
 
     fn weak_links(&self, round: u64) -> Vec<Slot> {

@@ -31,6 +31,7 @@ impl<S: Storage> Consensus<S> {
             proposer: Default::default(),
             ballots: Default::default(),
             dag: Default::default(),
+            arrived: Vec::new(),
             waiting: Default::default(),
             catch_up: Default::default(),
             asked: Default::default(),

@@ -12,9 +12,12 @@ use crate::{
 };
 use bytes::Bytes;
 use cuttlefish_crypto::{Signers, ValidatorIndex};
+use std::collections::BTreeMap;
 
 /// Charged where a certificate can be made to be verified again and again, as when it pushes out another that waits.
 pub(super) const VERIFICATION_COST: usize = 1 << 20;
+/// How many certificates wait for the end of a step, to be verified together.
+const MAX_QUEUED_CERTIFICATES: usize = 64;
 
 impl<S: Storage> Consensus<S> {
     /// Whether we have the vertex, and so its batches and history.
@@ -66,8 +69,36 @@ impl<S: Storage> Consensus<S> {
         Ok(())
     }
 
+    pub(super) fn queue_certificate(&mut self, from: ValidatorIndex, certificate: Certificate) {
+        self.arrived.push((from, certificate));
+        if self.arrived.len() == MAX_QUEUED_CERTIFICATES {
+            self.handle_queued_certificates();
+        }
+    }
+
+    /// A round's certificates come at about the same time, with the same signers, and one check of them all is cheaper.
+    pub(super) fn handle_queued_certificates(&mut self) {
+        let arrived = std::mem::take(&mut self.arrived);
+        let mut unchecked = BTreeMap::new();
+        for (from, Certificate { header, signature }) in &arrived {
+            // Those that honest authors have just assembled. Any other may be dropped unverified, or be charged for.
+            let slot = header.slot;
+            let is_usual = slot.author == *from && self.ballots.header(slot) == Some(header);
+            let is_new = self.dag.get(slot).is_none() && !self.waiting.certificates.contains_key(&slot);
+            if is_usual && is_new && !self.forgers.contains(*from) && self.committee.is_quorum(signature.signers()) {
+                unchecked.entry(slot).or_insert((Vote::payload(&self.committee, &header.digest()), signature));
+            }
+        }
+        self.signer.verifier().check_together(&self.committee, unchecked.into_values());
+        for (from, certificate) in arrived {
+            if self.handle_certificate(from, certificate, None).is_err() {
+                self.rejected_messages += 1;
+            }
+        }
+    }
+
     /// `attached` is given for a certificate that we fetched.
-    pub(super) fn handle_certificate(
+    fn handle_certificate(
         &mut self,
         from: ValidatorIndex,
         certificate: Certificate,
@@ -106,6 +137,9 @@ impl<S: Storage> Consensus<S> {
     ) -> Result<(), Rejected> {
         require(!self.forgers.contains(from))?;
         let payload = Vote::payload(&self.committee, &certificate.header.digest());
+        if self.committee.is_quorum(certificate.signature.signers()) {
+            self.signer.verifier().check_together(&self.committee, [(payload, &certificate.signature)]);
+        }
         if self.signer.verifier().verify_quorum(&self.committee, &payload, &certificate.signature).is_err() {
             self.forgers.insert(from);
             return Err(Rejected);

@@ -76,7 +76,7 @@ impl<S: Storage> Consensus<S> {
                 voted.push(slot);
             }
         }
-        let to_all = !voted.is_empty() && self.broadcasts_votes() && self.is_hurried();
+        let to_all = !voted.is_empty() && self.broadcasts_votes() && self.wants_short_rounds();
         for slot in voted {
             self.send_vote(slot, if to_all { Recipient::Others } else { Recipient::One(slot.author) });
         }

@@ -36,11 +36,19 @@ fn messages(cast: &Cast, drawing: &str) -> Vec<(u8, Message)> {
 /// What a fifth validator of negligible stake commits, which must be the same in any order of delivery. With equal
 /// stakes, these drawings are short enough to come out the same with either choice of leaders too.
 fn observe(stakes: [u64; 4], gc_depth: u64, drawing: &str) -> Vec<Commit> {
+    observe_with(stakes, Parameters { gc_depth, ..first_rules() }, drawing)
+}
+
+fn observe_with(
+    stakes: [u64; 4],
+    Parameters { gc_depth, timeless_commits, .. }: Parameters,
+    drawing: &str,
+) -> Vec<Commit> {
     let cast = Cast::ideal(&[&stakes[..], &[1]].concat());
     let mut messages = messages(&cast, drawing);
     let deliver = |seed: u64| {
         let rules = if stakes == EQUAL && seed.is_multiple_of(2) { Parameters::default() } else { first_rules() };
-        let mut observer = Solo::new(&cast, 4, Parameters { gc_depth, ..rules });
+        let mut observer = Solo::new(&cast, 4, Parameters { gc_depth, timeless_commits, ..rules });
         for (from, message) in &messages {
             observer.receive(*from, message.clone());
         }
@@ -154,13 +162,17 @@ fn a_weak_link_orders_a_straggler_unless_it_is_below_the_floor() {
 }
 
 #[test]
-fn an_anchor_long_after_its_parents_leaves_its_own_items_to_the_next() {
+fn an_anchor_long_after_its_parents_leaves_its_items_to_the_next_or_orders_them_without_a_time() {
     let dag = "
         A      B      C      D
         A@5000 B@5000 C@5000 D@5000
         A@5010 B@5010 C@5010 D@5010
         A@5020 B@5020 C@5020 D@5020";
     assert_eq!(order(dag), ["A1 B1 C1 D1", "A2 B2 C2 D2 B3"]);
+
+    let commits = observe_with(EQUAL, Parameters::default(), dag);
+    assert_eq!(names(&commits), ["A1 B1 C1 D1 A2", "B2 C2 D2 B3"]);
+    assert_eq!([commits[0].timestamp, commits[1].timestamp], [None, Some(Timestamp(5000))]);
 }
 
 #[test]
@@ -171,7 +183,7 @@ fn time_is_the_weighted_median_of_the_parents_and_never_falls() {
         A@30 B@40 C@50     D@60
         A    B    C        D
         A    B    C        D";
-    let times = |stakes| Vec::from_iter(observe(stakes, 50, dag).iter().map(|commit| commit.timestamp.0));
+    let times = |stakes| Vec::from_iter(observe(stakes, 50, dag).iter().map(|commit| commit.timestamp.unwrap().0));
     assert_eq!(times(EQUAL), [20, 20, 50]);
     assert_eq!(times([500, 100, 100, 100]), [10, 10, 30]);
 }

@@ -15,7 +15,7 @@ use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::LazyLock};
 pub const START: Timestamp = Timestamp(1_000_000);
 
 static KEYS: LazyLock<Vec<(ValidatorKeys, Member)>> = LazyLock::new(|| {
-    let keys = (0..7).map(|seed| ValidatorKeys::from_seed([seed; 32]));
+    let keys = (0..16).map(|seed| ValidatorKeys::from_seed([seed; 32]));
     keys.map(|keys| (keys.clone(), keys.member("localhost:1".into(), Stake(1)))).collect()
 });
 
@@ -64,7 +64,7 @@ impl Cast {
 
 /// The rules of release 0.1.0.
 pub fn first_rules() -> Parameters {
-    Parameters { max_link_age: None, fair_leaders: false, ..Parameters::default() }
+    Parameters { max_link_age: None, fair_leaders: false, timeless_commits: false, ..Parameters::default() }
 }
 
 /// Whether the message brings fetched vertices.

@@ -11,6 +11,7 @@ mod latency;
 mod leaders;
 mod limits;
 mod network;
+mod pace;
 #[cfg(feature = "planted-faults")]
 mod planted;
 mod progress;

@@ -124,6 +124,12 @@ impl Network {
         self.flush(node);
     }
 
+    pub fn expect_urgent(&mut self, node: usize) {
+        let now = self.now;
+        self.core(node).expect_urgent(now);
+        self.flush(node);
+    }
+
     pub fn crash(&mut self, node: usize) {
         self.nodes[node].core = None;
         self.nodes[node].disk.lose_unsynced();
@@ -202,7 +208,7 @@ impl Network {
         for (node, item) in self.promised.iter().filter(|(node, _)| self.nodes[*node].honest) {
             assert!(counts.contains_key(&(self.nodes[*node].index, item)), "{item:?} of node {node} was lost");
         }
-        assert!(self.log.is_sorted_by_key(|commit| commit.timestamp));
+        assert!(self.log.iter().filter_map(|commit| commit.timestamp).is_sorted());
     }
 
     pub fn commit_of(&self, item: &Bytes) -> Option<&Commit> {

@@ -10,7 +10,7 @@ use crate::{
     store::{EpochStorage, Key, Table, Write, WriteBatch},
 };
 use cuttlefish_consensus::{self as consensus, Consensus, LeaderTurns, Recipient, Stats, VertexSummary};
-use cuttlefish_crypto::{Committee, Epoch, PublicKey, Scheme, Timestamp, encoding::encoded_len};
+use cuttlefish_crypto::{Committee, Epoch, PublicKey, Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{
     rules::Rules,
     wire::{Answer, Response, Vertex},
@@ -20,8 +20,9 @@ use std::collections::{BTreeMap, BTreeSet};
 const DAG_ROUNDS_SHOWN: u64 = 24;
 /// Peers enter an epoch moments apart. Keeping their first messages saves waiting for a retry.
 const EARLY_BYTES_PER_PEER: usize = 64 << 10;
-/// A round signed with BLS costs many times more, so unhurried ones are spaced further apart.
-const BLS_BACKGROUND_SLOWDOWN: u32 = 3;
+/// An item waits through three rounds, and takes several times this many bytes. So rounds that are far apart give way to
+/// quicker ones well before the queue of unsettled items is full.
+const LIGHT_LOAD_BYTES_PER_ITEM: usize = 48;
 
 struct Running {
     committee: Committee,
@@ -77,9 +78,8 @@ impl Sequencer {
         let mut parameters = self.context.settings.consensus.clone();
         parameters.max_link_age = rules.max_link_age;
         parameters.fair_leaders = rules.fair_leaders;
-        if committee.scheme() == Scheme::Bls {
-            parameters.background_round *= BLS_BACKGROUND_SLOWDOWN;
-        }
+        parameters.timeless_commits = rules.timeless_commits;
+        parameters.light_load_bytes = self.context.settings.max_unsettled.saturating_mul(LIGHT_LOAD_BYTES_PER_ITEM);
         let storage = EpochStorage::new(self.context.store.clone(), committee.epoch());
         let mut consensus =
             Consensus::open(committee.clone(), self.context.signer.clone(), parameters, storage.clone(), now);
@@ -139,6 +139,11 @@ impl Core for Sequencer {
             }
             // The lock manager still holds an item that is turned away, and submits it again.
             Input::Submit { epoch, item, urgency } => _ = self.of_epoch(epoch).map(|it| it.submit(item, urgency, now)),
+            Input::ExpectUrgent { epoch } => {
+                if let Some(consensus) = self.of_epoch(epoch) {
+                    consensus.expect_urgent(now);
+                }
+            }
             Input::Demand { epoch, wanted } => _ = self.of_epoch(epoch).map(|it| it.set_demand(wanted, now)),
             Input::Peer { from, wire, epoch, message } => self.receive(from, wire, epoch, *message, now),
             Input::Link { peer, up } => {

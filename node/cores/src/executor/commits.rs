@@ -63,7 +63,7 @@ impl Executor {
     fn begin_commit(&mut self, commit: &Commit) -> CommitCursor {
         let progress = self.ledger.progress_mut();
         progress.next_commit += 1;
-        progress.time = progress.time.max(commit.timestamp);
+        progress.time = progress.time.max(commit.timestamp.unwrap_or_default());
         CommitCursor::default()
     }
 
@@ -91,7 +91,7 @@ impl Executor {
             self.ledger.staged.put(&UNFINISHED_COMMIT, &(), &cursor);
             self.unfinished_commit = Some(cursor);
         } else {
-            self.cut_if_due(commit.batches.is_empty());
+            self.cut_if_due(commit);
         }
     }
 

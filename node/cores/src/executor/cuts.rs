@@ -2,6 +2,7 @@
 
 use super::Executor;
 use crate::store::schema::{CHECKPOINTS, FACTS, Uncut};
+use cuttlefish_consensus::Commit;
 use cuttlefish_crypto::Roster;
 use cuttlefish_protocol::{
     Checkpoint, Fact,
@@ -23,13 +24,16 @@ impl Executor {
         }
     }
 
-    pub(super) fn cut_if_due(&mut self, commit_was_empty: bool) {
+    pub(super) fn cut_if_due(&mut self, commit: &Commit) {
         let progress = self.ledger.progress_mut();
         if progress.uncut.entries == 0 {
             return;
         }
-        progress.uncut.age += if commit_was_empty { EMPTY_COMMIT_AGE } else { 1 };
-        if progress.time.since(progress.last.timestamp) >= MIN_INTERVAL || progress.uncut.age >= MAX_AGE {
+        // The ledger's time is then from before the spell, and the next commit brings a fresh one.
+        let follows_idle_spell = commit.timestamp.is_none() && progress.uncut.age == 0;
+        progress.uncut.age += if commit.batches.is_empty() { EMPTY_COMMIT_AGE } else { 1 };
+        let is_time = !follows_idle_spell && progress.time.since(progress.last.timestamp) >= MIN_INTERVAL;
+        if is_time || progress.uncut.age >= MAX_AGE {
             self.cut(None);
         }
     }

@@ -23,6 +23,10 @@ pub enum Input {
         item: Bytes,
         urgency: Urgency,
     },
+    /// This validator has voted on an unlock or a shared-object transaction, and expects to submit it within a round trip.
+    ExpectUrgent {
+        epoch: Epoch,
+    },
     /// Whether a checkpoint is waiting for further commits to be cut.
     Demand {
         epoch: Epoch,

@@ -37,6 +37,24 @@ fn a_final_payment_is_submitted_once_and_checkpointed_within_a_second_of_settlin
 }
 
 #[test]
+fn a_checkpoint_after_an_idle_spell_is_not_dated_before_it() {
+    let mut net = TestNet::new();
+    for coin in net.coins::<4>(ALICE) {
+        let certificate = net.certify(HONEST, &net.transfer(&coin, ALICE, BOB));
+        let submitted = net.now;
+        net.order_at_once(&ALL, [Orderable::from(&certificate).0.encode().into()]);
+        let Answer::Checkpoints(all) = net.query(A, Query::Checkpoints { from: 1 }) else { panic!() };
+        assert!(all.last().unwrap().checkpoint.timestamp >= submitted);
+
+        // Copies settle nothing, and move the ledger's time on until a cut is due.
+        for _ in 0..2 {
+            net.order(&certificate);
+        }
+        net.pass(Duration::from_secs(60));
+    }
+}
+
+#[test]
 fn a_certificate_that_one_validator_holds_is_ordered_even_after_a_power_cut() {
     let mut net = TestNet::new();
     let [coin] = net.coins(ALICE);

@@ -224,14 +224,22 @@ impl TestNet {
 
     /// They go in one batch, if they fit.
     pub fn order_together(&mut self, through: usize, items: impl IntoIterator<Item = Vec<u8>>) {
-        let (epoch, now) = (self.committee.epoch(), self.clock(through));
-        if let Some(cores) = &mut self.validators[through].cores {
-            for item in items {
-                let submit = sequencer::Input::Submit { epoch, item: item.into(), urgency: Urgency::Urgent };
-                cores.handle(Message::Sequencer(submit), now);
+        self.order_at_once(&[through], items);
+    }
+
+    pub fn order_at_once(&mut self, submitters: &[usize], items: impl IntoIterator<Item = Vec<u8>>) {
+        let items = Vec::from_iter(items);
+        for &through in submitters {
+            let (epoch, now) = (self.committee.epoch(), self.clock(through));
+            if let Some(cores) = &mut self.validators[through].cores {
+                for item in &items {
+                    let submit =
+                        sequencer::Input::Submit { epoch, item: item.clone().into(), urgency: Urgency::Urgent };
+                    cores.handle(Message::Sequencer(submit), now);
+                }
             }
+            self.step(through, Role::Sequencer);
         }
-        self.step(through, Role::Sequencer);
         self.pass(Duration::from_secs(1));
     }
 
