@@ -1,8 +1,8 @@
 use crate::{Committees, ErrorCode, files};
-use cuttlefish_crypto::{PublicKey, Timestamp, Verifier};
+use cuttlefish_crypto::{PublicKey, Timestamp, Verifier, is_host_and_port};
 use cuttlefish_network::Options;
 use cuttlefish_protocol::{
-    Genesis, dialable,
+    Genesis,
     document::parse_toml,
     timeline::Timeline,
     wire::{MAX_FRAME_BYTES, WIRE_FORMAT},
@@ -185,8 +185,10 @@ impl Settings {
         }
         for (key, address) in settings.addresses.iter_mut().chain(&mut settings.seeds) {
             *address = address.trim().to_owned();
-            dialable::check(address)
-                .map_err(|cause| format!("the address {address:?} of validator {key:.8} {cause}"))?;
+            // No more than release 0.1.0 asked. One that cannot be dialled costs only that link.
+            if !is_host_and_port(address) {
+                return Err(format!("the address of validator {key:.8} is {address:?}, not of the form host:port"));
+            }
         }
         settings.gateway_url = settings.gateway_url.map(|url| url.trim().to_owned());
         Ok(settings)
@@ -266,6 +268,14 @@ pub(crate) mod tests {
     }
 
     #[test]
+    fn an_address_that_the_first_release_took_loads_though_nobody_could_dial_it() {
+        for address in ["0.0.0.0:9000", "host:0", "2001:db8::1", "10.1:9000", "a..b:1"] {
+            let loaded = load_with(&format!("format = 1\n[seeds]\n{} = \"{address}\"", "ab".repeat(32))).unwrap();
+            assert_eq!(loaded.seeds[&PublicKey([0xab; 32])], address);
+        }
+    }
+
+    #[test]
     fn a_mistake_is_named() {
         let no_port = format!("format = 1\n[addresses]\n{} = \"host\"", "ab".repeat(32));
         for (settings, cause) in [
@@ -273,7 +283,6 @@ pub(crate) mod tests {
             ("format = 2", "network format 2, and this build reads format 1"),
             ("format = 1\ndelay = \"2h\"", "the delay is over an hour"),
             (&no_port, "not of the form host:port"),
-            (&no_port.replace("host", "0.0.0.0:9000"), "to listen on, not to dial"),
         ] {
             let error = load_with(settings).unwrap_err();
             assert!(error.contains(SETTINGS_FILE) && error.contains(cause), "{error}");

@@ -145,7 +145,7 @@ impl Roster {
 }
 
 /// A rule of the ledger, since rosters in transactions pass through it.
-fn is_host_and_port(address: &str) -> bool {
+pub fn is_host_and_port(address: &str) -> bool {
     address.len() <= MAX_ADDRESS_BYTES
         && address.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte))
         && address.rsplit_once(':').is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok())

@@ -27,6 +27,7 @@ pub use weak_keys::KeyFlaw;
 #[doc(hidden)]
 pub use {
     ::serde,
+    committee::is_host_and_port,
     keys::verify_each,
     signature::{Payload, Signer},
 };

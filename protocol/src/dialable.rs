@@ -34,7 +34,7 @@ pub fn parse(address: &str) -> Result<Dialable, &'static str> {
     Ok(Dialable { host, port: port.ok_or("is not of the form host:port with a port from 1 to 65535")? })
 }
 
-/// The same for a file or a committee that may be older than this check, where an IPv6 address has worked without brackets.
+/// The same for a committee that may be older than this check, where an IPv6 address has worked without brackets.
 pub fn check(address: &str) -> Result<(), &'static str> {
     match address.rsplit_once(':') {
         Some((host, port)) if host.parse::<Ipv6Addr>().is_ok() => parse(&format!("[{host}]:{port}")).map(drop),

@@ -2,7 +2,8 @@
 
 use crate::{ConfigError, files};
 use cuttlefish_cores::{Peer, Settings, byzantine::Behaviour};
-use cuttlefish_protocol::{dialable, document::printable};
+use cuttlefish_crypto::is_host_and_port;
+use cuttlefish_protocol::document::printable;
 use serde::{Deserialize, Serialize};
 use std::{
     net::SocketAddr,
@@ -153,10 +154,11 @@ impl Config {
         within("testing.loss", self.testing.loss, 0.0..=1.0)?;
         within("delay", self.delay, Duration::ZERO..=Duration::from_secs(60))?;
         within("report_fault_for", self.report_fault_for, Duration::ZERO..=Duration::from_secs(3600))?;
-        for Peer { address, .. } in self.seeds.iter().chain(&self.addresses) {
-            dialable::check(address).map_err(|cause| format!("the address \"{}\" {cause}", printable(address)))?;
+        // No more than release 0.1.0 asked. One that cannot be dialled costs only that link.
+        match self.seeds.iter().chain(&self.addresses).find(|peer| !is_host_and_port(&peer.address)) {
+            Some(peer) => Err(format!("the address \"{}\" is not of the form host:port", printable(&peer.address))),
+            None => Ok(()),
         }
-        Ok(())
     }
 
     pub fn settings(&self) -> Settings {

@@ -40,6 +40,14 @@ fn every_setting_survives_saving() {
 }
 
 #[test]
+fn an_address_that_the_first_release_took_is_read_and_saved_though_nobody_could_dial_it() {
+    for address in ["0.0.0.0:9000", "host:0", "2001:db8::1", "10.1:9000", "a..b:1"] {
+        let config = read(format!("{LEAST}[[seeds]]\nkey = \"{}\"\naddress = \"{address}\"\n", PublicKey([7; 32])));
+        assert_eq!(read(config.unwrap().to_toml().unwrap()).unwrap().seeds[0].address, address);
+    }
+}
+
+#[test]
 fn paths_are_taken_from_the_files_folder() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("node.toml");
