@@ -99,6 +99,37 @@ fn wire() {
 }
 
 #[test]
+fn names_and_activity() {
+    use cuttlefish_protocol::wire::{Activity, ActivityItem, Named};
+    let queries = [
+        ("names", Query::Names(vec![Address([1; 32]), Address([2; 32])])),
+        ("activity", Query::Activity { account: Address([3; 32]), before: (4, 5), limit: 6 }),
+    ];
+    let kinds = [Named::Object, Named::Transaction, Named::Unlock, Named::Event, Named::Key];
+    let item = ActivityItem {
+        place: (3, 2),
+        timestamp: cuttlefish_crypto::Timestamp(7),
+        action: Action::User(payment()),
+        effects: effects(),
+    };
+    let answers = [
+        Answer::Names(kinds.into_iter().map(Some).chain([None]).collect()),
+        Answer::Activity(Activity { items: vec![item], floor: (1, u64::MAX), keeps_older: true }),
+    ];
+
+    let mut listing = String::new();
+    for ((name, query), answer) in queries.into_iter().zip(answers) {
+        assert_eq!(query.since(), 2);
+        assert_eq!(
+            (decode(&encode(&query)).ok(), decode(&encode(&answer)).ok()),
+            (Some(query.clone()), Some(answer.clone()))
+        );
+        listing += &format!("{name}\n{}\n{}\n", hex::encode(encode(&query)), hex::encode(encode(&answer)));
+    }
+    insta::assert_snapshot!(listing);
+}
+
+#[test]
 fn genesis_file() {
     insta::assert_snapshot!(genesis().to_toml().unwrap());
 }
