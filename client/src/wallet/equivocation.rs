@@ -31,7 +31,7 @@ impl Session<'_> {
         // A coin pays for itself, so that nothing else is locked with it.
         let pays = Purse::native(payer).amount_in(&object) > Some(first.transaction.budget);
         let (named, owned) = first.inputs.iter().cloned().partition(|input| input.id == id || input.coin().is_none());
-        let holdings = Holdings { named, parents: Vec::new(), owned: if pays { Vec::new() } else { owned } };
+        let holdings = Holdings { named, owned: if pays { Vec::new() } else { owned }, ..Holdings::default() };
         let mut sign = |nonce| {
             intent.nonce = nonce;
             let plan = intent.schedule(&holdings, self.terms(VALID_EPOCHS))?.into_one()?;

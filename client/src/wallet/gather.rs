@@ -50,14 +50,30 @@ impl Session<'_> {
             Err(_) => return planned,
         };
         holdings.parents = self.parents_of(&inputs).await?;
-        if holdings.parents.is_empty() { planned } else { plan(intent, &holdings, terms) }
+        holdings.named_parents = self.named_parents(&inputs, &holdings);
+        if holdings.parents.is_empty() && holdings.named_parents.is_empty() {
+            planned
+        } else {
+            plan(intent, &holdings, terms)
+        }
+    }
+
+    /// The named objects that the coins among `inputs` lean on.
+    fn named_parents(&self, inputs: &[Object], holdings: &Holdings) -> BTreeSet<ObjectId> {
+        let named: BTreeSet<_> = holdings.named.iter().map(|object| object.id).collect();
+        if named.is_empty() {
+            return named;
+        }
+        let coins = inputs.iter().map(|input| input.id).filter(|id| !named.contains(id));
+        let authority = self.keyring.means.authority(&[inputs, &holdings.parents].concat(), None, self.date());
+        &authority.with_parents(coins) & &named
     }
 
     /// All but the parents.
     pub async fn read_holdings(&self, intent: &Intent) -> Result<Holdings, WalletError> {
         let holders = intent.purses().into_iter().map(|purse| purse.holder).collect();
         let (named, owned) = try_join(self.existing(&intent.objects), self.coins_of(holders)).await?;
-        Ok(Holdings { named, parents: Vec::new(), owned })
+        Ok(Holdings { named, owned, ..Holdings::default() })
     }
 
     /// For transactions that are valid for this many more epochs.

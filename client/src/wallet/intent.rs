@@ -128,7 +128,9 @@ impl Intent {
     /// What `plan` pays by [`pay_all`](Self::pay_all).
     pub(super) fn swept_by(&self, plan: &Plan, trial: &Execution) -> Option<Amount> {
         self.sweep?.to?;
-        let Command::Transfer { object: Argument::Input(position), .. } = plan.transaction.commands.last()? else {
+        // Only the deletion of emptied coins comes after it.
+        let last = plan.transaction.commands.iter().rfind(|command| !matches!(command, Command::Delete { .. }))?;
+        let Command::Transfer { object: Argument::Input(position), .. } = last else {
             return None;
         };
         let id = plan.inputs.get(usize::from(*position))?.id;

@@ -33,15 +33,19 @@ impl Reservations {
         owned.sort_by_cached_key(|coin| reserved.turns.get(&coin.reference()).copied());
         let free = owned.partition_point(|coin| !reserved.turns.contains_key(&coin.reference()));
         // A sweep takes every coin, whoever else has it.
-        let mut reused = if intent.sweep.is_some() { owned.len() } else { 0 };
+        let mut reused = if intent.sweep.is_some() { owned.len() - free } else { 0 };
         let plan = loop {
             let some = Holdings { owned: owned.iter().take(free + reused).cloned().collect(), ..holdings.clone() };
-            match intent.schedule(&some, terms).and_then(|schedule| schedule.into_one()) {
-                Err(error) if error.code() == ErrorCode::InsufficientFunds && free + reused < owned.len() => {
-                    reused = (2 * reused).max(1)
-                }
-                plan => break plan?,
+            let planned = intent.schedule(&some, terms).and_then(|schedule| schedule.into_one());
+            let needs_more = match &planned {
+                // A coin that is given away would arrive short of the fee.
+                Ok(plan) => intent.objects.contains(&plan.transaction.gas_coin().id),
+                Err(error) => error.code() == ErrorCode::InsufficientFunds,
+            };
+            if !needs_more || free + reused == owned.len() {
+                break planned?;
             }
+            reused = (2 * reused).clamp(1, owned.len() - free);
         };
         plan.transaction.owned_inputs().for_each(|key| reserved.add(*key));
         Ok(plan)

@@ -1,7 +1,7 @@
 //! The coins of one purse, as the planner sees them.
 
 use crate::wallet::{Intent, Purse, WalletError};
-use cuttlefish_protocol::{Amount, Contents, Object, execution::Execution};
+use cuttlefish_protocol::{Amount, Contents, Object, ObjectId, execution::Execution};
 use std::{cmp::Reverse, collections::BTreeSet};
 
 /// The objects that an intent can draw on.
@@ -11,6 +11,8 @@ pub(in crate::wallet) struct Holdings {
     pub named: Vec<Object>,
     /// Those that must come along, for the others to open.
     pub parents: Vec<Object>,
+    /// Those of `named` that coins need in order to open, so that a merge brings them along too.
+    pub named_parents: BTreeSet<ObjectId>,
     /// The coins of the payer, and of the accounts that it withdraws from.
     pub owned: Vec<Object>,
 }
@@ -60,6 +62,11 @@ impl Holdings {
     /// The inputs that every transaction for the intent has.
     pub(super) fn fixed(&self) -> impl Iterator<Item = &Object> {
         self.named.iter().chain(&self.parents)
+    }
+
+    /// The inputs that a merge has, beside its coins.
+    pub(super) fn openers(&self) -> impl Iterator<Item = &Object> {
+        self.named.iter().filter(|named| self.named_parents.contains(&named.id)).chain(&self.parents)
     }
 
     /// The named objects and a coin from each purse, which have all the owners that a plan's inputs can have.

@@ -58,10 +58,6 @@ impl Plan {
 }
 
 impl Schedule {
-    pub fn fees(&self) -> Amount {
-        total(self.merges.iter().chain([&self.last]).map(|plan| plan.transaction.budget))
-    }
-
     /// For a transaction that others will sign or send, which no merge can go before.
     pub fn into_one(self) -> Result<Plan, WalletError> {
         let Some(merge) = self.merges.first() else { return Ok(self.last) };
@@ -89,12 +85,15 @@ impl Intent {
         Draft::imagined(self, holdings.fixed(), terms).fee().unwrap_or_default()
     }
 
-    /// All its fees, if the payer had one large coin.
+    /// The least that its fees could be, if the payer had one large coin. A poor payer does without margin and tidying.
     fn least_fees(&self, holdings: &Holdings, terms: Terms) -> Result<Amount, WalletError> {
         let (fees, mut rich) = (Purse::native(self.payer), holdings.clone());
         rich.owned.retain(|coin| fees.amount_in(coin).is_none());
         rich.owned.push(imaginary_coin(fees, Amount(u64::MAX)));
-        Ok(Planner { holdings: rich, terms, reach: Reach::Every, merges: Vec::new() }.finish(self)?.fees())
+        let mut planner = Planner { holdings: rich, terms, reach: Reach::Every, merges: Vec::new() };
+        let (_, _, trial) = planner.draft(self)?;
+        let merges = planner.merges.iter().map(|merge| merge.transaction.budget);
+        Ok(total(merges.chain([self.budget.unwrap_or(trial.effects.fee)])))
     }
 }
 
@@ -141,6 +140,19 @@ impl Planner {
     }
 
     fn plan(&mut self, intent: &Intent) -> Result<(Plan, Execution), WalletError> {
+        let (draft, plan, trial) = self.draft(intent)?;
+        let keeps_budget = intent.budget.is_some() || plan.transaction.has_shared_inputs();
+        if trial.effects.status == Status::Success
+            && let Some(tidy) = draft.tidied(plan.transaction.digest(), &trial.written, keeps_budget)
+        {
+            let trial = tidy.trial()?;
+            return Ok((tidy, trial));
+        }
+        Ok((plan, trial))
+    }
+
+    /// Adds the merges that the intent needs, and gives its own transaction, which deletes no emptied coin yet.
+    fn draft(&mut self, intent: &Intent) -> Result<(Draft, Plan, Execution), WalletError> {
         let imagined = Draft::imagined(intent, self.holdings.fixed(), self.terms);
         let (mut fee, room) = (imagined.fee()?, room_in(&imagined.data));
         let (at_first, mut means) = (self.holdings.stock(Purse::native(intent.payer)), Means::default());
@@ -167,14 +179,7 @@ impl Planner {
                 Status::Aborted { cause, .. } if !intent.send_if_aborting => {
                     return Err(WalletError::WouldAbort(cause));
                 }
-                Status::Aborted { .. } => return Ok((plan, trial)),
-                Status::Success => {
-                    let keeps_budget = intent.budget.is_some() || plan.transaction.has_shared_inputs();
-                    return match draft.tidied(plan.transaction.digest(), &trial.written, keeps_budget) {
-                        Some(tidy) => Ok(tidy.trial().map(|trial| (tidy, trial))?),
-                        None => Ok((plan, trial)),
-                    };
-                }
+                Status::Aborted { .. } | Status::Success => return Ok((draft, plan, trial)),
             }
         }
     }
@@ -250,19 +255,27 @@ impl Planner {
     }
 
     fn step_fee(&self, intent: &Intent) -> Result<Amount, Invalid> {
-        if self.holdings.parents.is_empty() {
+        if self.holdings.openers().next().is_none() {
             return Ok(Amount(STEP_FEE));
         }
-        Draft::imagined(&Intent::new(intent.payer), self.holdings.parents.iter(), self.terms).fee()
+        Draft::imagined(&Intent::new(intent.payer), self.holdings.openers(), self.terms).fee()
     }
 
     /// Adds a transaction that makes one coin of the largest `count`, and whatever that one needs first.
     fn merge(&mut self, intent: &Intent, purse: Purse, count: usize) -> Result<(), WalletError> {
         let sweep = Some(Sweep { purse, to: None, most: count });
         let merge = Intent { nonce: intent.nonce, sweep, ..Intent::new(intent.payer) };
-        let named = std::mem::take(&mut self.holdings.named);
+        let openers = self.holdings.named.iter().filter(|named| self.holdings.named_parents.contains(&named.id));
+        let openers = openers.cloned().collect();
+        let mut named = std::mem::replace(&mut self.holdings.named, openers);
         self.holdings.owned.retain(|coin| named.iter().all(|named| named.id != coin.id));
         let (plan, trial) = self.plan(&merge)?;
+        // The merges that this one needs have moved the openers on.
+        for opener in &self.holdings.named {
+            for object in named.iter_mut().filter(|object| object.id == opener.id) {
+                *object = opener.clone();
+            }
+        }
         self.holdings.named = named;
         self.holdings.apply(&trial);
         self.merges.push(plan);

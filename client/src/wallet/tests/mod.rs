@@ -69,7 +69,9 @@ fn regulated(n: u8, holder: Address, amount: u64, blocked: bool) -> Object {
 }
 
 fn plan(intent: &Intent, named: &[Object], owned: &[Object]) -> Result<Plan, WalletError> {
-    intent.schedule(&Holdings { named: named.to_vec(), parents: Vec::new(), owned: owned.to_vec() }, TERMS)?.into_one()
+    intent
+        .schedule(&Holdings { named: named.to_vec(), owned: owned.to_vec(), ..Holdings::default() }, TERMS)?
+        .into_one()
 }
 
 /// As a validator would judge it.

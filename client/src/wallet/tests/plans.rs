@@ -62,6 +62,61 @@ fn a_coin_that_is_given_away_pays_the_fee_only_if_no_other_can() {
 }
 
 #[test]
+fn a_coin_that_is_given_away_does_not_pay_the_fee_because_the_others_are_reserved() {
+    let (reservations, owned) = (Reservations::default(), coins(&[100, 100]));
+    let holdings = Holdings { owned: owned.clone(), ..Holdings::default() };
+    assert_eq!(inputs(&reservations.plan(&paying(5), &holdings, TERMS).unwrap()), [2]);
+
+    let gift = Intent::new(account(1)).transfer(id(1), account(2));
+    let planned = reservations.plan(&gift, &Holdings { named: owned[..1].into(), ..holdings }, TERMS).unwrap();
+
+    assert_eq!(planned.transaction.gas_coin().id, id(2));
+}
+
+#[test]
+fn a_refusal_names_the_least_that_would_do_and_no_margin() {
+    let shared = [object(9, Owner::Shared { initial: Version(1) }, Contents::Counter(0))];
+    let increment = Intent::new(account(1)).on(id(9), |counter| Command::Increment { counter });
+    let tokens = Purse { holder: account(1), currency: Some(id(200)) };
+    let emptying = Intent::new(account(1)).pay(tokens, account(2), Amount(30));
+    for (intent, named) in [(increment, &shared[..]), (emptying, &[])] {
+        let with = |gas| plan(&intent, named, &[coin(1, account(1), gas), regulated(2, account(1), 30, false)]);
+        let Err(WalletError::InsufficientFunds { needed: Amount(needed), .. }) = with(1) else { panic!("it can pay") };
+
+        assert!(with(needed).is_ok());
+        assert!(with(needed - 1).is_err(), "{needed} is said to be needed, and less will do");
+    }
+}
+
+#[test]
+fn what_paying_all_came_to_is_known_when_an_emptied_coin_is_deleted_too() {
+    let tokens = Purse { holder: account(1), currency: Some(id(200)) };
+    let intent =
+        Intent::new(account(1)).pay(tokens, account(2), Amount(30)).pay_all(Purse::native(account(1)), account(2));
+    let planned = plan(&intent, &[], &[coin(1, account(1), 100), regulated(2, account(1), 30, false)]).unwrap();
+    let trial = planned.trial().unwrap();
+
+    assert_eq!(intent.swept_by(&planned, &trial), Some(Amount(100 - trial.effects.fee.0)));
+}
+
+#[tokio::test]
+async fn the_small_coins_of_an_object_are_merged_whether_or_not_the_intent_names_that_object() {
+    for is_named in [false, true] {
+        let (ledger, child) = (ledger::Ledger::with_coins(&[]), Address::of_parent(id(99)));
+        let objects = (1..=20).map(|n| coin(n, child, 20)).chain([data(99, account(1))]);
+        ledger.state.lock().objects.extend(objects.map(|object| (object.id, object)));
+        let mut intent = Intent::new(child).pay(Purse::native(child), account(2), Amount(200));
+        if is_named {
+            intent.object(id(99));
+        }
+
+        ledger.spender(&Default::default()).run(&intent).await.unwrap();
+
+        assert_eq!(ledger.balance(account(2)), 200);
+    }
+}
+
+#[test]
 fn blocked_coins_are_not_spent_and_emptied_ones_are_deleted() {
     let owned = [coin(1, account(1), 100), regulated(2, account(1), 30, false), regulated(3, account(1), 500, true)];
     let pay = |amount| {
