@@ -11,7 +11,7 @@ use cuttlefish_client::{
     wallet::{InFlight, Spender, Wallet},
 };
 use cuttlefish_crypto::ChainId;
-use cuttlefish_protocol::{Address, Amount, Contents, Object, limits::MAX_UNLOCK_KEYS};
+use cuttlefish_protocol::{Address, Amount, Contents, Object, TxDigest, limits::MAX_UNLOCK_KEYS};
 use futures_util::{StreamExt, TryStreamExt, future::try_join_all, stream};
 use std::{cmp::Reverse, collections::HashMap, path::Path, sync::Arc};
 
@@ -67,16 +67,21 @@ async fn recover_file(
 /// On success the accounts are empty for good. `spender` is the funder's, and journals in `wallet`.
 pub(crate) async fn recover(spender: &Spender, wallet: Option<&Wallet>, keys: &Keys) -> Result<Amount, BenchError> {
     let (client, treasurer) = (spender.client(), keys.treasurer().owner);
-    let is_being_funded = |wallet: &Wallet| -> Result<bool, BenchError> {
+    let is_being_funded = |finished: &[TxDigest]| -> Result<Option<bool>, BenchError> {
+        let Some(wallet) = wallet else { return Ok(None) };
         let pays = |entry: &InFlight| entry.payments().iter().any(|(to, _)| *to == treasurer);
-        Ok(wallet.in_flight_of(client.chain(), keys.funder)?.iter().any(pays))
+        let entries = wallet.in_flight_of(client.chain(), keys.funder)?;
+        Ok(Some(entries.iter().any(|entry| pays(entry) && !finished.contains(&entry.digest()))))
     };
-    if wallet.map_or(Ok(true), is_being_funded)? {
-        spender.resume(keys.funder).await.map_err(|error| BenchError::Payment(Arc::new(error)))?;
+    let mut finished = Vec::new();
+    if is_being_funded(&finished)?.unwrap_or(true) {
+        // The funder's own payments may be among them, so they stay in the journal for a command that reports them.
+        let unreported = spender.resume_unreported(keys.funder).await;
+        finished = unreported.map_err(|error| BenchError::Payment(Arc::new(error)))?.transactions().to_vec();
     }
     let parties = keys.parties().map(|party| (party.owner, Arc::new(party))).collect();
     let amount = Salvage { client, parties, treasurer }.send_all_to(keys.funder).await?;
-    if wallet.map_or(Ok(false), is_being_funded)? { Err(BenchError::StillFunding) } else { Ok(amount) }
+    if is_being_funded(&finished)?.unwrap_or(false) { Err(BenchError::StillFunding) } else { Ok(amount) }
 }
 
 struct Salvage<'a> {

@@ -29,26 +29,24 @@ pub struct Report {
     failure: Option<ErrorCode>,
     /// For people, a failure that the text does not tell of.
     error: Option<String>,
-    _settles: Settles,
+    settles: Settles,
 }
 
 /// Tells the wallet, when the report is done with, that the transactions in it have been reported.
 /// Until then a kill leaves them in the journal, and the same command again gives the same result.
-struct Settles(Option<Unreported>);
+struct Settles(Vec<Unreported>);
 
 impl Drop for Settles {
     fn drop(&mut self) {
-        if let Some(unreported) = self.0.take()
-            && STDOUT_FAULT.get().is_none()
-        {
-            unreported.reported();
+        if STDOUT_FAULT.get().is_none() {
+            self.0.drain(..).for_each(Unreported::reported);
         }
     }
 }
 
 impl Report {
     pub fn new(json: Value, text: impl Into<String>) -> Self {
-        Self { json, text: text.into(), failure: None, error: None, _settles: Settles(None) }
+        Self { json, text: text.into(), failure: None, error: None, settles: Settles(Vec::new()) }
     }
 
     /// Adds a key to the JSON object.
@@ -73,8 +71,9 @@ impl Report {
         Self { error: Some(message), ..report.failing(code) }
     }
 
-    pub fn settling(self, unreported: Unreported) -> Self {
-        Self { _settles: Settles(Some(unreported)), ..self }
+    pub fn settling(mut self, unreported: Unreported) -> Self {
+        self.settles.0.push(unreported);
+        self
     }
 
     /// Adds to the text for people.

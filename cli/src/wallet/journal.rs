@@ -67,17 +67,22 @@ pub fn pending(context: &Context) -> Result<Report> {
 
 pub async fn resume(context: &Context) -> Result<Report> {
     let Journals { entries, mut faults } = Journals::read(context)?;
-    let mut recovered = Vec::new();
+    // First, because it may need a turn with an account that is then held until the report is out.
+    let benchmarks = recover_benchmarks(context).await?;
+    faults.extend(benchmarks.faults.into_iter().map(anyhow::Error::from));
+    let (mut recovered, mut unreported) = (Vec::new(), Vec::new());
     for (payer, _) in entries {
         let desk = Desk::open(context, Book::default(), keyring(context, &[payer], &[])?).await?;
-        if let Err(error) = desk.spender.resume(payer).await {
-            faults.push(error.into());
+        match desk.spender.resume_unreported(payer).await {
+            // It keeps the account's turn, so it is held only if there is something to report.
+            Ok(finished) if finished.transactions().is_empty() => {}
+            Ok(finished) => unreported.push(finished),
+            Err(error) => faults.push(error.into()),
         }
         recovered.extend(desk.recovered());
     }
-    let benchmarks = recover_benchmarks(context).await?;
-    faults.extend(benchmarks.faults.into_iter().map(anyhow::Error::from));
     let left = Journals::read(context)?.entries.into_iter().flat_map(|(_, entries)| entries);
+    let has_run = |entry: &InFlight| unreported.iter().any(|it| it.transactions().contains(&entry.digest()));
     let line = |entry: InFlight| {
         let (digest, last_epoch) = (entry.digest(), entry.signed.transaction.last_epoch);
         if entry.in_doubt {
@@ -87,7 +92,7 @@ pub async fn resume(context: &Context) -> Result<Report> {
             format!("transaction {digest} was refused, and could still run until epoch {last_epoch} ends")
         }
     };
-    let mut lines: Vec<_> = left.filter(|entry| entry.given_up).map(line).collect();
+    let mut lines: Vec<_> = left.filter(|entry| entry.given_up && !has_run(entry)).map(line).collect();
     let (book, mut returned) = (Book::open(context)?, Vec::new());
     for (funder, amount) in benchmarks.returned {
         lines.push(format!("returned {amount} from a benchmark to {}", book.name(funder)));
@@ -96,11 +101,8 @@ pub async fn resume(context: &Context) -> Result<Report> {
     if recovered.is_empty() && lines.is_empty() && faults.is_empty() {
         lines.push("there was nothing to finish or release".into());
     }
-    Ok(with_faults(
-        Report::new(json!({"recovered": recovered, "returned": returned}), lines.join("\n")),
-        faults,
-        context,
-    ))
+    let report = Report::new(json!({"recovered": recovered, "returned": returned}), lines.join("\n"));
+    Ok(with_faults(unreported.into_iter().fold(report, Report::settling), faults, context))
 }
 
 async fn recover_benchmarks(context: &Context) -> Result<Recovered> {

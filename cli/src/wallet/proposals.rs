@@ -117,9 +117,11 @@ impl Submit {
         let keyring = keyring(context, party.as_slice(), &self.proof)?;
         let desk = Desk::open(context, book, keyring).await?.unlocking(!self.no_unlock);
         let name = party.map_or("ACCOUNT".into(), |party| desk.book.name(party));
-        match desk.spender.submit(&proposal, party).await {
-            Ok(Submitted::Transaction(done)) => Ok(reports::done(&desk, &done, "the transaction ran")),
-            Ok(Submitted::Unlock(freed)) => Ok(reports::freed(&desk, &freed)),
+        match desk.spender.submit_unreported(&proposal, party).await {
+            Ok((Submitted::Transaction(done), unreported)) => {
+                Ok(reports::done(&desk, &done, "the transaction ran").settling(unreported))
+            }
+            Ok((Submitted::Unlock(freed), unreported)) => Ok(reports::freed(&desk, &freed).settling(unreported)),
             Err(WalletError::Unauthorized(object)) => {
                 let stuck = Stuck::on_file(context, &desk.book, &proposal, &self.file);
                 Err(failure(ErrorCode::Refused, stuck.refusal(&object)))

@@ -75,7 +75,7 @@ impl Unlock {
             return reports::written(context, &desk.book, &proposal, path);
         }
         let standing = if self.auto { Standing::ThirdParty } else { Standing::Party };
-        match desk.spender.unlock(&self.ids, payer, standing).await {
+        match desk.spender.unlock_unreported(&self.ids, payer, standing).await {
             Err(ref error @ WalletError::Unauthorized(ref object)) if !self.auto && self.ids.contains(&object.id) => {
                 let (id, owner) = (object.id, object.holder().map(|holder| desk.book.name(holder)).unwrap_or_default());
                 let auto = context.command(format_args!("unlock {id} --from {} --auto", desk.book.name(payer)));
@@ -85,7 +85,8 @@ impl Unlock {
                 );
                 Err(failure(error.code(), message))
             }
-            freed => Ok(reports::freed(&desk, &freed?)),
+            Err(error) => Err(error.into()),
+            Ok((freed, unreported)) => Ok(reports::freed(&desk, &freed).settling(unreported)),
         }
     }
 }

@@ -65,6 +65,8 @@ fn a_result_that_could_not_be_printed_is_given_again() {
     let lost = net.command("pay --from alice --to payee --amount 5").stdout(full).output().unwrap();
 
     assert_eq!(lost.status.code(), Some(1));
+    let full = fs::OpenOptions::new().write(true).open("/dev/full").unwrap();
+    assert_eq!(net.command("--json wallet resume").stdout(full).output().unwrap().status.code(), Some(1));
     assert_eq!(net.pay("alice", "payee", 5)["repeated"], true);
     assert_eq!(net.balance("payee"), 6);
 }

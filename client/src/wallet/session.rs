@@ -3,7 +3,7 @@
 //! A transaction is journalled before it is sent. Another is built for the same intent only after [`Fate::Dead`].
 
 use super::{
-    Done, InFlight, Intent, Keyring, Notice, Plan, Proposal, Spender, Submitted, WalletError,
+    Done, InFlight, Intent, Keyring, Notice, Plan, Proposal, Spender, Submitted, Unreported, WalletError,
     fate::{Effort, Fate},
     journal::{Journal, Orders, Purpose},
     planner::Schedule,
@@ -185,13 +185,9 @@ impl<'a> Session<'a> {
     }
 
     /// A call that fails reports nothing of earlier transactions, so the next one is to tell of them again.
-    pub fn end_with<T>(mut self, outcome: Result<T, WalletError>) -> Result<T, WalletError> {
-        if outcome.is_ok() {
-            self.journal.forget_reported();
-        } else {
-            self.journal.tidy();
-        }
-        outcome
+    pub fn end_with<T>(mut self, outcome: Result<T, WalletError>) -> Result<(T, Unreported), WalletError> {
+        self.journal.tidy();
+        Ok((outcome?, Unreported(self.journal)))
     }
 
     pub fn sign(&self, plan: Plan, purpose: Purpose) -> Result<InFlight, WalletError> {

@@ -42,12 +42,22 @@ pub struct Done {
 /// If it is dropped instead, the same intent gets the same result again.
 #[doc(hidden)]
 #[must_use]
-pub struct Unreported(Journal);
+pub struct Unreported(pub(super) Journal);
 
 impl Unreported {
     pub fn reported(mut self) {
         self.0.forget_reported();
     }
+
+    pub fn transactions(&self) -> &[TxDigest] {
+        self.0.unreported()
+    }
+}
+
+/// For a caller to whom returning is reporting.
+pub(super) fn reported<T>((result, unreported): (T, Unreported)) -> T {
+    unreported.reported();
+    result
 }
 
 /// How an unlock ended.
@@ -181,25 +191,26 @@ impl Spender {
     /// After an error, the same intent takes up the same transaction. After success it is a new order, unless it has
     /// a [key](Intent::key). A program that can die between this call and its own record of it needs the key.
     pub async fn run(&self, intent: &Intent) -> Result<Done, WalletError> {
-        let (done, unreported) = self.run_unreported(intent).await?;
-        unreported.reported();
-        Ok(done)
+        self.run_unreported(intent).await.map(reported)
     }
 
     #[doc(hidden)]
     pub async fn run_unreported(&self, intent: &Intent) -> Result<(Done, Unreported), WalletError> {
         let mut session = Session::of(self, intent.payer).await?;
         let done = session.run(intent).await;
-        session.journal.tidy();
-        Ok((done?, Unreported(session.journal)))
+        session.end_with(done)
     }
 
     /// Finishes or releases what `payer` has in flight. What it cannot settle stays, and is told of.
     pub async fn resume(&self, payer: Address) -> Result<(), WalletError> {
+        self.resume_unreported(payer).await.map(Unreported::reported)
+    }
+
+    #[doc(hidden)]
+    pub async fn resume_unreported(&self, payer: Address) -> Result<Unreported, WalletError> {
         let mut session = Session::of(self, payer).await?;
         session.recover_where(|_| true).await?;
-        session.journal.forget_reported();
-        Ok(())
+        Ok(Unreported(session.journal))
     }
 
     /// Takes a transaction out of `payer`'s journal, and says whether it was there.
@@ -222,6 +233,15 @@ impl Spender {
 
     /// Sends a proposal that has its signatures. After a conflict `party` unlocks it, and pays for that.
     pub async fn submit(&self, proposal: &Proposal, party: Option<Address>) -> Result<Submitted, WalletError> {
+        self.submit_unreported(proposal, party).await.map(reported)
+    }
+
+    #[doc(hidden)]
+    pub async fn submit_unreported(
+        &self,
+        proposal: &Proposal,
+        party: Option<Address>,
+    ) -> Result<(Submitted, Unreported), WalletError> {
         let mut session = match party {
             Some(party) => Session::of(self, party).await?,
             None => Session::new(self),
@@ -232,6 +252,16 @@ impl Spender {
 
     /// Frees the present versions of these objects.
     pub async fn unlock(&self, ids: &[ObjectId], payer: Address, standing: Standing) -> Result<Freed, WalletError> {
+        self.unlock_unreported(ids, payer, standing).await.map(reported)
+    }
+
+    #[doc(hidden)]
+    pub async fn unlock_unreported(
+        &self,
+        ids: &[ObjectId],
+        payer: Address,
+        standing: Standing,
+    ) -> Result<(Freed, Unreported), WalletError> {
         let mut session = Session::of(self, payer).await?;
         let freed = session.free(ids, payer, standing).await;
         session.end_with(freed)

@@ -49,8 +49,9 @@ impl PaymentFile {
         let mut list = PaymentList::new(key.clone().unwrap_or(derived), rows);
         list.is_key_derived = key.is_none();
         list.amends = amends;
-        let results = job.desk.spender.pay_list(from, job.intent().payer, &list).await;
-        Ok(self.report(job, &list, results.map_err(|error| self.explained(error, job, key.is_some()))?))
+        let paid = job.desk.spender.pay_list_unreported(from, job.intent().payer, &list).await;
+        let (results, unreported) = paid.map_err(|error| self.explained(error, job, key.is_some()))?;
+        Ok(self.report(job, &list, results).settling(unreported))
     }
 
     async fn resolve(&self, job: &Job<'_>) -> Result<Vec<(Address, Amount)>> {

@@ -188,6 +188,10 @@ impl Journal {
         self.unreported.push(transaction);
     }
 
+    pub fn unreported(&self) -> &[TxDigest] {
+        &self.unreported
+    }
+
     /// A failure here only makes the next use report those transactions again.
     pub fn forget_reported(&mut self) {
         for transaction in std::mem::take(&mut self.unreported) {

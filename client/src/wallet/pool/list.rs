@@ -7,10 +7,11 @@ use super::{
     worker::{MAX_PAYMENTS, Worker},
 };
 use crate::wallet::{
-    Purse, Spender, WalletError,
+    Purse, Spender, Unreported, WalletError,
     journal::{Claim, List, Orders},
     planner::{Holdings, Terms, total},
     session::{Session, VALID_EPOCHS},
+    spender::reported,
 };
 use cuttlefish_crypto::Digest;
 use cuttlefish_protocol::{Address, Amount};
@@ -88,6 +89,16 @@ impl Spender {
         payer: Address,
         list: &PaymentList,
     ) -> Result<Vec<PaymentResult>, WalletError> {
+        self.pay_list_unreported(from, payer, list).await.map(reported)
+    }
+
+    #[doc(hidden)]
+    pub async fn pay_list_unreported(
+        &self,
+        from: Purse,
+        payer: Address,
+        list: &PaymentList,
+    ) -> Result<(Vec<PaymentResult>, Unreported), WalletError> {
         let source = Source { from, payer };
         let session = Session::of(self, payer).await?;
         let (claim, mut record) = session.with_orders(|orders| list.identify(source, orders)).await?;
@@ -118,8 +129,7 @@ impl Spender {
         if let Err(error) = session.with_orders(|orders| Ok(orders.record_list(&record)?)).await {
             tracing::warn!(%error, "cannot note that the list is finished");
         }
-        session.journal.forget_reported();
-        Ok(results)
+        session.end_with(Ok(results))
     }
 }
 

@@ -146,6 +146,19 @@ async fn a_crash_at_any_write_and_the_same_order_again_pay_once() {
 }
 
 #[tokio::test]
+async fn a_payment_that_resume_finished_and_never_reported_is_not_made_again() {
+    let (ledger, disk) = (Ledger::with_coins(&[1000]), Arc::default());
+    let (first, _) = ledger.spender(&disk).run_unreported(&paying(5)).await.unwrap();
+
+    let unreported = ledger.spender(&disk).resume_unreported(account(1)).await.unwrap();
+    assert_eq!(unreported.transactions(), [first.effects.transaction]);
+    drop(unreported);
+
+    assert_eq!(ledger.spender(&disk).run(&paying(5)).await.unwrap().effects, first.effects);
+    assert_eq!(ledger.balance(account(2)), 5);
+}
+
+#[tokio::test]
 async fn a_result_that_was_never_reported_is_given_again() {
     let (ledger, disk) = (Ledger::with_coins(&[1000]), Arc::default());
     let (first, _) = ledger.spender(&disk).run_unreported(&paying(5)).await.unwrap();
