@@ -12,6 +12,7 @@ use cuttlefish_testnet::internal::require_usable;
 pub use cuttlefish_testnet::internal::{quoted, shown};
 use futures_util::future::join_all;
 use std::{
+    collections::BTreeMap,
     fmt::Display,
     path::PathBuf,
     sync::{Arc, mpsc},
@@ -89,9 +90,14 @@ impl Context {
         Ok(client)
     }
 
-    /// Lets what the clients have queued leave, and frees their places at the validators.
+    /// Lets what the clients have queued leave, frees their places at the validators, and names any that lied.
     pub async fn close_clients(&self) {
-        join_all(std::mem::take(&mut *self.clients.lock().await).iter().map(Client::close)).await;
+        let clients = std::mem::take(&mut *self.clients.lock().await);
+        join_all(clients.iter().map(Client::close)).await;
+        let lies: BTreeMap<_, _> = clients.iter().flat_map(Client::lies).map(|lie| (lie.validator.key, lie)).collect();
+        for lie in lies.values() {
+            self.progress(format_args!("warning: {lie}; its answer was not used"));
+        }
     }
 
     /// Fails if what is sent would reach another folder's testnet, or one in the middle of a revert.

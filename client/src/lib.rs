@@ -37,6 +37,6 @@ pub use code::ErrorCode;
 pub use committees::{Committees, Validator};
 pub use config::{ConfigError, NetworkConfig};
 #[doc(inline)]
-pub use driver::Page;
+pub use driver::{Lie, Page};
 pub use error::{Conflict, Error, Rival};
 pub use finality::{Finality, Finalized, Path, Unlocked};

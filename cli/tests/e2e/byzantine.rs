@@ -1,7 +1,9 @@
 //! `testnet up --byzantine`.
 
 use crate::harness::*;
+use cuttlefish_client::Client;
 use cuttlefish_node::Behaviour;
+use cuttlefish_protocol::EntryId;
 
 #[test]
 fn one_misbehaving_validator_of_four_changes_no_result() {
@@ -36,6 +38,22 @@ fn the_flag_makes_a_validator_misbehave() {
     for to in ["bob", "carol"] {
         raw.obtain_vote(&transfer(net.client().chain(), &coin, &alice, net.address(to)));
     }
+
+    // Only a lie that arrives before the read ends is seen, and the liar may be asked last for a checkpoint.
+    wait_until("a read to name the liar", || {
+        let warnings = net.run("balance dave").expect(0).stderr;
+        assert!(warnings.lines().all(|line| line.starts_with("warning: validator 2 (")), "{warnings}");
+        warnings.contains("is faulty")
+    });
+    let (digest, asked) = (digest_of(&net.pay("dave", "bob", 1)), net.network());
+    let lies = eventually("a record to name the liar", || {
+        block_on(async {
+            let client = Client::connect(asked.clone()).unwrap();
+            client.wait_for_record(EntryId::Transaction(digest)).await.unwrap();
+            Some(client.lies()).filter(|lies| !lies.is_empty())
+        })
+    });
+    assert!(matches!(&lies[..], [lie] if lie.validator.index.0 == 2 && lie.what.contains("history")), "{lies:?}");
 
     let audit = net.run_audit().expect(1).json();
     assert_eq!(audit["consistent"], false);

@@ -1,7 +1,7 @@
 //! Reading the past. Checkpoints vouch for it, so one honest validator is enough.
 
 use super::{Client, known, out_of_time};
-use crate::{Error, Validator};
+use crate::{Error, Lie, Validator};
 use cuttlefish_crypto::{Committee, Epoch, Signers};
 use cuttlefish_protocol::{
     CertifiedCheckpoint, Checkpoint, Entry, EntryId, EventKey, EventProof, Fact, Inclusion, Refusal,
@@ -179,7 +179,15 @@ impl Client {
         members.rotate_left(rand::random_range(0..committee.size()));
         let ask = |member: Validator| async move {
             let found = match self.query(member.key, query.clone()).await {
-                Ok(answer) => Some(check(answer).await),
+                Ok(answer) => {
+                    let can_be_judged = epoch_of_proof(&answer).is_some_and(|epoch| epoch <= committee.epoch());
+                    let found = check(answer).await;
+                    if found.is_none() && can_be_judged {
+                        let what = "gave history that no certified checkpoint bears out".into();
+                        self.liars.add(Lie { validator: member.clone(), what });
+                    }
+                    Some(found)
+                }
                 Err(Error::Declined(Refusal::Busy { .. })) => None,
                 Err(Error::Declined(_) | Error::BadAnswer) => Some(None),
                 Err(_) => None,
@@ -203,6 +211,16 @@ impl Client {
                 },
             }
         }
+    }
+}
+
+/// The newest epoch whose committee is said to have signed the answer. `None` if it claims no proof.
+fn epoch_of_proof(answer: &Answer) -> Option<Epoch> {
+    match answer {
+        Answer::Record(record) => record.inclusion.as_ref().map(|inclusion| inclusion.checkpoint.checkpoint.epoch),
+        Answer::Event(inclusion) => Some(inclusion.checkpoint.checkpoint.epoch),
+        Answer::Checkpoints(page) => page.iter().map(|certified| certified.checkpoint.epoch).max(),
+        _ => None,
     }
 }
 

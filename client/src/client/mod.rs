@@ -2,6 +2,7 @@ mod activity;
 mod canvass;
 mod direct;
 mod history;
+mod liars;
 mod machine;
 mod names;
 mod peer;
@@ -15,7 +16,7 @@ pub use reads::{Balance, Survey};
 pub use rules::Readiness;
 
 use crate::{
-    Committees, Error, Finalized, NetworkConfig, Unlocked, Validator,
+    Committees, Error, Finalized, Lie, NetworkConfig, Unlocked, Validator,
     driver::{Driver, Operation, Output},
     host::Host,
 };
@@ -25,6 +26,7 @@ use cuttlefish_protocol::{
     Certificate, Genesis, SignedTransaction, SignedUnlock, TxDigest, UnlockDigest,
     wire::{Answer, Query, Request, Response},
 };
+use liars::Liars;
 use machine::Machine;
 use service::Service;
 use std::{
@@ -52,6 +54,7 @@ pub struct Client {
     pub(crate) host: Arc<dyn Host>,
     /// Set before the host ends its operations, if that is why.
     reverted: Arc<AtomicBool>,
+    liars: Liars,
     timeout: Duration,
     /// Shared by the steps of one call.
     deadline: Option<Instant>,
@@ -78,9 +81,10 @@ impl Client {
         config.seeds.keys().for_each(|key| driver.add_seed(*key));
         let config = Arc::new(config);
         let reverted = Arc::<AtomicBool>::default();
-        let (calls, committees) = Service::spawn(config.clone(), driver, endpoint, reverted.clone());
+        let liars = Liars::default();
+        let (calls, committees) = Service::spawn(config.clone(), driver, endpoint, reverted.clone(), liars.clone());
         let host = Arc::new(Machine { config: config.clone(), calls, committees });
-        Ok(Self { config, verifier, host, reverted, timeout: DEFAULT_TIMEOUT, deadline: None })
+        Ok(Self { config, verifier, host, reverted, liars, timeout: DEFAULT_TIMEOUT, deadline: None })
     }
 
     /// A client for a simulator. Reads of checkpoints still need tokio's timers.
@@ -91,6 +95,7 @@ impl Client {
             verifier,
             host,
             reverted: Arc::default(),
+            liars: Liars::default(),
             timeout: DEFAULT_TIMEOUT,
             deadline: None,
         }
@@ -139,6 +144,11 @@ impl Client {
 
     pub fn committees(&self) -> Arc<Committees> {
         self.host.committees()
+    }
+
+    /// The first lie of each validator that this client or a clone has caught. No result rested on any of them.
+    pub fn lies(&self) -> Vec<Lie> {
+        self.liars.all()
     }
 
     /// Catches up with the epoch that a quorum is in.

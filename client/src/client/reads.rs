@@ -10,7 +10,7 @@ use cuttlefish_protocol::{
     Address, Amount, Contents, Object, ObjectId, Refusal, Transaction,
     execution::{Execution, UnfitInput},
     limits::{MAX_INPUT_BYTES, MAX_OBJECT_BYTES, MAX_SHARED_INPUTS},
-    wire::{Answer, ObjectReport, Query, Request, ValidatorStatus},
+    wire::{Answer, ObjectReport, Query, Request, Response, ValidatorStatus},
 };
 use futures_util::future::try_join_all;
 use std::{collections::BTreeMap, time::Duration};
@@ -117,20 +117,37 @@ impl Client {
 
     /// What each validator holds on an object: its version there, locks and flags.
     pub async fn reports(&self, id: ObjectId) -> Result<Survey<ObjectReport>, Error> {
-        self.survey(Query::Object(id), |answer| if let Answer::Object(report) = answer { Some(report) } else { None })
-            .await
+        self.survey(Query::Object(id), report_in).await
+    }
+
+    /// Those of the first quorum that responds, so that a silent validator delays nothing.
+    pub(crate) async fn first_reports(&self, id: ObjectId) -> Result<Survey<ObjectReport>, Error> {
+        Ok(picked(
+            run!(self.for_a_survey(), Operation::AskQuorum(Request::Query(Query::Object(id))), Responses),
+            report_in,
+        ))
     }
 
     pub async fn statuses(&self) -> Result<Survey<ValidatorStatus>, Error> {
         self.survey(Query::Status, |answer| if let Answer::Status(status) = answer { Some(status) } else { None }).await
     }
 
-    async fn survey<T>(&self, query: Query, pick: impl Fn(Answer) -> Option<T>) -> Result<Survey<T>, Error> {
-        let client = self.with_timeout(self.timeout.min(SURVEY_TIMEOUT + 2 * self.config.delay));
-        let responses = client.ask_all(Request::Query(query)).await?;
-        let picked = |response: Result<_, _>| pick(answer_in(response?)?).ok_or(Error::BadAnswer);
-        Ok(responses.into_iter().map(|(validator, response)| (validator, picked(response))).collect())
+    pub(super) async fn survey<T>(&self, query: Query, pick: impl Fn(Answer) -> Option<T>) -> Result<Survey<T>, Error> {
+        Ok(picked(self.for_a_survey().ask_all(Request::Query(query)).await?, pick))
     }
+
+    fn for_a_survey(&self) -> Self {
+        self.with_timeout(self.timeout.min(SURVEY_TIMEOUT + 2 * self.config.delay))
+    }
+}
+
+fn picked<T>(responses: Survey<Response>, pick: impl Fn(Answer) -> Option<T>) -> Survey<T> {
+    let picked = |response: Result<_, _>| pick(answer_in(response?)?).ok_or(Error::BadAnswer);
+    responses.into_iter().map(|(validator, response)| (validator, picked(response))).collect()
+}
+
+fn report_in(answer: Answer) -> Option<ObjectReport> {
+    if let Answer::Object(report) = answer { Some(report) } else { None }
 }
 
 fn sums<'a>(coins: impl IntoIterator<Item = &'a Contents>) -> BTreeMap<Option<ObjectId>, Balance> {

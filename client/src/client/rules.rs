@@ -1,12 +1,12 @@
 //! Asking the committee which rules it runs, and whether it is ready for newer ones.
 
-use super::{Client, answer_in};
+use super::Client;
 use crate::{Error, Validator};
 use cuttlefish_crypto::{Committee, Signers};
 use cuttlefish_protocol::{
     Refusal,
     rules::Rules,
-    wire::{Answer, Query, Request, RulesReport},
+    wire::{Answer, Query, RulesReport},
 };
 
 /// What the members say of their rules.
@@ -31,8 +31,8 @@ impl Client {
         let client = self.for_one_call();
         let committee = client.refresh().await?;
         let mut claims = Vec::new();
-        for (validator, response) in client.ask_all(Request::Query(Query::Rules)).await? {
-            let claim = match response.and_then(answer_in) {
+        for (validator, answer) in client.survey(Query::Rules, Some).await? {
+            let claim = match answer {
                 Ok(Answer::Rules(RulesReport { current, newest, .. })) => Some((current, newest)),
                 // Release 0.1.0.
                 Err(Error::Declined(Refusal::Unsupported { .. })) => Some((Rules::FIRST.number, Rules::FIRST.number)),

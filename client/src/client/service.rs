@@ -1,6 +1,9 @@
 //! The task that connects a [`Driver`] to sockets, a clock and callers.
 
-use super::peer::{Event, Parcel, Peer};
+use super::{
+    liars::Liars,
+    peer::{Event, Parcel, Peer},
+};
 use crate::{
     Committees, Error, NetworkConfig,
     driver::{Driver, Operation, OperationId, Output},
@@ -50,6 +53,7 @@ pub(super) struct Service {
     on_other_timeline: BTreeSet<PublicKey>,
     /// Once set, the service ends.
     reverted: Arc<AtomicBool>,
+    liars: Liars,
 }
 
 impl Service {
@@ -59,6 +63,7 @@ impl Service {
         driver: Driver,
         endpoint: Endpoint,
         reverted: Arc<AtomicBool>,
+        liars: Liars,
     ) -> (mpsc::Sender<Call>, watch::Receiver<Arc<Committees>>) {
         let (caller, calls) = mpsc::channel(QUEUED_CALLS);
         let (events, inbox) = mpsc::channel(QUEUED_EVENTS);
@@ -75,6 +80,7 @@ impl Service {
             origin,
             on_other_timeline: BTreeSet::new(),
             reverted,
+            liars,
         };
         service.relink();
         tokio::spawn(service.run(calls, inbox));
@@ -165,6 +171,9 @@ impl Service {
         // A task may answer such a refusal by asking again in an older form.
         while self.refuse_unsupported() {
             self.send_requests();
+        }
+        while let Some(lie) = self.driver.poll_lie() {
+            self.liars.add(lie);
         }
         while let Some((id, result)) = self.driver.poll_finished() {
             if let Some(reply) = self.replies.remove(&id) {

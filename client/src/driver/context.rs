@@ -3,6 +3,7 @@
 use super::{
     OperationId,
     follower::Follower,
+    lies::Lies,
     links::{Links, State},
     recent::Recent,
     round::Round,
@@ -14,7 +15,7 @@ use cuttlefish_protocol::{
     Certificate, ObjectId, TxDigest,
     wire::{Read, Request, RequestId},
 };
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, fmt};
 
 /// Belongs to no operation, so its response is dropped.
 const UNHEEDED_REQUEST: RequestId = 1;
@@ -27,6 +28,7 @@ pub(super) struct World {
     pub links: Links,
     pub follower: Follower,
     pub recent: Recent,
+    pub lies: Lies,
 }
 
 /// Why a task started another. A task runs one of each at a time.
@@ -93,6 +95,15 @@ impl Context<'_> {
         let committee = self.world.committees.current();
         if let Some(member) = committee.member(member).filter(|_| epoch > committee.epoch()) {
             self.world.follower.note_claim(member.key);
+        }
+    }
+
+    /// Only for what no honest member could have said. `what` completes "it".
+    pub fn accuse(&mut self, members: Signers, what: impl fmt::Display) {
+        if !members.is_empty() {
+            for validator in self.validators(members) {
+                self.world.lies.add(validator, &what);
+            }
         }
     }
 

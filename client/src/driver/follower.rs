@@ -1,7 +1,7 @@
 //! Fetches the ends of epochs. A validator's claim to a later epoch buys it one request, less often each time it fails.
 
-use super::links::Links;
-use crate::Committees;
+use super::{lies::Lies, links::Links};
+use crate::{Committees, Validator};
 use cuttlefish_crypto::{Epoch, PublicKey, Timestamp, Verifier};
 use cuttlefish_protocol::wire::{Answer, Query, Request, RequestId, Response};
 use std::{collections::BTreeMap, time::Duration};
@@ -60,6 +60,7 @@ impl Follower {
         response: Response,
         committees: &mut Committees,
         verifier: &Verifier,
+        lies: &mut Lies,
         now: Timestamp,
     ) {
         let Some(source) = self.sources.get_mut(key) else { return };
@@ -69,6 +70,9 @@ impl Follower {
             let known = committees.current().epoch();
             let mut news = ends.iter().skip_while(|end| end.checkpoint.epoch < known);
             honest = news.all(|end| committees.advance(end, verifier).is_ok());
+            if !honest && let Some(member) = Validator::all(committees.current()).find(|member| member.key == *key) {
+                lies.add(member, format_args!("gave a false end of epoch {}", committees.current().epoch()));
+            }
         }
         let moved = committees.current().epoch() > from;
         let disappointed = std::mem::take(&mut source.claimed) && !moved;

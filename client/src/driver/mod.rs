@@ -22,6 +22,7 @@
 
 mod context;
 mod follower;
+mod lies;
 mod links;
 mod objections;
 mod older;
@@ -34,6 +35,7 @@ mod tasks;
 #[cfg(test)]
 mod tests;
 
+pub use lies::Lie;
 pub use operation::{Operation, OperationId, Output, Page};
 
 use crate::{Committees, Error};
@@ -41,6 +43,7 @@ use context::{Errand, World};
 use cuttlefish_crypto::{PublicKey, Timestamp, Verifier};
 use cuttlefish_protocol::wire::{Request, RequestId, Response};
 use follower::{FOLLOWER_REQUEST, Follower};
+use lies::Lies;
 use links::{Links, State};
 use recent::Recent;
 use round::Round;
@@ -66,7 +69,15 @@ impl Driver {
         let mut links = Links::default();
         links.follow(committees.current(), now);
         Self {
-            world: World { now, committees, verifier, links, follower: Follower::default(), recent: Recent::default() },
+            world: World {
+                now,
+                committees,
+                verifier,
+                links,
+                follower: Follower::default(),
+                recent: Recent::default(),
+                lies: Lies::default(),
+            },
             operations: BTreeMap::new(),
             last_id: 0,
             timers: BTreeSet::new(),
@@ -158,6 +169,11 @@ impl Driver {
         self.finished.pop_front()
     }
 
+    /// A validator that has been caught lying. Each is given once.
+    pub fn poll_lie(&mut self) -> Option<Lie> {
+        self.world.lies.untold.pop_front()
+    }
+
     /// When to call `handle_timeout`. An idle driver soon needs no timer.
     pub fn poll_timeout(&self) -> Option<Timestamp> {
         self.timers.first().map(|(time, _)| *time).into_iter().chain(self.world.follower.next_due()).min()
@@ -174,9 +190,9 @@ impl Driver {
     }
 
     fn handle_epoch_ends(&mut self, from: &PublicKey, response: Response) {
-        let World { follower, committees, verifier, links, now, .. } = &mut self.world;
+        let World { follower, committees, verifier, links, lies, now, .. } = &mut self.world;
         let before = committees.current().epoch();
-        follower.handle_response(from, response, committees, verifier, *now);
+        follower.handle_response(from, response, committees, verifier, lies, *now);
         if committees.current().epoch() > before {
             links.follow(committees.current(), *now);
             follower.handle_new_epoch(links);

@@ -31,6 +31,8 @@ pub enum Operation {
     Follow,
     /// Sends a request to one member, or to all, and verifies nothing: [`Output::Responses`].
     Ask { validator: Option<PublicKey>, request: Request },
+    /// The same to all, until a quorum has responded: [`Output::Responses`].
+    AskQuorum(Request),
 }
 
 #[derive(Debug, Clone)]
@@ -65,6 +67,7 @@ impl Operation {
             Self::Owned { holder, after } => Box::new(ListOwned::new(holder, after)),
             Self::Follow => Box::new(Follow::default()),
             Self::Ask { validator, request } => Box::new(Ask::new(validator, request)),
+            Self::AskQuorum(request) => Box::new(Ask::a_quorum(request)),
         }
     }
 }

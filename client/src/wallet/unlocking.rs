@@ -12,6 +12,13 @@ use cuttlefish_protocol::{
 };
 use futures_util::future::try_join_all;
 
+/// Whose word on locks is waited for.
+#[derive(Clone, Copy)]
+enum Asked {
+    AQuorum,
+    Everyone,
+}
+
 impl Session<'_> {
     pub fn freed(&self, Unlocked { receipt, effects, .. }: Unlocked) -> Freed {
         Freed { outcome: receipt.outcome, fee: receipt.fee, effects, receipt: Some(receipt), latency: self.stopwatch() }
@@ -137,8 +144,24 @@ impl Session<'_> {
         payer: Address,
         standing: Standing,
     ) -> Result<Vec<SignedTransaction>, WalletError> {
+        // A quorum nearly always shows the lock, and waiting for the rest lets one silent validator delay every unlock.
+        match self.grounds_among(Asked::AQuorum, keys, payer, standing).await {
+            Err(WalletError::Unauthorized(_) | WalletError::NotLocked(_)) => {
+                self.grounds_among(Asked::Everyone, keys, payer, standing).await
+            }
+            grounds => grounds,
+        }
+    }
+
+    async fn grounds_among(
+        &self,
+        asked: Asked,
+        keys: &mut Vec<Object>,
+        payer: Address,
+        standing: Standing,
+    ) -> Result<Vec<SignedTransaction>, WalletError> {
         let foreign = self.keyring.means.authority(keys, None, self.date()).closed;
-        let rivals = try_join_all(foreign.iter().map(|key| self.locks_on(key))).await?;
+        let rivals = try_join_all(foreign.iter().map(|key| self.locks_on(key, asked))).await?;
         let mut attached: Vec<SignedTransaction> = Vec::new();
         for (key, rivals) in foreign.iter().zip(rivals) {
             let mut grounds = None;
@@ -168,8 +191,12 @@ impl Session<'_> {
 
     /// The transactions that validators say hold `key`, each with its owned inputs that are still current.
     /// One that does not really authorise `key` is left out, or a liar could have the whole unlock refused.
-    async fn locks_on(&self, key: &Object) -> Result<Vec<(SignedTransaction, Vec<Object>)>, WalletError> {
-        let reports = self.client.reports(key.id).await?.into_iter().filter_map(|(_, report)| report.ok());
+    async fn locks_on(&self, key: &Object, asked: Asked) -> Result<Vec<(SignedTransaction, Vec<Object>)>, WalletError> {
+        let survey = match asked {
+            Asked::AQuorum => self.client.first_reports(key.id).await?,
+            Asked::Everyone => self.client.reports(key.id).await?,
+        };
+        let reports = survey.into_iter().filter_map(|(_, report)| report.ok());
         let lock_in = |holds: Vec<Hold>| {
             holds.into_iter().filter_map(|hold| hold.lock).find(|lock| lock.transaction.consumes(&key.reference()))
         };

@@ -137,6 +137,9 @@ impl Client {
     }
 
     fn drive(&mut self, env: &mut Environment) -> Verdict {
+        while let Some(lie) = self.driver.poll_lie() {
+            env.monitor.finality.observe_accusation(&lie)?;
+        }
         while let Some((id, result)) = self.driver.poll_finished() {
             if let Some((job, operation)) = self.jobs.remove(&id) {
                 if let (Some(before), Ok(output)) = (self.finals.remove(&id), &result) {

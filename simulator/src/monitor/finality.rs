@@ -32,6 +32,11 @@ impl Finality {
         }
     }
 
+    pub fn observe_accusation(&self, lie: &cuttlefish_client::Lie) -> Verdict {
+        require!(self.byzantine.contains(&lie.validator.key), Freshness, "a client says of an honest one that {lie}");
+        Ok(())
+    }
+
     pub fn could_be_final(&self) -> usize {
         self.could_be_final
     }

@@ -19,12 +19,22 @@ const LEAST_WAIT: Duration = Duration::from_millis(250);
 pub struct Ask {
     only: Option<PublicKey>,
     request: Request,
+    ends_at_a_quorum: bool,
     responses: BTreeMap<PublicKey, Response>,
 }
 
 impl Ask {
     pub fn new(only: Option<PublicKey>, request: Request) -> Self {
-        Self { only, request, responses: BTreeMap::new() }
+        Self { only, request, ends_at_a_quorum: false, responses: BTreeMap::new() }
+    }
+
+    pub fn a_quorum(request: Request) -> Self {
+        Self { ends_at_a_quorum: true, ..Self::new(None, request) }
+    }
+
+    fn has_enough(&self, cx: &Context) -> bool {
+        let responded = self.responses.keys().filter_map(|key| cx.committee().index_of(key));
+        self.ends_at_a_quorum && cx.committee().is_quorum(responded.collect())
     }
 
     fn asks(&self, key: &PublicKey) -> bool {
@@ -73,7 +83,7 @@ impl Task for Ask {
         };
         // Links may come up or go down meanwhile, so each time is looked at as it comes.
         let next = self.unanswered(cx).into_iter().map(given_up).filter(|time| *time > cx.now()).min();
-        if next.is_some_and(|time| !cx.has_come(time)) {
+        if !self.has_enough(cx) && next.is_some_and(|time| !cx.has_come(time)) {
             return None;
         }
         let asked: Vec<_> = Validator::all(cx.committee()).filter(|validator| self.asks(&validator.key)).collect();

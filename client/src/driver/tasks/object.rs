@@ -3,7 +3,7 @@
 //! the client's epoch, so they have every earlier one, and no later one had begun.
 
 use super::{Step, Task, discard, done};
-use crate::driver::{Output, context::Context};
+use crate::driver::{Output, context::Context, lies::is_forged};
 use cuttlefish_crypto::{Committee, Signers, ValidatorIndex};
 use cuttlefish_protocol::{
     Object, ObjectId,
@@ -47,6 +47,17 @@ impl ReadObject {
         committee.is_quorum(same)
             || committee.blocks_quorum(settled) && committee.is_quorum(same.union(self.reporting(committee, is_older)))
     }
+
+    /// Those who reported what cannot be, given the proved object. Any other version may be a laggard's or a leader's.
+    fn contradicting(&self, proved: &Object, committee: &Committee) -> Signers {
+        let settled = self.reporting(committee, |report| report.settled && report.object.as_ref() == Some(proved));
+        let is_settled = committee.blocks_quorum(settled);
+        self.reporting(committee, |report| {
+            let Some(claimed) = &report.object else { return false };
+            let is_rival = report.settled && claimed.version == proved.version && claimed != proved;
+            is_forged(claimed, proved) || is_settled && is_rival
+        })
+    }
 }
 
 impl Task for ReadObject {
@@ -66,6 +77,8 @@ impl Task for ReadObject {
                 reports.truncate(REPORTS_KEPT - 1);
                 reports.push_front(report);
             }
+        } else {
+            cx.accuse(Signers::only(member), format_args!("answered a read of object {} with something else", self.id));
         }
         discard(member, cx)
     }
@@ -77,6 +90,9 @@ impl Task for ReadObject {
         let candidates = self.reports.iter().flatten().map(|report| &report.object);
         let proved = candidates.filter(|candidate| self.is_proved(candidate, cx.committee()));
         let newest = proved.max_by_key(|candidate| candidate.as_ref().map(|object| object.version))?;
+        if let Some(proved) = newest {
+            cx.accuse(self.contradicting(proved, cx.committee()), format_args!("reported a forged object {}", self.id));
+        }
         done(Output::Object(newest.clone()))
     }
 }

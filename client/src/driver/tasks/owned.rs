@@ -7,6 +7,7 @@ use crate::{
     driver::{
         Output, Page,
         context::{Context, Errand},
+        lies::is_forged,
     },
 };
 use cuttlefish_crypto::{Committee, Signers, Timestamp, ValidatorIndex};
@@ -111,6 +112,11 @@ impl ListOwned {
             }
             return;
         }
+        for real in &agreed {
+            let forgers =
+                self.listing(|listing| listing.entry(real.id).flatten().is_some_and(|it| is_forged(it, real)));
+            cx.accuse(forgers, format_args!("listed a forged object {}", real.id));
+        }
         for id in disputed {
             cx.spawn(Errand::Object(id), ReadObject::new(id));
         }
@@ -139,11 +145,16 @@ impl Task for ListOwned {
     }
 
     fn handle_response(&mut self, member: ValidatorIndex, response: Response, cx: &mut Context) -> Step {
-        let Response::Answer(Answer::Owned { objects, more }) = response else { return discard(member, cx) };
-        let listing = Listing { objects, end: more.unwrap_or(LAST_ID) };
-        if !self.is_well_formed(&listing) {
+        let listing = match response {
+            Response::Answer(Answer::Owned { objects, more }) => {
+                Some(Listing { objects, end: more.unwrap_or(LAST_ID) })
+            }
+            _ => None,
+        };
+        let Some(listing) = listing.filter(|listing| self.is_well_formed(listing)) else {
+            cx.accuse(Signers::only(member), format_args!("gave a malformed listing of account {}", self.holder));
             return discard(member, cx);
-        }
+        };
         self.listings.insert(member, listing);
         None
     }

@@ -4,6 +4,7 @@ mod conflicts;
 mod epochs;
 mod liars;
 mod model;
+mod naming;
 mod net;
 mod reads;
 mod transactions;

@@ -81,6 +81,19 @@ fn a_listing_is_right_across_pages_with_a_lagger_and_a_liar() {
 }
 
 #[test]
+fn asking_a_quorum_does_not_wait_for_a_silent_member_as_asking_everyone_does() {
+    let (mut net, request) = (Net::new(), Request::Query(Query::Status));
+    net.silence(Z);
+    net.run(Operation::Ask { validator: None, request: request.clone() }).unwrap();
+    assert_eq!(net.took, TIMEOUT);
+
+    let Ok(Output::Responses(responses)) = net.run(Operation::AskQuorum(request)) else { panic!("no responses") };
+
+    assert_eq!(Vec::from_iter(responses.iter().map(|(_, response)| response.is_ok())), [true, true, true, false]);
+    assert!(net.took < SECOND / 10);
+}
+
+#[test]
 fn asking_everyone_gives_refusals_as_they_are_and_does_not_wait_long_for_the_dead() {
     let mut net = Net::new();
     net.script(B, refusing_at_first(2, Refusal::Busy { retry_after_ms: 1 }));
