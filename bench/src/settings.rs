@@ -1,6 +1,7 @@
 use crate::{BenchError, Mix, Strategy};
 use serde::Serialize;
-use std::time::Duration;
+use cuttlefish_client::NetworkConfig;
+use std::{num::NonZeroUsize, time::Duration};
 
 /// The highest rate that can be asked for.
 pub const MAX_RATE: f64 = 1e6;
@@ -32,6 +33,10 @@ pub struct Settings {
     /// An operation that has found no idle lane for this long is dropped.
     #[serde(with = "humantime_serde")]
     pub patience: Duration,
+    /// Without it, the client carries the votes. With it, the client decides by the committee's size.
+    pub relay: bool,
+    /// The most transactions that travel together, if that is not left to the client.
+    pub bundle: Option<NonZeroUsize>,
     /// Decides which operations collide, who goes first, and whom `one-account` pays. Keys never come from it.
     #[serde(skip)]
     pub seed: u64,
@@ -48,9 +53,19 @@ impl Settings {
             batch_size: 16,
             max_p50: Duration::from_millis(250),
             patience: Duration::from_secs(5),
+            relay: true,
+            bundle: None,
             // Small enough for any reader of JSON.
             seed: rand::random::<u32>().into(),
         }
+    }
+
+    /// Sets what the generator's client must be connected with.
+    pub fn apply_to(&self, network: &mut NetworkConfig) {
+        if !self.relay {
+            network.relay = Some(false);
+        }
+        network.bundle = self.bundle.unwrap_or(network.bundle);
     }
 
     pub fn check(&self) -> Result<(), BenchError> {

@@ -85,7 +85,11 @@ impl Context {
     }
 
     pub async fn client(&self) -> Result<Client> {
-        let client = Client::connect(self.network()?)?.with_timeout(self.timeout);
+        self.client_of(self.network()?).await
+    }
+
+    pub async fn client_of(&self, network: NetworkConfig) -> Result<Client> {
+        let client = Client::connect(network)?.with_timeout(self.timeout);
         self.clients.lock().await.push(client.clone());
         Ok(client)
     }

@@ -12,6 +12,7 @@ use std::{
     collections::BTreeMap,
     convert::Infallible,
     fs, io,
+    num::NonZeroUsize,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -36,6 +37,11 @@ pub struct NetworkConfig {
     pub gateway_url: Option<String>,
     /// A file that keeps the verified committees, so that the next client need not follow every epoch again.
     pub committee_cache: Option<PathBuf>,
+    /// Whether validators relay their votes to each other, which saves a message delay. With `None`, they do while the
+    /// committee is small enough for that to pay.
+    pub relay: Option<bool>,
+    /// The most requests that travel together.
+    pub bundle: NonZeroUsize,
     /// As it was when this was loaded.
     timeline: Timeline,
     timeline_file: Option<PathBuf>,
@@ -139,6 +145,8 @@ impl NetworkConfig {
     fn with_settings(genesis: Genesis, settings: Settings, committee_cache: Option<PathBuf>) -> Self {
         let Settings { delay, gateway_url, addresses, seeds, .. } = settings;
         Self {
+            relay: None,
+            bundle: NonZeroUsize::MAX,
             genesis,
             delay,
             addresses,

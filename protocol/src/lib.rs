@@ -60,4 +60,5 @@ pub use {
     signature_table::{decode_sharing_signatures, encode_sharing_signatures},
     state::StateAccumulator,
     unlock::VerifiedUnlock,
+    vote::SignedTree,
 };

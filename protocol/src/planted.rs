@@ -61,6 +61,12 @@ pub enum Fault {
     ShortPage,
     /// A validator signs from a store that has lost synced writes.
     TrustDamagedStore,
+    /// A peer's word for what it has signed is taken on trust.
+    TrustRelayedVotes,
+    /// An ordered certificate's votes are not verified if its transaction is already held.
+    TrustHeldItems,
+    /// Relayed votes of one epoch are counted in the next.
+    KeepTallies,
 }
 
 #[cfg(feature = "planted-faults")]

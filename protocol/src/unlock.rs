@@ -119,6 +119,8 @@ pub struct SignedUnlock {
 pub struct VerifiedUnlock {
     pub request: UnlockRequest,
     pub evidence: Evidence,
+    /// About what the evidence takes in memory.
+    pub witness_bytes: usize,
     pub replacement: Option<VerifiedTransaction>,
     pub attached: Vec<VerifiedTransaction>,
 }
@@ -139,7 +141,8 @@ impl WitnessChecker {
         let evidence = self.witnesses(&[(request.chain, request.digest().0, &witness)]).remove(0)?;
         let mut attached = self.transactions(transactions).into_iter().collect::<Result<Vec<_>, _>>()?;
         let replacement = request.replacement.as_ref().and_then(|_| attached.pop());
-        Ok(VerifiedUnlock { request, evidence, replacement, attached })
+        let witness_bytes = encoded_len(&witness) + witness.footprint();
+        Ok(VerifiedUnlock { request, evidence, witness_bytes, replacement, attached })
     }
 }
 

@@ -1,6 +1,6 @@
 //! A validator signs one Merkle root for all the votes of one durable write.
 
-use crate::{EffectsDigest, Invalid, ReceiptDigest, TxDigest, UnlockDigest, signature_table};
+use crate::{EffectsDigest, Invalid, ReceiptDigest, TxDigest, UnlockDigest, planted, signature_table};
 use cuttlefish_crypto::{
     Committee, CommitteeSignature, Digest, MAX_VALIDATORS, Payload, Scheme, SignatureError, Signer, Signers,
     ValidatorIndex, Verifier,
@@ -9,6 +9,7 @@ use cuttlefish_crypto::{
 };
 use serde::{Deserialize, Deserializer, Serialize};
 use std::{
+    borrow::Borrow,
     cell::RefCell,
     collections::{BTreeMap, VecDeque},
     sync::Arc,
@@ -53,13 +54,12 @@ impl Vote {
         committee: &Committee,
         signer: &Signer,
     ) -> Option<Vec<Self>> {
-        let leaves: Vec<_> = statements.into_iter().map(Statement::leaf).collect();
-        if leaves.is_empty() {
+        let statements: Vec<_> = statements.into_iter().collect();
+        if statements.is_empty() {
             return Some(Vec::new());
         }
-        let tree = MerkleTree::new(leaves.iter().copied());
-        let signature = Arc::new(signer.sign(committee, &payload(committee, &tree.root()))?);
-        Some((0..leaves.len()).map(|leaf| Self { path: tree.path(leaf), signature: signature.clone() }).collect())
+        let signed = SignedTree::sign(statements.iter().copied(), committee, signer)?;
+        Some((0..statements.len()).map(|leaf| signed.vote(leaf)).collect())
     }
 
     /// Who claims to have voted.
@@ -77,6 +77,54 @@ impl Vote {
     ) -> Result<(), SignatureError> {
         verifier.verify_from(committee, voter, &payload(committee, &self.path.root(&statement.leaf())), &self.signature)
     }
+}
+
+/// One validator's votes on a list of statements, known to hold. Each [`Vote`] is made only when it is asked for.
+#[doc(hidden)]
+pub struct SignedTree {
+    tree: MerkleTree,
+    signature: Arc<CommitteeSignature>,
+}
+
+impl SignedTree {
+    /// `None` outside the committee.
+    pub fn sign(
+        statements: impl IntoIterator<Item = impl Borrow<Statement>>,
+        committee: &Committee,
+        signer: &Signer,
+    ) -> Option<Self> {
+        let tree = tree_of(statements);
+        let signature = Arc::new(signer.sign(committee, &payload(committee, &tree.root()))?);
+        Some(Self { tree, signature })
+    }
+
+    /// The root is worked out here: one that the voter supplied could hide any statement.
+    pub fn verify(
+        statements: impl IntoIterator<Item = impl Borrow<Statement>>,
+        signature: CommitteeSignature,
+        voter: ValidatorIndex,
+        committee: &Committee,
+        verifier: &Verifier,
+    ) -> Result<Self, SignatureError> {
+        let tree = tree_of(statements);
+        if !planted!(TrustRelayedVotes) {
+            verifier.verify_from(committee, voter, &payload(committee, &tree.root()), &signature)?;
+        }
+        Ok(Self { tree, signature: Arc::new(signature) })
+    }
+
+    pub fn signature(&self) -> &CommitteeSignature {
+        &self.signature
+    }
+
+    /// The vote on the statement at this place in the list.
+    pub fn vote(&self, place: usize) -> Vote {
+        Vote { path: self.tree.path(place), signature: self.signature.clone() }
+    }
+}
+
+fn tree_of(statements: impl IntoIterator<Item = impl Borrow<Statement>>) -> MerkleTree {
+    MerkleTree::new(statements.into_iter().map(|statement| statement.borrow().leaf()))
 }
 
 fn payload(committee: &Committee, root: &Digest) -> Payload {

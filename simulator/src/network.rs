@@ -2,7 +2,7 @@
 
 use crate::agenda::{MS, Micros};
 use cuttlefish_consensus::Message;
-use cuttlefish_cores::PeerMessage;
+use cuttlefish_cores::{PeerMessage, Relay, RelayedVote};
 use cuttlefish_crypto::{PublicKey, encoding::encoded_len};
 use cuttlefish_protocol::wire::{Frame, Proof, Request, RequestId, Response};
 use std::{
@@ -123,6 +123,10 @@ impl fmt::Display for Packet {
             Self::Peer(PeerMessage::SignAgain { chain }) => {
                 write!(f, "asks for signatures on {} checkpoints", chain.len())
             }
+            Self::Peer(PeerMessage::Relay(Relay { epoch, votes, declined, .. })) => {
+                let votes = Vec::from_iter(votes.iter().map(RelayedVote::id));
+                write!(f, "epoch {epoch}: relays votes on {votes:?}, and declines {declined:?}")
+            }
             Self::Request(id, asked) => write!(f, "#{:x} {}", *id as u32, request(asked)),
             Self::Response(id, answered) => write!(f, "#{:x} = {}", *id as u32, response(answered)),
         }
@@ -144,6 +148,9 @@ fn consensus(message: &Message) -> String {
 
 fn request(request: &Request) -> String {
     match request {
+        Request::RelayedTransaction(_) | Request::RelayedUnlock(_) => {
+            format!("relayed {}", self::request(&request.without_relay()))
+        }
         Request::Transaction(signed) => {
             let inputs = signed.transaction.owned_inputs().map(|input| (input.id, input.version.0));
             format!("transaction {:?} on {:?}", signed.transaction.digest(), Vec::from_iter(inputs))
@@ -167,7 +174,7 @@ fn response(response: &Response) -> String {
     match response {
         Response::Vote { epoch, .. } => format!("vote in epoch {epoch}"),
         Response::UnlockVote(vote) => format!("unlock vote listing {}", vote.admitted.len()),
-        Response::Effects { effects, proof, ordered } => {
+        Response::Effects { effects, proof, ordered } | Response::Certified { effects, proof, ordered, .. } => {
             let path = if *ordered { "settled" } else { "fast" };
             format!("{} {path} effects of {:?}", backing(proof), effects.transaction)
         }

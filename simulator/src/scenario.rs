@@ -126,6 +126,8 @@ pub struct Scenario {
     /// Validators' signatures are real, and every message is encoded and decoded.
     pub is_realistic: bool,
     pub verifier: Verifier,
+    /// How many of the honest clients ask validators to relay their votes: 0, 50 or 100 percent.
+    pub relay: u32,
     pub weather: Weather,
     pub mishaps: Vec<(Micros, Mishap)>,
     pub heals_at: Micros,
@@ -157,6 +159,11 @@ impl Scenario {
             }
         }
         scenario
+    }
+
+    /// Whether the client with this number asks for relay.
+    pub fn relays_for(&self, client: u64) -> bool {
+        self.relay > 50 * (client % 2) as u32
     }
 
     fn lean_to_races(&mut self, dice: &mut Dice) {
@@ -214,6 +221,7 @@ impl Scenario {
             upgrades,
             is_realistic,
             verifier: if is_realistic { Verifier::new() } else { Verifier::ideal() },
+            relay: dice.one_of([0, 50, 100, 100]),
             weather: Weather {
                 delay: dice.one_of([10, 20, 40, 60]) * MS,
                 loss: dice.one_of([0, 0, 0, 2, 10]),
@@ -343,6 +351,7 @@ impl fmt::Display for Scenario {
         )?;
         writeln!(f, "{kind} {signatures} signatures, epochs of {epoch_ms} ms, heals at {} ms", self.heals_at / MS)?;
         writeln!(f, "rules {}{}", self.genesis.first_rules(), if self.upgrades { ", then the newest" } else { "" })?;
+        writeln!(f, "relay for {}% of clients", self.relay)?;
         if let Some(ordeal) = self.ordeal {
             writeln!(f, "ordeal: {ordeal:?}")?;
         }

@@ -12,7 +12,7 @@ use anyhow::Result;
 use cuttlefish_bench::{BenchError, Generator, Mix, Partial, Point, Progress, Settings};
 use cuttlefish_client::wallet::Spender;
 use indicatif::{ProgressBar, ProgressStyle};
-use std::{convert::Infallible, future::pending, net::SocketAddr, time::Duration};
+use std::{convert::Infallible, future::pending, net::SocketAddr, num::NonZeroUsize, time::Duration};
 
 /// Without a terminal, one line is printed this many seconds.
 const LOG_EVERY: u64 = 5;
@@ -34,6 +34,12 @@ pub struct Common {
     /// Decides which operations collide, and whom one-account pays [default: a random one, which the report records]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+    /// The most transactions that travel together; each keeps its own signature and result [default: 256]
+    #[arg(long, value_name = "COUNT")]
+    bundle: Option<NonZeroUsize>,
+    /// Take the paper's two round trips, with the client carrying the votes between validators
+    #[arg(long)]
+    no_relay: bool,
     /// Serve Prometheus metrics at /metrics on this address
     #[arg(long, value_name = "IP:PORT")]
     metrics: Option<SocketAddr>,
@@ -52,12 +58,16 @@ impl Common {
         let mut settings = Settings::new(mix);
         settings.warmup = self.warmup;
         settings.lanes = self.lanes;
+        settings.bundle = self.bundle;
+        settings.relay = !self.no_relay;
         settings.seed = self.seed.unwrap_or(settings.seed);
         settings
     }
 
     pub async fn generator(&self, context: &Context, settings: Settings) -> Result<Generator> {
-        let (client, wallet) = (context.client().await?, context.wallet()?);
+        let mut network = context.network()?;
+        settings.apply_to(&mut network);
+        let (client, wallet) = (context.client_of(network).await?, context.wallet()?);
         let funder = wallet.address(&self.from)?;
         let spender = Spender::new(client, wallet.keyring(&[funder])?).with_journal(wallet.clone());
         Ok(Generator::new(spender, funder, settings)?.with_wallet(wallet))

@@ -26,11 +26,11 @@ pub(super) struct Parcel {
 }
 
 impl Parcel {
-    pub fn of(requests: &[(RequestId, Request)]) -> Self {
+    pub fn of(requests: &[(RequestId, Request)], bundle: usize) -> Self {
         let mut parcel = Self::default();
         for run in requests.chunk_by(|(_, left), (_, right)| left.since() == right.since()) {
             let since = run[0].1.since();
-            parcel.frames.extend(Frame::encode_requests(run).into_iter().map(|frame| (since, frame)));
+            parcel.frames.extend(run.chunks(bundle).flat_map(Frame::encode_requests).map(|frame| (since, frame)));
             if since > 1 {
                 parcel.new.extend(run.iter().map(|(id, _)| (*id, since)));
             }

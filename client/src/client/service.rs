@@ -32,6 +32,8 @@ const CLOSE_WAIT: Duration = Duration::from_millis(100);
 /// A busy client gathers its requests into fewer frames, for a small part of the time that each takes anyway.
 const RUNNING_PER_LINGER_MS: usize = 48;
 const MAX_LINGER_MS: usize = 10;
+/// Relay takes n(n - 1) messages where a client takes 2n.
+const LARGEST_RELAYING_COMMITTEE: usize = 32;
 const IDLE: Duration = Duration::from_secs(3600);
 
 pub(super) type Reply = oneshot::Sender<Result<Output, Error>>;
@@ -188,7 +190,7 @@ impl Service {
         while let Some((key, requests)) = self.driver.poll_requests() {
             let Some(peer) = self.peers.get_mut(&key) else { continue };
             if requests != encoded {
-                parcel = Parcel::of(&requests);
+                parcel = Parcel::of(&requests, self.config.bundle.get());
                 encoded = requests;
             }
             peer.send(&parcel);
@@ -209,6 +211,8 @@ impl Service {
     }
 
     fn relink(&mut self) {
+        let is_small = self.driver.committees().current().size() <= LARGEST_RELAYING_COMMITTEE;
+        self.driver.set_relay(self.config.relay.unwrap_or(is_small));
         let committee = self.driver.committees().current();
         let address = |key: &PublicKey| {
             let listed =

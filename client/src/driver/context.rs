@@ -29,6 +29,7 @@ pub(super) struct World {
     pub follower: Follower,
     pub recent: Recent,
     pub lies: Lies,
+    pub relays: bool,
 }
 
 /// Why a task started another. A task runs one of each at a time.
@@ -67,6 +68,23 @@ impl Context<'_> {
 
     pub fn ask_all(&mut self, request: Request) {
         self.ask(self.committee().indices().collect(), request);
+    }
+
+    /// Sends a relayed request as it is, or without relay if that could not work.
+    pub fn ask_for_votes(&mut self, relayed: Request) {
+        self.ask_all(if self.may_relay() { relayed } else { relayed.without_relay() });
+    }
+
+    /// Saves waiting for the validators' deadline, when it turns out that too few of them can relay.
+    pub fn stop_relaying_if_futile(&mut self) {
+        if let Some(relayed) = self.round.relayed().filter(|_| !self.may_relay()) {
+            self.ask_all(relayed.without_relay());
+        }
+    }
+
+    fn may_relay(&self) -> bool {
+        let committee = self.committee();
+        self.world.relays && committee.is_quorum(self.world.links.relaying(committee))
     }
 
     /// Only members that are in our epoch, and have kept all that they signed in it, will answer.

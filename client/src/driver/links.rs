@@ -14,6 +14,8 @@ pub(super) enum State {
 
 struct Link {
     state: State,
+    /// The validator has said that it is too old for that, and is asked for its vote instead.
+    cannot_relay: bool,
     outbox: Vec<(RequestId, Request)>,
 }
 
@@ -30,7 +32,11 @@ impl Links {
         let wanted: BTreeSet<_> = members.chain(self.seeds.iter().copied()).collect();
         self.links.retain(|key, _| wanted.contains(key));
         for key in wanted {
-            self.links.entry(key).or_insert(Link { state: State::Connecting(now), outbox: Vec::new() });
+            self.links.entry(key).or_insert(Link {
+                state: State::Connecting(now),
+                cannot_relay: false,
+                outbox: Vec::new(),
+            });
         }
     }
 
@@ -46,7 +52,18 @@ impl Links {
             State::Up => State::Down(now),
             State::Connecting(since) | State::Down(since) => State::Down(since),
         };
+        // It may come back upgraded.
+        link.cannot_relay &= up;
         Some(std::mem::replace(&mut link.state, state))
+    }
+
+    pub fn note_cannot_relay(&mut self, key: &PublicKey) {
+        self.links.entry(*key).and_modify(|link| link.cannot_relay = true);
+    }
+
+    /// The members that may relay their votes.
+    pub fn relaying(&self, committee: &Committee) -> Signers {
+        self.members_where(committee, |link| !link.cannot_relay && !matches!(link.state, State::Down(_)))
     }
 
     /// Since when it has not been up.
@@ -58,15 +75,19 @@ impl Links {
     }
 
     pub fn members(&self, committee: &Committee, wanted: impl Fn(State) -> bool) -> Signers {
+        self.members_where(committee, |link| wanted(link.state))
+    }
+
+    fn members_where(&self, committee: &Committee, wanted: impl Fn(&Link) -> bool) -> Signers {
         let members = committee.indices().zip(committee.roster().members());
-        let fits = |key| self.links.get(key).is_some_and(|link| wanted(link.state));
+        let fits = |key| self.links.get(key).is_some_and(&wanted);
         members.filter(|(_, member)| fits(&member.key)).map(|(index, _)| index).collect()
     }
 
     /// Drops the request if the link is down; whoever waits for an answer asks again when it is back.
     pub fn send(&mut self, key: &PublicKey, id: RequestId, request: &Request) {
         if let Some(link) = self.links.get_mut(key).filter(|link| !matches!(link.state, State::Down(_))) {
-            link.outbox.push((id, request.clone()));
+            link.outbox.push((id, if link.cannot_relay { request.without_relay() } else { request.clone() }));
         }
     }
 

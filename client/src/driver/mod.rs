@@ -77,6 +77,7 @@ impl Driver {
                 follower: Follower::default(),
                 recent: Recent::default(),
                 lies: Lies::default(),
+                relays: false,
             },
             operations: BTreeMap::new(),
             last_id: 0,
@@ -89,6 +90,11 @@ impl Driver {
     pub fn add_seed(&mut self, key: PublicKey) {
         self.world.links.seeds.insert(key);
         self.world.links.follow(self.world.committees.current(), self.world.now);
+    }
+
+    /// Whether to ask validators to relay their votes, which saves a message delay. At first it does not.
+    pub fn set_relay(&mut self, relays: bool) {
+        self.world.relays = relays;
     }
 
     pub fn committees(&self) -> &Committees {

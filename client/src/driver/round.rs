@@ -54,6 +54,17 @@ impl Round {
         self.seats.extend(committee.indices().map(seat));
     }
 
+    /// Puts another request to whoever is asked from now on. Answers to the last one still count.
+    pub fn replace(&mut self, request: Request) {
+        self.request = Some(request);
+        self.seats.iter_mut().for_each(|seat| seat.refusal = None);
+    }
+
+    /// The request, if it asks validators to relay their votes.
+    pub fn relayed(&self) -> Option<&Request> {
+        self.request.as_ref().filter(|request| request.is_relayed())
+    }
+
     pub fn stop(&mut self) {
         self.seats.clear();
         (self.number, self.request, self.heard) = (self.number.wrapping_add(1), None, Signers::default());

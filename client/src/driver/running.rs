@@ -51,7 +51,10 @@ impl Running {
             Event::Begin => task.begin(&mut cx),
             Event::Response(member, response) => respond(task.as_mut(), member, response, &mut cx),
             Event::Errand(errand, found) => task.handle_errand(errand, found, &mut cx),
-            Event::Review => None,
+            Event::Review => {
+                cx.stop_relaying_if_futile();
+                None
+            }
         };
         let step = step.or_else(|| task.review(&mut cx));
         if let Some(result) = step.or_else(|| give_up(task.as_ref(), declined_since, &mut cx)) {
@@ -74,6 +77,12 @@ fn respond(task: &mut dyn Task, member: ValidatorIndex, response: Response, cx: 
     | Refusal::Expired { current, .. } = refusal
     {
         cx.note_epoch(member, current);
+    }
+    if let Refusal::Unsupported { .. } = refusal
+        && let Some(key) = cx.committee().member(member).map(|member| member.key)
+    {
+        cx.world.links.note_cannot_relay(&key);
+        cx.stop_relaying_if_futile();
     }
     task.handle_refusal(member, refusal, cx);
     None

@@ -1,26 +1,30 @@
-use crate::{Ticket, outbox::Outbox};
+use crate::{RelayedVote, Ticket, outbox::Outbox};
 use cuttlefish_crypto::{Committee, Signer};
 use cuttlefish_protocol::{
-    Certificate, Effects, Receipt, Refusal, Statement, TxDigest, UnlockDigest, UnlockVote, Vote,
+    Effects, Quorum, Receipt, Refusal, Statement, UnlockVote, Vote,
     wire::{Proof, Response},
 };
 
 /// An answer that needs a signature.
 #[derive(Clone)]
 pub(crate) enum Ballot {
-    Transaction(TxDigest),
-    Unlock { request: UnlockDigest, admitted: Vec<Certificate> },
-    Effects { effects: Effects, ordered: bool },
-    Receipt { receipt: Receipt, effects: Vec<Effects> },
+    Vote(RelayedVote),
+    /// `votes` are those of the certificate, for a client that has not seen it.
+    Effects {
+        effects: Effects,
+        ordered: bool,
+        votes: Option<Quorum>,
+    },
+    Receipt {
+        receipt: Receipt,
+        effects: Vec<Effects>,
+    },
 }
 
 impl Ballot {
     fn statement(&self) -> Statement {
         match self {
-            Self::Transaction(digest) => Statement::Transaction(*digest),
-            Self::Unlock { request, admitted } => {
-                Statement::Unlock { request: *request, admitted: admitted.iter().map(Certificate::digest).collect() }
-            }
+            Self::Vote(vote) => vote.statement(),
             Self::Effects { effects, .. } => Statement::Effects(effects.digest()),
             Self::Receipt { receipt, .. } => Statement::Receipt(receipt.digest()),
         }
@@ -29,10 +33,13 @@ impl Ballot {
     fn into_response(self, committee: &Committee, vote: Vote) -> Response {
         let epoch = committee.epoch();
         match self {
-            Self::Transaction(_) => Response::Vote { epoch, vote },
-            Self::Unlock { admitted, .. } => Response::UnlockVote(UnlockVote { admitted, vote }),
-            Self::Effects { effects, ordered } => {
+            Self::Vote(RelayedVote::Transaction(_)) => Response::Vote { epoch, vote },
+            Self::Vote(RelayedVote::Unlock { admitted, .. }) => Response::UnlockVote(UnlockVote { admitted, vote }),
+            Self::Effects { effects, ordered, votes: None } => {
                 Response::Effects { effects, proof: Proof::Vote { epoch, vote }, ordered }
+            }
+            Self::Effects { effects, ordered, votes: Some(votes) } => {
+                Response::Certified { effects, proof: Proof::Vote { epoch, vote }, ordered, votes }
             }
             Self::Receipt { receipt, effects } => {
                 Response::Receipt { receipt, proof: Proof::Vote { epoch, vote }, effects }

@@ -4,7 +4,7 @@
 //! out the behaviours that a real process can be given. The others need dice or a view of the whole network, so the
 //! simulator adds them.
 
-use crate::{Message, Output, Ticket, message::lock_manager};
+use crate::{Message, Output, PeerMessage, Ticket, message::lock_manager};
 use cuttlefish_crypto::{Committee, Digest, Epoch, Signer};
 use cuttlefish_protocol::{
     Amount, Certificate, CertifiedCheckpoint, Contents, Entry, Genesis, Object, ObjectData, ObjectRef, Refusal,
@@ -31,6 +31,8 @@ pub enum Behaviour {
     ClaimsSpent,
     /// Inflates balances, hides objects and history, and doctors checkpoints and snapshots.
     LiesInReads,
+    /// Relays its votes to one peer only, and answers no transaction, certificate or unlock.
+    SelectivelySilent,
 
     // Only in the simulator, from here on.
     /// Lists certificates in its unlock votes that it never admitted, or that never had a quorum.
@@ -69,6 +71,8 @@ pub enum Behaviour {
     ChoosesBatchSizes,
     /// Proposes late whenever it leads, often just in time.
     LeadsLate,
+    /// Relays votes that are forged, old, for some peers only, or on what it refused; and forges certificates' votes.
+    LiesInRelay,
 }
 
 impl Behaviour {
@@ -152,10 +156,12 @@ impl Byzantine {
     /// Call as the cores are given a request. One that is not shown here, or is the operator's, is answered honestly.
     pub fn request(&mut self, ticket: Ticket, request: &Request) {
         let asked = match request {
-            Request::Transaction(signed) => {
+            Request::Transaction(signed) | Request::RelayedTransaction(signed) => {
                 Asked::Transaction(signed.transaction.digest(), *signed.transaction.gas_coin())
             }
-            Request::Unlock(signed) => Asked::Unlock(signed.request.digest(), signed.request.gas),
+            Request::Unlock(signed) | Request::RelayedUnlock(signed) => {
+                Asked::Unlock(signed.request.digest(), signed.request.gas)
+            }
             Request::Certificate(certificate) => Asked::Certified(*certificate.transaction.gas_coin()),
             Request::UnlockCertificate(unlock) => Asked::Certified(unlock.request.gas),
             Request::Outcome(_) | Request::Receipt(_) | Request::Query(_) | Request::Read { .. } => Asked::Read,
@@ -169,10 +175,17 @@ impl Byzantine {
         match output {
             Output::Reply(ticket, honest) => match self.asked.remove(&ticket) {
                 Some(_) if self.has(Behaviour::Silent) => None,
+                Some(asked) if self.has(Behaviour::SelectivelySilent) && !matches!(asked, Asked::Read) => None,
                 Some(asked) => Some(Output::Reply(ticket, self.falsify(asked, honest))),
                 None => Some(Output::Reply(ticket, honest)),
             },
             Output::Tell { .. } | Output::Ask { .. } if self.has(Behaviour::Silent) => None,
+            Output::Tell { mut to, message: message @ PeerMessage::Relay(_) }
+                if self.has(Behaviour::SelectivelySilent) =>
+            {
+                to.truncate(1);
+                Some(Output::Tell { to, message })
+            }
             other => {
                 if let Output::Send(Message::LockManager(lock_manager::Input::Update(lock_manager::Update {
                     view,
@@ -208,7 +221,11 @@ impl Byzantine {
             | (HidesCertificates, Asked::Unlock(request, _), Response::UnlockVote(_)) => {
                 self.unlock_vote(request, None, &self.committee)
             }
-            (WrongEffects, _, Response::Effects { effects, ordered, .. }) => {
+            (
+                WrongEffects,
+                _,
+                Response::Effects { effects, ordered, .. } | Response::Certified { effects, ordered, .. },
+            ) => {
                 let mut effects = effects.clone();
                 effects.fee = inflated(effects.fee);
                 effects.written.iter_mut().for_each(|(reference, _)| reference.digest.0[0] ^= 1);

@@ -5,7 +5,11 @@ pub use crate::message::ingress::Input;
 use crate::{
     Core, Fault, Message, Output, Step, Ticket,
     context::Context,
-    message::{executor, lock_manager, queries, sequencer},
+    message::{
+        executor,
+        lock_manager::{self, Motion},
+        queries, sequencer,
+    },
     outbox::Outbox,
     store::WriteBatch,
 };
@@ -15,10 +19,12 @@ use cuttlefish_protocol::{
     wire::{Order, Query, Read, Request, Response},
 };
 
+type ToLockManager = fn(Ticket, Motion) -> lock_manager::Input;
+
 pub struct Ingress {
     committee: Committee,
     checker: WitnessChecker,
-    unverified: Vec<(Ticket, SignedTransaction)>,
+    unverified: Vec<((Ticket, ToLockManager), SignedTransaction)>,
     outbox: Outbox,
 }
 
@@ -38,9 +44,10 @@ impl Ingress {
             Invalid::WrongEpoch { .. } => Ok(outcome(id, invalid.into())),
             _ => Err(invalid),
         };
+        let vote: ToLockManager = if request.is_relayed() { Locks::Relayed } else { Locks::Vote };
         let message = match request {
-            Request::Transaction(signed) => {
-                self.unverified.push((ticket, signed));
+            Request::Transaction(signed) | Request::RelayedTransaction(signed) => {
+                self.unverified.push(((ticket, vote), signed));
                 return Ok(());
             }
             Request::Certificate(certificate) => {
@@ -50,8 +57,8 @@ impl Ingress {
                     Err(invalid) => settled_or_refused(id, invalid)?,
                 }
             }
-            Request::Unlock(signed) => {
-                Message::LockManager(Locks::Unlock(ticket, Box::new(self.checker.unlock(*signed)?)))
+            Request::Unlock(signed) | Request::RelayedUnlock(signed) => {
+                Message::LockManager(vote(ticket, Motion::Unlock(Box::new(self.checker.unlock(*signed)?))))
             }
             Request::UnlockCertificate(unlock) => {
                 let id = EntryId::Unlock(unlock.request.digest());
@@ -113,11 +120,9 @@ impl Core for Ingress {
 impl Step for Ingress {
     fn take_writes(&mut self, _: Timestamp) -> Result<WriteBatch, Fault> {
         let (tickets, batch): (Vec<_>, Vec<_>) = self.unverified.drain(..).unzip();
-        for (ticket, result) in tickets.into_iter().zip(self.checker.transactions(batch)) {
+        for ((ticket, vote), result) in tickets.into_iter().zip(self.checker.transactions(batch)) {
             match result {
-                Ok(verified) => {
-                    self.outbox.send(Message::LockManager(lock_manager::Input::Transaction(ticket, verified)))
-                }
+                Ok(verified) => self.outbox.send(Message::LockManager(vote(ticket, Motion::Transaction(verified)))),
                 Err(invalid) => self.outbox.reply(ticket, Refusal::from(invalid)),
             }
         }

@@ -1,3 +1,4 @@
+use crate::Relay;
 use bytes::Bytes;
 use cuttlefish_crypto::{
     CommitteeSignature, Epoch, PublicKey,
@@ -24,6 +25,7 @@ pub enum PeerMessage {
         #[serde(deserialize_with = "at_most::<_, _, MAX_SIGNED_AGAIN>")]
         chain: Vec<Checkpoint>,
     },
+    Relay(Relay),
 }
 
 impl PeerMessage {
@@ -32,7 +34,7 @@ impl PeerMessage {
         match self {
             Self::Consensus { message, .. } if message.is_about_pages() => 2,
             Self::Consensus { .. } | Self::CheckpointSignature { .. } => 1,
-            Self::SignAgain { .. } => 2,
+            Self::SignAgain { .. } | Self::Relay(_) => 2,
         }
     }
 

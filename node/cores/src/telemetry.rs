@@ -61,6 +61,16 @@ pub enum Counter {
     CheckpointsSignedAgain,
     /// Admitted certificates that were left to consensus because the overlay was full.
     OverlayOverflows,
+    /// Votes that this validator sent to its peers.
+    RelayedVotes,
+    /// The signed messages that carried them, each counted once for all peers.
+    RelayMessages,
+    /// Certificates and unlock certificates that it made of relayed votes.
+    RelayedQuorums,
+    /// Relayed requests that got no quorum, and were answered for the client to carry on.
+    RelayFallbacks,
+    /// Peers caught relaying a forged vote; the rest of theirs are ignored for the epoch.
+    RelayForgers,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, EnumIter, EnumMessage, IntoStaticStr)]
@@ -110,4 +120,6 @@ pub enum Gauge {
     FollowBacklogBytes,
     /// Checkpoints that their epoch's end certifies, and that may lack a signature of their own.
     UnsignedCheckpoints,
+    /// The size of the relayed votes that are remembered, and of the requests that wait for them.
+    RelayBytes,
 }

@@ -1,5 +1,6 @@
 //! What a request is charged, and where it queues. Work is priced in bytes, so that one budget bounds both.
 
+use cuttlefish_cores::MAX_RELAYED_LIST_BYTES;
 use cuttlefish_crypto::encoding::encoded_len;
 use cuttlefish_protocol::{
     Refusal, SignedUnlock, Transaction, Witness,
@@ -12,6 +13,8 @@ const OVERHEAD: usize = 1024;
 /// One Ed25519 check.
 const SIGNATURE: usize = 1024;
 const BLS_SIGNATURE: usize = 40 * SIGNATURE;
+/// One vote, sent to one peer and counted there.
+const RELAYED_VOTE: usize = 64;
 /// One seek in the store, which reads a block however little it finds.
 const SEEK: usize = 512;
 /// A listing may pass over 4,096 spent objects in the overlay, which no read of the store shows.
@@ -34,8 +37,11 @@ pub(crate) enum Lane {
 impl Lane {
     pub fn of(request: &Request, privileged: bool) -> Self {
         match request {
-            Request::Transaction(_) => Self::Transactions,
-            Request::Certificate(_) | Request::Unlock(_) | Request::UnlockCertificate(_) => Self::Certificates,
+            Request::Transaction(_) | Request::RelayedTransaction(_) => Self::Transactions,
+            Request::Certificate(_)
+            | Request::Unlock(_)
+            | Request::RelayedUnlock(_)
+            | Request::UnlockCertificate(_) => Self::Certificates,
             _ if privileged => Self::Peers,
             Request::Query(
                 Query::Owned { .. }
@@ -61,8 +67,8 @@ impl Lane {
 /// `frame_bytes` is the size of the frame that it came in.
 pub(crate) fn of_request(request: &Request, frame_bytes: usize) -> usize {
     let checks = match request {
-        Request::Transaction(signed) => of_witnesses([&signed.witness]),
-        Request::Unlock(signed) => {
+        Request::Transaction(signed) | Request::RelayedTransaction(signed) => of_witnesses([&signed.witness]),
+        Request::Unlock(signed) | Request::RelayedUnlock(signed) => {
             let SignedUnlock { witness, replacement_witness, attached, .. } = &**signed;
             of_witnesses(attached.iter().map(|signed| &signed.witness).chain([witness, replacement_witness]))
         }
@@ -79,12 +85,21 @@ pub(crate) fn of_request(request: &Request, frame_bytes: usize) -> usize {
     OVERHEAD + encoded_len(request).min(frame_bytes) + (checks + of_decoding(request)).min(MAX_SIGNATURES * SIGNATURE)
 }
 
+/// What it costs to send a request's vote to this many peers.
+pub(crate) fn of_relaying(request: &Request, peers: usize) -> usize {
+    match request {
+        Request::RelayedTransaction(_) => peers * RELAYED_VOTE,
+        Request::RelayedUnlock(_) => peers * (RELAYED_VOTE + MAX_RELAYED_LIST_BYTES),
+        _ => 0,
+    }
+}
+
 /// What its transactions take in memory beyond their bytes.
 fn of_decoding(request: &Request) -> usize {
     match request {
-        Request::Transaction(signed) => signed.transaction.footprint(),
+        Request::Transaction(signed) | Request::RelayedTransaction(signed) => signed.transaction.footprint(),
         Request::Certificate(certificate) => certificate.transaction.footprint(),
-        Request::Unlock(signed) => {
+        Request::Unlock(signed) | Request::RelayedUnlock(signed) => {
             let attached = signed.attached.iter().map(|attached| &attached.transaction);
             attached.chain(&signed.request.replacement).map(Transaction::footprint).sum()
         }

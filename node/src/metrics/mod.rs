@@ -6,6 +6,8 @@ mod registrar;
 mod requests;
 mod sampled;
 
+pub(crate) use requests::kind_of;
+
 use cuttlefish_cores::Role;
 use prometheus::{Gauge, Histogram, IntCounter, IntGauge, Registry, TextEncoder};
 use registrar::Registrar;

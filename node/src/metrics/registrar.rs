@@ -1,5 +1,5 @@
 use prometheus::{
-    GaugeVec, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
+    GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
     core::Collector,
 };
 
@@ -43,6 +43,12 @@ impl Registrar {
 
     pub fn durations(&self, name: &str, help: &str, labels: &[&str]) -> HistogramVec {
         self.add(HistogramVec::new(HistogramOpts::new(name, help).buckets(BUCKETS.into()), labels))
+    }
+
+    /// For counts from 1 to 256.
+    pub fn sizes(&self, name: &str, help: &str) -> Histogram {
+        let buckets = (0..=8).map(|power| f64::from(1 << power)).collect();
+        self.add(Histogram::with_opts(HistogramOpts::new(name, help).buckets(buckets)))
     }
 
     fn add<M: Collector + Clone + 'static>(&self, metric: prometheus::Result<M>) -> M {

@@ -14,6 +14,7 @@ pub(crate) struct RequestMetrics {
     refusals: IntCounterVec,
     /// It has one series at a time, whatever clients send.
     last_conflict: IntGaugeVec,
+    bundles: Histogram,
 }
 
 impl RequestMetrics {
@@ -29,18 +30,25 @@ impl RequestMetrics {
         let help = "Always 1, labelled with the object that a transaction was last refused for, as locked to a rival.";
         let last_conflict = add.gauges("last_conflict_info", help, &["object"]);
         last_conflict.with_label_values(&[""]).set(1);
-        let kinds = || Request::VARIANTS.iter().copied();
+        let kinds = || Request::VARIANTS.iter().copied().filter(|kind| !kind.starts_with("relayed_"));
         let labels = kinds().flat_map(|kind| [false, true].map(|ordered| (kind, path(kind, ordered))));
         Self {
             arrivals: kinds().map(|kind| (kind, arrivals.with_label_values(&[kind]))).collect(),
             latencies: labels.map(|(kind, path)| ((kind, path), latencies.with_label_values(&[kind, path]))).collect(),
             refusals,
             last_conflict,
+            bundles: add.sizes("bundle_transactions", "How many transactions each bundle from a client held."),
         }
     }
 
     pub fn arrived(&self, kind: &str) {
         self.arrivals.iter().find(|(known, _)| *known == kind).inspect(|(_, arrivals)| arrivals.inc());
+    }
+
+    pub fn bundle_arrived(&self, transactions: usize) {
+        if transactions > 0 {
+            self.bundles.observe(transactions as f64);
+        }
     }
 
     pub fn answered(&self, kind: &'static str, response: &Response, after: Duration) {
@@ -53,7 +61,13 @@ impl RequestMetrics {
             }
             return self.refused(refusal, 1);
         }
-        let labels = (kind, path(kind, matches!(response, Response::Effects { ordered: true, .. })));
+        let ordered = matches!(
+            response,
+            Response::Effects { ordered: true, .. }
+                | Response::Certified { ordered: true, .. }
+                | Response::Receipt { .. }
+        );
+        let labels = (kind, path(kind, ordered));
         let histogram = self.latencies.iter().find(|(known, _)| *known == labels);
         histogram.inspect(|(_, histogram)| histogram.observe(after.as_secs_f64()));
     }
@@ -65,9 +79,15 @@ impl RequestMetrics {
     }
 }
 
+/// A transaction or an unlock is of the same kind, whoever carries its votes.
+pub(crate) fn kind_of(request: &Request) -> &'static str {
+    let name: &'static str = request.into();
+    name.strip_prefix("relayed_").unwrap_or(name)
+}
+
 fn path(kind: &str, ordered: bool) -> &'static str {
     match (kind, ordered) {
-        ("certificate", true) | ("unlock_certificate", _) => "consensus",
+        ("transaction" | "certificate" | "unlock", true) | ("unlock_certificate", _) => "consensus",
         ("transaction" | "certificate" | "unlock", _) => "fast",
         _ => "none",
     }

@@ -4,6 +4,7 @@ use crate::{
     actors::pacer::MIN_COMPANY,
     admission::{ClientId, Lane, Offer, Origin, cost},
     hub::Hub,
+    metrics::kind_of,
 };
 use cuttlefish_cores::{Message, Role, Ticket};
 use cuttlefish_network::{FrameSender, SendError};
@@ -52,19 +53,22 @@ impl Clients {
         self.hub.admission.lock().hang_up(client);
     }
 
-    pub fn offer(&self, client: ClientId, mut requests: Vec<(RequestId, Request)>, frame_bytes: usize) {
+    pub fn offer(&self, client: ClientId, mut requests: Vec<(RequestId, Request)>, frame_bytes: usize, peers: usize) {
         let Some((_, Caller { privileged, operator, .. })) = self.connections.get(&client) else { return };
         if *operator {
             requests = self.obey_clock_orders(client, requests);
         }
         let arrived = Instant::now();
         let price = |(id, request): (RequestId, Request)| {
-            let origin = Origin { client, id, kind: (&request).into(), arrived };
+            let origin = Origin { client, id, kind: kind_of(&request), arrived };
             self.hub.metrics.requests.arrived(origin.kind);
-            let (lane, charge) = (Lane::of(&request, *privileged), cost::of_request(&request, frame_bytes));
+            let lane = Lane::of(&request, *privileged);
+            let charge = cost::of_request(&request, frame_bytes) + cost::of_relaying(&request, peers);
             Offer { origin, lane, charge, request, operator: *operator }
         };
         let offers: Vec<_> = requests.into_iter().map(price).collect();
+        let bundled = offers.iter().filter(|offer| offer.lane == Lane::Transactions).count();
+        self.hub.metrics.requests.bundle_arrived(bundled);
         let (offered, mut refused, mut in_company) = (offers.len(), Vec::new(), 0);
 
         let mut admission = self.hub.admission.lock();

@@ -137,7 +137,9 @@ impl Transport {
         }
         match (Frame::decode(&frame.bytes)?, key) {
             // Admission takes over from the frame's permit, so requests that wait never stop the connection's reading.
-            (Frame::Requests(requests), _) => self.clients.borrow().offer(client, requests, frame.bytes.len()),
+            (Frame::Requests(requests), _) => {
+                self.clients.borrow().offer(client, requests, frame.bytes.len(), self.peers.len())
+            }
             (Frame::Peer(bytes), Some(key)) => {
                 // Not an offence: one of us may be an epoch behind, and the link still serves to catch up.
                 if self.peers.contains(&key) {

@@ -53,6 +53,10 @@ impl Peers {
         self.own_key
     }
 
+    pub fn len(&self) -> usize {
+        self.neighbours.borrow().len()
+    }
+
     pub fn contains(&self, key: &PublicKey) -> bool {
         self.neighbours.borrow().contains_key(key)
     }

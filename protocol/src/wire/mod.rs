@@ -16,8 +16,8 @@ pub use read::Read;
 pub use versions::WIRE_FORMAT;
 
 use crate::{
-    Certificate, Effects, Inclusion, Receipt, Refusal, SignedTransaction, SignedUnlock, TxDigest, UnlockCertificate,
-    UnlockDigest, UnlockVote, Vote,
+    Certificate, Effects, Inclusion, Quorum, Receipt, Refusal, SignedTransaction, SignedUnlock, TxDigest,
+    UnlockCertificate, UnlockDigest, UnlockVote, Vote,
 };
 use cuttlefish_crypto::{Epoch, MAX_VALIDATORS, PublicKey, encoding::at_most};
 use serde::{Deserialize, Serialize};
@@ -46,6 +46,26 @@ pub enum Request {
         epoch: Epoch,
         read: Read,
     },
+    /// As `Transaction`, but the validator sends its vote to its peers, and makes a certificate of theirs. Answered
+    /// with `Certified` once that has run. A refusal comes at once, and a `Vote` if no quorum comes.
+    RelayedTransaction(SignedTransaction),
+    /// The same for an unlock, answered with a `Receipt`.
+    RelayedUnlock(Box<SignedUnlock>),
+}
+
+impl Request {
+    /// The same request for the path on which the client carries the votes.
+    pub fn without_relay(&self) -> Self {
+        match self {
+            Self::RelayedTransaction(signed) => Self::Transaction(signed.clone()),
+            Self::RelayedUnlock(signed) => Self::Unlock(signed.clone()),
+            other => other.clone(),
+        }
+    }
+
+    pub fn is_relayed(&self) -> bool {
+        matches!(self, Self::RelayedTransaction(_) | Self::RelayedUnlock(_))
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -81,6 +101,13 @@ pub enum Response {
     /// An operator's order was taken.
     Done,
     Refused(Refusal),
+    /// `Effects`, with the votes of the transaction's certificate.
+    Certified {
+        effects: Effects,
+        proof: Proof,
+        ordered: bool,
+        votes: Quorum,
+    },
 }
 
 /// Outcomes are signed only in their own epoch; afterwards a checkpoint vouches for them.

@@ -18,7 +18,7 @@ impl Request {
             | Self::Receipt(_) => 1,
             Self::Query(query) => query.since(),
             Self::Operator(order) => order.since(),
-            Self::Read { .. } => 2,
+            Self::Read { .. } | Self::RelayedTransaction(_) | Self::RelayedUnlock(_) => 2,
         }
     }
 }
@@ -68,6 +68,7 @@ impl Response {
     fn since(&self) -> u32 {
         match self {
             Self::Vote { .. } | Self::UnlockVote(_) | Self::Effects { .. } | Self::Receipt { .. } | Self::Done => 1,
+            Self::Certified { .. } => 2,
             Self::Answer(answer) => answer.since(),
             Self::Refused(refusal) => refusal.since(),
         }

@@ -97,7 +97,8 @@ pub struct Client {
 impl Client {
     pub fn new(index: usize, props: Rc<Props>, env: &Environment) -> Self {
         let committees = Committees::new(env.scenario.genesis.first_committee());
-        let driver = Driver::new(committees, env.scenario.verifier.clone(), env.clock(0));
+        let mut driver = Driver::new(committees, env.scenario.verifier.clone(), env.clock(0));
+        driver.set_relay(env.scenario.relays_for(index as u64));
         Self { index, props, driver, jobs: BTreeMap::new(), finals: BTreeMap::new(), timer: None }
     }
 

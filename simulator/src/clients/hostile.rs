@@ -81,7 +81,7 @@ impl Hostile {
             {
                 env.agenda.after(0, Event::Spend { node, coin: signed.request.gas.id });
             }
-            (_, Response::Effects { .. }) if self.sequels > 0 && env.dice.percent(25) => {
+            (_, Response::Effects { .. } | Response::Certified { .. }) if self.sequels > 0 && env.dice.percent(25) => {
                 self.sequels -= 1;
                 env.agenda.after(0, Event::Plot { viewpoint: Some(node) });
             }
@@ -95,8 +95,8 @@ impl Hostile {
         }
         let (made_in, made) = &self.attempts[attempt];
         let request = match (&act, made) {
-            (Act::Ask(_), Attempt::Transaction(signed, _)) => Some(Request::Transaction(signed.clone())),
-            (Act::Ask(_), Attempt::Unlock(signed, _)) => Some(Request::Unlock(signed.clone())),
+            (Act::Ask(_), Attempt::Transaction(signed, _)) => Some(Request::RelayedTransaction(signed.clone())),
+            (Act::Ask(_), Attempt::Unlock(signed, _)) => Some(Request::RelayedUnlock(signed.clone())),
             (_, Attempt::Transaction(..)) => self.certificate(made, env).map(Request::Certificate),
             (_, Attempt::Unlock(signed, votes)) => {
                 self.unlock_certificate(signed, votes, env).map(Request::UnlockCertificate)
@@ -106,7 +106,8 @@ impl Hostile {
         let is_replay = *made_in < env.monitor.ledger.committee().epoch();
         env.coverage.add(Mark::ClientReplaysAcrossEpochs, is_replay.into());
         match act {
-            Act::Ask(nodes) | Act::Deliver(nodes) => send(attempt as RequestId, &request, nodes, env),
+            Act::Ask(nodes) => ask(attempt as RequestId, &request, nodes, env),
+            Act::Deliver(nodes) => send(attempt as RequestId, &request, nodes, env),
             Act::Order => bribe(request, env),
             Act::Strip => strip(request, env),
         }
@@ -141,6 +142,14 @@ impl Hostile {
         let committee = env.monitor.ledger.committee_of(request.epoch)?;
         self.accomplices.certify_unlock(request, votes, invented, committee, &mut env.dice)
     }
+}
+
+/// Most plots need the votes in hand. In the others, some validators or all are asked to relay them.
+fn ask(id: RequestId, relayed: &Request, mut nodes: Vec<usize>, env: &mut Environment) {
+    let chance = if env.dice.percent(env.scenario.relay / 3) { env.dice.one_of([70, 100]) } else { 0 };
+    let relaying: Vec<_> = nodes.extract_if(.., |_| env.dice.percent(chance)).collect();
+    send(id, relayed, relaying, env);
+    send(id, &relayed.without_relay(), nodes, env);
 }
 
 fn strip(mut request: Request, env: &mut Environment) {

@@ -19,9 +19,9 @@ use crate::{agenda::Micros, violation::Verdict};
 use authority::Authority;
 use commits::Commits;
 use cuttlefish_cores::store::Write;
-use cuttlefish_crypto::PublicKey;
+use cuttlefish_crypto::{Epoch, PublicKey};
 use cuttlefish_protocol::{
-    Genesis,
+    Certificate, Genesis, Transaction, UnlockRequest,
     wire::{Proof, Request, Response},
 };
 use finality::Finality;
@@ -74,6 +74,22 @@ impl Monitor {
         if is_news { self.finality.check(&self.ledger) } else { Ok(()) }
     }
 
+    pub fn observe_vote(&mut self, signer: PublicKey, epoch: Epoch, transaction: &Transaction) -> Verdict {
+        self.authority.check_transaction(transaction)?;
+        self.signatures.observe_vote(signer, epoch, transaction, &self.ledger)
+    }
+
+    pub fn observe_unlock_vote(
+        &mut self,
+        signer: PublicKey,
+        request: &UnlockRequest,
+        admitted: &[Certificate],
+        now: Micros,
+    ) -> Verdict {
+        self.authority.check_unlock_vote(signer, request, now)?;
+        self.signatures.observe_unlock_vote(signer, request, admitted, &self.ledger)
+    }
+
     pub fn observe_answer(
         &mut self,
         signer: PublicKey,
@@ -81,17 +97,19 @@ impl Monitor {
         response: &Response,
         now: Micros,
     ) -> Verdict {
-        let Self { ledger, signatures, finality, authority, reads, .. } = self;
+        let Self { ledger, signatures, finality, reads, .. } = self;
         match (request, response) {
-            (Request::Transaction(signed), Response::Vote { epoch, .. }) => {
-                authority.check_transaction(&signed.transaction)?;
-                signatures.observe_vote(signer, *epoch, &signed.transaction, ledger)
+            (Request::Transaction(signed) | Request::RelayedTransaction(signed), Response::Vote { epoch, .. }) => {
+                self.observe_vote(signer, *epoch, &signed.transaction)
             }
-            (Request::Unlock(signed), Response::UnlockVote(vote)) => {
-                authority.check_unlock_vote(signer, &signed.request, now)?;
-                signatures.observe_unlock_vote(signer, &signed.request, &vote.admitted, ledger)
+            (Request::Unlock(signed) | Request::RelayedUnlock(signed), Response::UnlockVote(vote)) => {
+                self.observe_unlock_vote(signer, &signed.request, &vote.admitted, now)
             }
-            (_, Response::Effects { effects, proof: Proof::Vote { epoch, .. }, ordered }) => {
+            (
+                _,
+                Response::Effects { effects, proof: Proof::Vote { epoch, .. }, ordered }
+                | Response::Certified { effects, proof: Proof::Vote { epoch, .. }, ordered, .. },
+            ) => {
                 signatures.observe_effects(signer, *epoch, effects, *ordered, ledger)?;
                 finality.observe_effects(signer, *epoch, effects, ledger)
             }

@@ -94,7 +94,7 @@ impl Signatures {
             PeerMessage::Consensus { epoch, message: Message::Proposal { header, .. } } => {
                 (*epoch, header.slot, header.digest())
             }
-            PeerMessage::Consensus { .. } | PeerMessage::SignAgain { .. } => return Ok(()),
+            PeerMessage::Consensus { .. } | PeerMessage::SignAgain { .. } | PeerMessage::Relay(_) => return Ok(()),
             PeerMessage::CheckpointSignature { sequence, signature } => {
                 let first = self.checkpoints.entry((signer, *sequence)).or_insert_with(|| signature.clone());
                 require!(first == signature, NoEquivocation, "{signer:?} signed two checkpoints {sequence}");

@@ -3,6 +3,7 @@
 mod costs;
 mod crashes;
 mod disk;
+mod relay;
 mod restarts;
 mod turns;
 
@@ -28,7 +29,7 @@ use cuttlefish_cores::{
 };
 use cuttlefish_crypto::{Epoch, PublicKey, Signer, Timestamp};
 use cuttlefish_protocol::{
-    Object, ObjectId,
+    EntryId, Object, ObjectId,
     wire::{Answer, Order, Query, Request, RequestId, Response, RulesReport, ValidatorStatus},
 };
 use disk::Disk;
@@ -54,6 +55,8 @@ pub struct Node {
     signer: Signer,
     process: Option<Process>,
     tickets_issued: u64,
+    /// Each request that has asked it for relay, and the earliest that its clock read when one came.
+    relayed: BTreeMap<EntryId, (Request, Timestamp)>,
 }
 
 /// What a crash destroys.
@@ -96,6 +99,7 @@ impl Node {
             signer,
             process: None,
             tickets_issued: 0,
+            relayed: BTreeMap::new(),
         }
     }
 
@@ -152,6 +156,10 @@ impl Node {
                 if self.plan.vices.contains(&Behaviour::KeepsASideChain) =>
             {
                 self.misbehave(|traitor, env| traitor.overhear(epoch, &message, env), env);
+            }
+            (Packet::Peer(PeerMessage::Relay(relay)), Some(peer)) => {
+                self.misbehave(|traitor, env| traitor.overhear_relay(&relay, env), env);
+                self.enqueue(Message::from_peer(peer, PeerMessage::Relay(relay)), env);
             }
             (Packet::Peer(message), Some(peer)) => self.enqueue(Message::from_peer(peer, message), env),
             (Packet::Response(id, response), Some(peer)) => self.enqueue(Message::answer(peer, id, response), env),
@@ -230,14 +238,13 @@ impl Node {
     }
 
     fn accept(&mut self, asker: Option<(Party, RequestId)>, request: Request, env: &mut Environment) {
+        let open = Open { asker, request: request.clone(), since: env.now(), clock: self.clock(env) };
+        self.note_relayed(&open);
         let Some(process) = &mut self.process else { return };
         self.tickets_issued += 1;
         let ticket = Ticket(self.tickets_issued);
         process.traitor.iter_mut().for_each(|traitor| traitor.hear(ticket, &request));
-        process.open.insert(
-            ticket,
-            Open { asker, request: request.clone(), since: env.now(), clock: env.clock(self.plan.skew_ms) },
-        );
+        process.open.insert(ticket, open);
         self.enqueue(Message::request(ticket, request, asker.is_none()), env);
     }
 

@@ -9,7 +9,7 @@ use crate::{
     network::Packet,
     violation::{Verdict, require},
 };
-use cuttlefish_cores::{Message, Output, Role, executor, store::WriteBatch};
+use cuttlefish_cores::{Message, Output, PeerMessage, Role, executor, store::WriteBatch};
 use cuttlefish_protocol::wire::{Query, Request, Response, SnapshotCursor};
 use std::collections::VecDeque;
 
@@ -137,8 +137,14 @@ impl Node {
             Output::Reply(ticket, response) => {
                 let open = self.process.as_ref().and_then(|process| process.open.get(ticket));
                 require!(open.is_some(), Progress, "{} answered a request twice", self.party());
-                if let (Some(Open { request: Request::Transaction(signed), clock, .. }), Response::Vote { .. }) =
-                    (open, response)
+                if let (
+                    Some(Open {
+                        request: Request::Transaction(signed) | Request::RelayedTransaction(signed),
+                        clock,
+                        ..
+                    }),
+                    Response::Vote { .. },
+                ) = (open, response)
                 {
                     let clock = *clock..=self.clock(env);
                     env.monitor.terms.check_vote(signed.transaction.digest(), clock, &env.monitor.ledger)?;
@@ -146,6 +152,7 @@ impl Node {
                 let now = env.now();
                 open.map_or(Ok(()), |open| env.monitor.observe_answer(self.key(), &open.request, response, now))
             }
+            Output::Tell { message: PeerMessage::Relay(relay), .. } => self.report_relay(relay, env),
             Output::Tell { message, .. } => env.monitor.signatures.observe_peer_message(self.key(), message),
             Output::Send(Message::Executor(executor::Input::Commits { epoch, count })) => {
                 let now = env.now();
@@ -154,6 +161,9 @@ impl Node {
                     env.monitor.pace.observe(self.index, *epoch, &commit, now);
                 }
                 Ok(())
+            }
+            Output::Send(Message::Executor(executor::Input::Track(tracked))) => {
+                tracked.certificate().map_or(Ok(()), |certificate| self.check_queued(certificate, env))
             }
             Output::Gauge(gauge, value) => {
                 costs::check_held(self.party(), &self.plan.settings, self.received_bytes, *gauge, *value)

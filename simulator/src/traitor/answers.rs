@@ -11,9 +11,12 @@ impl Traitor {
     /// `None` leaves the response as it is.
     pub(super) fn lie(&self, request: &Request, honest: &Response, env: &mut Environment) -> Option<Response> {
         match (request, honest) {
-            (Request::Unlock(signed), _) if self.has(Behaviour::InventsCertificates) => {
+            (Request::Unlock(signed) | Request::RelayedUnlock(signed), _)
+                if self.has(Behaviour::InventsCertificates) =>
+            {
                 self.invent_certificate(&signed.request, env)
             }
+            (_, Response::Certified { .. }) if self.has(Behaviour::LiesInRelay) => self.forge_quorum(honest, env),
             (Request::Read { read, .. }, _) => self.lie_in_read(*read, env),
             (_, Response::Answer(answer)) if self.has(Behaviour::LiesInSync) => mislead(answer.clone(), &mut env.dice),
             _ => None,

@@ -59,6 +59,6 @@ impl Traitor {
     }
 }
 
-fn bundle(certificate: Certificate) -> Item {
+pub(super) fn bundle(certificate: Certificate) -> Item {
     Item::Certificates(vec![Arc::new(certificate)])
 }

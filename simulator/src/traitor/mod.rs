@@ -6,11 +6,12 @@ mod answers;
 mod dag;
 mod items;
 mod reads;
+mod relay;
 mod side_chain;
 
 use crate::environment::Environment;
 use cuttlefish_cores::{
-    Gauge, Item, Message, Output, PeerMessage, Ticket,
+    Gauge, Item, Message, Output, PeerMessage, Relay, Ticket,
     byzantine::{Behaviour, Byzantine},
     sequencer,
 };
@@ -33,19 +34,35 @@ pub struct Traitor {
     transactions: Vec<Transaction>,
     certificates: Vec<Certificate>,
     unlocks: Vec<UnlockCertificate>,
+    /// Its own and its peers', of any epoch.
+    relays: Vec<Relay>,
 }
 
 impl Traitor {
     pub fn new(vices: &[Behaviour], signer: Signer, genesis: &Genesis) -> Self {
         let byzantine = Byzantine::new(vices, signer, genesis);
-        let (epoch, audience, rival, aim, chain, transactions, certificates, unlocks) = Default::default();
-        Self { byzantine, epoch, audience, rival, has_struck: false, aim, chain, transactions, certificates, unlocks }
+        let (epoch, audience, rival, aim, chain, transactions, certificates, unlocks, relays) = Default::default();
+        Self {
+            byzantine,
+            epoch,
+            audience,
+            rival,
+            has_struck: false,
+            aim,
+            chain,
+            transactions,
+            certificates,
+            unlocks,
+            relays,
+        }
     }
 
     pub fn hear(&mut self, ticket: Ticket, request: &Request) {
         self.byzantine.request(ticket, request);
         match request {
-            Request::Transaction(signed) => self.transactions.push(signed.transaction.clone()),
+            Request::Transaction(signed) | Request::RelayedTransaction(signed) => {
+                self.transactions.push(signed.transaction.clone())
+            }
             Request::Certificate(certificate) => self.certificates.push(certificate.clone()),
             Request::UnlockCertificate(unlock) => self.unlocks.push(unlock.clone()),
             _ => {}
@@ -62,11 +79,15 @@ impl Traitor {
         let mut said = Vec::new();
         for output in outputs {
             self.follow(&output, env);
+            said.extend(self.learn_certificates(&output, env));
             match self.ambush(output, env).and_then(|output| self.byzantine.output(output)) {
                 Some(Output::Reply(..)) if self.audience.as_ref().is_some_and(Vec::is_empty) => {}
                 Some(Output::Reply(ticket, honest)) => {
                     let lie = request_of(ticket).and_then(|request| self.lie(request, &honest, env));
                     said.push(Output::Reply(ticket, lie.unwrap_or(honest)));
+                }
+                Some(Output::Tell { to, message: PeerMessage::Relay(relay) }) if self.has(Behaviour::LiesInRelay) => {
+                    said.extend(self.lie_in_relay(to, relay, env));
                 }
                 Some(Output::Tell { mut to, message }) => {
                     to.retain(|peer| self.audience.as_ref().is_none_or(|audience| audience.contains(peer)));

@@ -51,7 +51,8 @@ impl Wake for Woken {
 impl Process {
     pub fn new(life: u64, seed: u64, env: &Environment) -> Self {
         let committees = Committees::new(env.scenario.genesis.first_committee());
-        let driver = Driver::new(committees.clone(), env.scenario.verifier.clone(), env.clock(0));
+        let mut driver = Driver::new(committees.clone(), env.scenario.verifier.clone(), env.clock(0));
+        driver.set_relay(env.scenario.relays_for(life));
         let (machine, (tasks, replies, sent)) = (Arc::new(Machine::new(committees, seed)), Default::default());
         Self { life: life % (1 << (u64::BITS - LIFE_BIT)), machine, driver, tasks, replies, sent }
     }

@@ -154,3 +154,18 @@ fn ancestry_fetched_one_link_at_a_time() {
 fn benching_any_share_of_the_stake() {
     assert_caught_in_a_siege(in_consensus(consensus::Fault::AnyoneIsBenched), 641, &[LeaderShares]);
 }
+
+#[test]
+fn a_relayed_vote_taken_on_trust() {
+    assert_caught(in_ledger(Fault::TrustRelayedVotes), 0, &[Authorisation]);
+}
+
+#[test]
+fn an_ordered_certificate_left_unverified_because_its_transaction_is_held() {
+    assert_caught(in_ledger(Fault::TrustHeldItems), 0, &[Agreement]);
+}
+
+#[test]
+fn relayed_votes_counted_in_the_next_epoch() {
+    assert_caught(in_ledger(Fault::KeepTallies), 0, &[Authorisation]);
+}

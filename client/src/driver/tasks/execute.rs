@@ -1,4 +1,4 @@
-//! A transaction's way to finality: votes, a certificate, effects.
+//! A transaction's way to finality: votes, a certificate, effects. With relay, validators make the certificate.
 
 use super::{
     Found, Step, Task, discard, done,
@@ -16,7 +16,7 @@ use crate::{
 use cuttlefish_crypto::{Epoch, Signers, ValidatorIndex};
 use cuttlefish_protocol::{
     Certificate, Effects, Invalid, Quorum, Refusal, SignedTransaction, Statement, Transaction, Vote, Witness,
-    wire::{Read, Request, Response},
+    wire::{Proof, Read, Request, Response},
 };
 
 pub struct Execute {
@@ -80,6 +80,36 @@ impl Execute {
         None
     }
 
+    /// Takes the certificate that a validator made of relayed votes, and hands it to those who could not make one.
+    /// The others' answers are on their way, so they are not asked again.
+    fn adopt(&mut self, votes: Quorum, cx: &mut Context) {
+        let Phase::Voting { voters, .. } = self.phase else { return };
+        let certificate = Certificate { epoch: cx.epoch(), transaction: self.transaction.clone(), votes };
+        let Ok(verified) = certificate.verify(cx.committee(), &cx.world.verifier) else { return };
+        let certificate = self.certificate.insert(verified.into_inner());
+        (self.phase, self.objections) = (Phase::Certified, Objections::default());
+        cx.round.replace(Request::Certificate(certificate.clone()));
+        voters.iter().for_each(|member| cx.retry(member));
+    }
+
+    fn handle_effects(
+        &mut self,
+        member: ValidatorIndex,
+        effects: Effects,
+        proof: Proof,
+        ordered: bool,
+        cx: &mut Context,
+    ) -> Step {
+        if effects.transaction != self.transaction.digest() {
+            return discard(member, cx);
+        }
+        let (effects, proof, path) = self.effects.add(member, effects, proof, ordered, cx)?;
+        let path = if self.transaction.has_shared_inputs() { Path::Consensus } else { path };
+        let certificate = self.certificate.take();
+        certificate.iter().for_each(|certificate| cx.world.recent.insert(certificate, &effects));
+        done(Output::Finalized(Box::new(Finalized { effects, proof, path, certificate })))
+    }
+
     fn review_votes(&mut self, voters: Signers, cx: &mut Context) -> Option<Error> {
         let have_run_it = self.effects.voters();
         if !cx.committee().blocks_quorum(have_run_it) {
@@ -110,9 +140,10 @@ impl Task for Execute {
         match (self.certificate.clone().filter(|certificate| certificate.epoch >= cx.epoch()), self.witness.clone()) {
             (Some(certificate), _) => self.submit(certificate, cx),
             (None, Some(witness)) => {
-                let request =
-                    Request::Transaction(SignedTransaction { transaction: self.transaction.clone(), witness });
-                self.enter(Phase::Voting { votes: Vec::new(), voters: Signers::default() }, request, cx);
+                self.phase = Phase::Voting { votes: Vec::new(), voters: Signers::default() };
+                self.objections = Objections::default();
+                let signed = SignedTransaction { transaction: self.transaction.clone(), witness };
+                cx.ask_for_votes(Request::RelayedTransaction(signed));
             }
             (None, None) => {
                 let read = Read::Outcome(self.transaction.digest());
@@ -125,12 +156,10 @@ impl Task for Execute {
     fn handle_response(&mut self, member: ValidatorIndex, response: Response, cx: &mut Context) -> Step {
         match response {
             Response::Vote { epoch, vote } => self.handle_vote(member, epoch, vote, cx),
-            Response::Effects { effects, proof, ordered } if effects.transaction == self.transaction.digest() => {
-                let (effects, proof, path) = self.effects.add(member, effects, proof, ordered, cx)?;
-                let path = if self.transaction.has_shared_inputs() { Path::Consensus } else { path };
-                let certificate = self.certificate.take();
-                certificate.iter().for_each(|certificate| cx.world.recent.insert(certificate, &effects));
-                done(Output::Finalized(Box::new(Finalized { effects, proof, path, certificate })))
+            Response::Effects { effects, proof, ordered } => self.handle_effects(member, effects, proof, ordered, cx),
+            Response::Certified { effects, proof, ordered, votes } => {
+                self.adopt(votes, cx);
+                self.handle_effects(member, effects, proof, ordered, cx)
             }
             _ => discard(member, cx),
         }

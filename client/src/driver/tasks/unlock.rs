@@ -125,11 +125,9 @@ impl Task for Unlock {
                 return Some(Err(Invalid::WrongChain { ours, theirs }.into()));
             }
             Some(signed) if signed.request.epoch >= cx.epoch() => {
-                self.enter(
-                    Phase::Voting { votes: Vec::new(), voters: Signers::default() },
-                    Request::Unlock(signed),
-                    cx,
-                );
+                self.phase = Phase::Voting { votes: Vec::new(), voters: Signers::default() };
+                self.objections = Objections::default();
+                cx.ask_for_votes(Request::RelayedUnlock(signed));
             }
             _ => self.enter(Phase::Asking, Request::Read { epoch: cx.epoch(), read: Read::Receipt(self.digest) }, cx),
         }

@@ -20,13 +20,13 @@ impl Executor {
         if let EntryId::Transaction(digest) = &id
             && let Some(execution) = self.unsettled.execution(digest)
         {
-            let ballot = Ballot::Effects { effects: execution.effects.clone(), ordered: false };
+            let ballot = Ballot::Effects { effects: execution.effects.clone(), ordered: false, votes: None };
             return self.ballots.cast(&self.committee, ticket, ballot);
         }
         match self.ledger.settled(&id) {
             Some(settled) if settled.epoch == self.committee.epoch() && self.stage == Stage::Signing => {
                 let ballot = match settled.entry {
-                    Entry::Transaction { effects, .. } => Ballot::Effects { effects, ordered: true },
+                    Entry::Transaction { effects, .. } => Ballot::Effects { effects, ordered: true, votes: None },
                     Entry::Unlock(receipt) => self.receipt_ballot(receipt),
                 };
                 // Cutting a checkpoint syncs, so asking again and again about what is on disk costs no sync.

@@ -3,7 +3,6 @@
 use super::{Executor, Tracked, unsettled::Pending};
 use crate::{
     Counter, Fault,
-    ballots::Ballot,
     stage::Stage,
     store::schema::Ordered,
     view::{Standing, spent},
@@ -26,8 +25,8 @@ impl Executor {
             if epoch == self.committee.epoch() {
                 self.news.resolved.push(id);
             }
-            if let Some(ticket) = waiter {
-                self.answer_outcome(ticket, id, otherwise);
+            if let Some(waiter) = waiter {
+                self.answer_outcome(waiter.ticket, id, otherwise);
             }
             return;
         }
@@ -40,13 +39,11 @@ impl Executor {
         if admitted {
             pending.admitted = true;
         }
-        if let Some(ticket) = waiter {
-            pending.waiters.push_back(ticket);
-        }
+        pending.waiters.extend(waiter);
         if pending.waiters.len() > MAX_WAITERS
             && let Some(oldest) = pending.waiters.pop_front()
         {
-            self.outbox.reply(oldest, Refusal::Busy { retry_after_ms: 500 });
+            self.outbox.reply(oldest.ticket, Refusal::Busy { retry_after_ms: 500 });
         }
         if let EntryId::Transaction(digest) = id {
             self.run_fast(vec![digest]);
@@ -80,9 +77,9 @@ impl Executor {
             }
             let Some(pending) = self.unsettled.get_mut(&EntryId::Transaction(digest)) else { continue };
             if let Some(execution) = &pending.execution {
-                for ticket in pending.waiters.drain(..) {
-                    let ballot = Ballot::Effects { effects: execution.effects.clone(), ordered: false };
-                    self.ballots.cast(&self.committee, ticket, ballot);
+                for waiter in std::mem::take(&mut pending.waiters) {
+                    let ballot = pending.ballot_for(waiter, &execution.effects, false);
+                    self.ballots.cast(&self.committee, waiter.ticket, ballot);
                 }
             }
         }
@@ -130,16 +127,16 @@ impl Executor {
 
     pub(super) fn resolve_settled(&mut self, effects: &Effects) {
         let Some(done) = self.resolve(EntryId::Transaction(effects.transaction)) else { return };
-        for ticket in done.waiters {
-            self.cast_settled(ticket, Ballot::Effects { effects: effects.clone(), ordered: true });
+        for waiter in &done.waiters {
+            self.cast_settled(waiter.ticket, done.ballot_for(*waiter, effects, true));
         }
     }
 
     pub(super) fn resolve_unlock(&mut self, receipt: &Receipt) {
         if let Some(done) = self.resolve(EntryId::Unlock(receipt.request)) {
             let ballot = self.receipt_ballot(receipt.clone());
-            for ticket in done.waiters {
-                self.cast_settled(ticket, ballot.clone());
+            for waiter in done.waiters {
+                self.cast_settled(waiter.ticket, ballot.clone());
             }
         }
     }
@@ -155,8 +152,8 @@ impl Executor {
                 self.assert_childless(execution);
             }
             let refusal = spent(&self.ledger.staged, &key);
-            for ticket in pending.waiters {
-                self.outbox.reply(ticket, refusal.clone());
+            for waiter in pending.waiters {
+                self.outbox.reply(waiter.ticket, refusal.clone());
             }
         }
     }

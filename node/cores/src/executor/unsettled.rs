@@ -2,10 +2,14 @@
 
 use crate::{
     Ticket,
+    ballots::Ballot,
+    message::executor::Waiter,
     overlay::{Overlay, refs_up_to},
     store::schema::Ordered,
 };
-use cuttlefish_protocol::{EntryId, Input, ObjectId, ObjectRef, Transaction, TxDigest, Version, execution::Execution};
+use cuttlefish_protocol::{
+    Effects, EntryId, Input, ObjectId, ObjectRef, Transaction, TxDigest, Version, execution::Execution,
+};
 use std::{
     collections::{BTreeSet, HashMap, VecDeque},
     ops::RangeInclusive,
@@ -27,7 +31,7 @@ pub(super) struct Pending {
     /// How many of its first inputs were there when it last could not run.
     pub present: usize,
     pub execution: Option<Arc<Execution>>,
-    pub waiters: VecDeque<Ticket>,
+    pub waiters: VecDeque<Waiter>,
 }
 
 impl Pending {
@@ -36,6 +40,14 @@ impl Pending {
             Ordered::Certificate(certificate) => Some(&certificate.transaction),
             Ordered::Unlock(_) => None,
         }
+    }
+
+    pub fn ballot_for(&self, waiter: Waiter, effects: &Effects, ordered: bool) -> Ballot {
+        let votes = match &self.item {
+            Ordered::Certificate(certificate) if waiter.is_relayed => Some(certificate.votes.clone()),
+            _ => None,
+        };
+        Ballot::Effects { effects: effects.clone(), ordered, votes }
     }
 
     fn named_refs(&self) -> impl Iterator<Item = (ObjectRef, TxDigest)> {
@@ -117,6 +129,6 @@ impl Unsettled {
 
     /// Sorted, so that a run can be repeated exactly.
     pub fn into_waiters(self) -> BTreeSet<Ticket> {
-        self.items.into_values().flat_map(|pending| pending.waiters).collect()
+        self.items.into_values().flat_map(|pending| pending.waiters).map(|waiter| waiter.ticket).collect()
     }
 }

@@ -4,17 +4,34 @@ use super::{
     LockManager,
     queue::{Queue, Room},
 };
-use crate::{Counter, Message, Ticket, message::executor, store::schema::Ordered, view::spent};
+use crate::{
+    Counter, Message,
+    message::executor::{self, Waiter},
+    store::schema::Ordered,
+    view::spent,
+};
 use cuttlefish_consensus::Urgency;
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{Certificate, EntryId, ObjectRef, Refusal, UnlockCertificate, planted};
 use std::sync::Arc;
 
 impl LockManager {
+    /// Takes a verified item. The waiter is answered with its outcome, or with why it was not taken.
+    pub(super) fn accept(&mut self, item: Ordered, waiter: Option<Waiter>, now: Timestamp) {
+        let id = item.id();
+        let result = match item {
+            Ordered::Certificate(certificate) => self.accept_certificate(waiter, certificate, now),
+            Ordered::Unlock(unlock) => self.accept_unlock(waiter, unlock, now),
+        };
+        if let (Err(refusal), Some(waiter)) = (result, waiter) {
+            self.ask_executor(waiter.ticket, id, refusal);
+        }
+    }
+
     /// Queues the certificate for consensus, and admits it to the fast path if no promise forbids that.
-    pub(super) fn accept_certificate(
+    fn accept_certificate(
         &mut self,
-        ticket: Ticket,
+        waiter: Option<Waiter>,
         certificate: Arc<Certificate>,
         now: Timestamp,
     ) -> Result<(), Refusal> {
@@ -28,7 +45,7 @@ impl LockManager {
         if admit {
             self.outbox.count(Counter::Admissions, 1);
         }
-        self.enqueue(Ordered::Certificate(certificate), admit, ticket, now);
+        self.enqueue(Ordered::Certificate(certificate), admit, waiter, now);
         Ok(())
     }
 
@@ -39,9 +56,9 @@ impl LockManager {
     }
 
     /// Queues the unlock for consensus. One gas coin pays for one place in the order, so it may queue only one.
-    pub(super) fn accept_unlock(
+    fn accept_unlock(
         &mut self,
-        ticket: Ticket,
+        waiter: Option<Waiter>,
         unlock: Arc<UnlockCertificate>,
         now: Timestamp,
     ) -> Result<(), Refusal> {
@@ -54,7 +71,7 @@ impl LockManager {
             }
             self.queue.require(Room::Unlock, &self.context.settings)?;
         }
-        self.enqueue(Ordered::Unlock(unlock), false, ticket, now);
+        self.enqueue(Ordered::Unlock(unlock), false, waiter, now);
         Ok(())
     }
 
@@ -65,7 +82,7 @@ impl LockManager {
         }
     }
 
-    fn enqueue(&mut self, item: Ordered, admit: bool, ticket: Ticket, now: Timestamp) {
+    fn enqueue(&mut self, item: Ordered, admit: bool, waiter: Option<Waiter>, now: Timestamp) {
         let is_new = !self.queue.contains(&item.id());
         let (item, admitted) = self.queue.insert(item, admit);
         if is_new {
@@ -75,7 +92,7 @@ impl LockManager {
         if is_new || admit {
             self.must_sync = true;
         }
-        self.track(item, admitted, Some(ticket));
+        self.track(item, admitted, waiter);
     }
 
     pub(super) fn reload_queue(&mut self, now: Timestamp) {
@@ -100,7 +117,7 @@ impl LockManager {
         self.schedule.add(item.id(), bytes, urgency, &self.view.committee, now);
     }
 
-    fn track(&mut self, item: Ordered, admitted: bool, waiter: Option<Ticket>) {
+    fn track(&mut self, item: Ordered, admitted: bool, waiter: Option<Waiter>) {
         let tracked = executor::Tracked { epoch: self.epoch(), item, admitted, waiter };
         self.outbox.send(Message::Executor(executor::Input::Track(tracked)));
     }

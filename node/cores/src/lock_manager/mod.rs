@@ -5,28 +5,32 @@ mod certificates;
 mod epoch;
 mod locks;
 mod queue;
+mod relaying;
 mod submission;
+mod tally;
 mod transactions;
 mod unlocks;
+mod waiting;
 
-pub use crate::message::lock_manager::{Input, Update};
+pub use crate::message::lock_manager::{Input, Motion, Update};
 
 use crate::{
-    Core, Fault, Gauge, Message, Output, Step, Ticket, View,
-    ballots::Ballots,
+    Core, Fault, Gauge, Message, Output, RelayedVote, Step, Ticket, View,
+    ballots::{Ballot, Ballots},
     context::Context,
-    message::executor,
+    message::executor::{self, Waiter},
     outbox::Outbox,
     stage::Stage,
     store::{
         Staged, WriteBatch,
-        schema::{EPOCH_CLOCK, EpochClock, Promises},
+        schema::{EPOCH_CLOCK, EpochClock, Ordered, Promises},
     },
 };
 use cuttlefish_crypto::{Epoch, Timestamp};
-use cuttlefish_protocol::{EntryId, ObjectRef, Refusal, VerifiedTransaction, VerifiedUnlock, planted, wire::Response};
+use cuttlefish_protocol::{EntryId, ObjectRef, Refusal, planted, wire::Response};
 use locks::Locks;
 use queue::{BUSY, Queue};
+use relaying::Relaying;
 use std::sync::Arc;
 use submission::Schedule;
 
@@ -45,6 +49,7 @@ pub struct LockManager {
     /// When to send end-of-epoch again, if it is not ordered by then.
     end_of_epoch_due: Timestamp,
     ballots: Ballots,
+    relaying: Relaying,
     /// The size of the rivals and certificates that this step's answers carry.
     attached_bytes: usize,
     must_sync: bool,
@@ -61,6 +66,7 @@ impl LockManager {
             schedule: Schedule::new(context.signer.key()),
             end_of_epoch_due: now,
             ballots: Ballots::default(),
+            relaying: Relaying::new(view.committee.clone()),
             attached_bytes: 0,
             must_sync: false,
             outbox: Outbox::default(),
@@ -92,24 +98,27 @@ impl LockManager {
         Ok(())
     }
 
-    /// A transaction that has already run gets its effects instead of a refusal.
-    fn handle_transaction(&mut self, ticket: Ticket, transaction: &VerifiedTransaction, now: Timestamp) {
-        let id = EntryId::Transaction(transaction.digest());
-        match self.vote_transaction(transaction, now) {
-            Ok(ballot) => self.ballots.cast(&self.view.committee, ticket, ballot),
-            Err(refusal) if self.view.has_run(transaction) => self.ask_executor(ticket, id, refusal),
-            Err(refusal) => self.outbox.reply(ticket, refusal),
+    fn vote(&mut self, motion: &Motion, now: Timestamp) -> Result<RelayedVote, Refusal> {
+        match motion {
+            Motion::Transaction(transaction) => self.vote_transaction(transaction, now),
+            Motion::Unlock(unlock) => self.vote_unlock(unlock, now),
         }
     }
 
-    /// An unlock that has already settled gets its receipt instead of a refusal.
-    fn handle_unlock(&mut self, ticket: Ticket, unlock: &VerifiedUnlock, now: Timestamp) {
-        let id = EntryId::Unlock(unlock.request.digest());
-        match self.vote_unlock(unlock, now) {
-            Ok(ballot) => self.ballots.cast(&self.view.committee, ticket, ballot),
-            Err(refusal) if self.view.has_settled(&id) => self.ask_executor(ticket, id, refusal),
-            Err(refusal) => self.outbox.reply(ticket, refusal),
+    fn answer_with_vote(&mut self, ticket: Ticket, motion: &Motion, now: Timestamp) {
+        match self.vote(motion, now) {
+            Ok(vote) => self.ballots.cast(&self.view.committee, ticket, Ballot::Vote(vote)),
+            Err(refusal) => self.refuse(ticket, motion, refusal),
         }
+    }
+
+    /// What has already run or settled gets its outcome instead.
+    fn refuse(&mut self, ticket: Ticket, motion: &Motion, refusal: Refusal) {
+        let has_outcome = match motion {
+            Motion::Transaction(transaction) => self.view.has_run(transaction),
+            Motion::Unlock(_) => self.view.has_settled(&motion.id()),
+        };
+        if has_outcome { self.ask_executor(ticket, motion.id(), refusal) } else { self.outbox.reply(ticket, refusal) }
     }
 
     /// The executor answers with the outcome if there is one, and with `otherwise` if not.
@@ -127,6 +136,7 @@ impl LockManager {
         }
         if epoch != self.epoch() {
             self.locks.enter(epoch);
+            self.relay_in(view.committee.clone(), now);
         }
         self.locks.forget_spent(&spent);
         self.view = view;
@@ -146,19 +156,16 @@ impl Core for LockManager {
 
     fn handle(&mut self, input: Input, now: Timestamp) {
         match input {
-            Input::Transaction(ticket, transaction) => self.handle_transaction(ticket, &transaction, now),
-            Input::Unlock(ticket, unlock) => self.handle_unlock(ticket, &unlock, now),
+            Input::Vote(ticket, motion) => self.answer_with_vote(ticket, &motion, now),
+            Input::Relayed(ticket, motion) => self.handle_relayed(ticket, motion, now),
+            Input::Relay { from, relay } => self.handle_relay(from, relay, now),
             Input::Certificate(ticket, certificate) => {
-                let id = EntryId::Transaction(certificate.digest());
-                if let Err(refusal) = self.accept_certificate(ticket, Arc::new(certificate.into_inner()), now) {
-                    self.ask_executor(ticket, id, refusal);
-                }
+                let waiter = Waiter { ticket, is_relayed: false };
+                self.accept(Ordered::Certificate(Arc::new(certificate.into_inner())), Some(waiter), now);
             }
             Input::UnlockCertificate(ticket, unlock) => {
-                let id = EntryId::Unlock(unlock.request.digest());
-                if let Err(refusal) = self.accept_unlock(ticket, Arc::new(unlock.into_inner()), now) {
-                    self.ask_executor(ticket, id, refusal);
-                }
+                let waiter = Waiter { ticket, is_relayed: false };
+                self.accept(Ordered::Unlock(Arc::new(unlock.into_inner())), Some(waiter), now);
             }
             Input::EndEpoch(ticket, epoch) => match self.require_signing_in(epoch) {
                 Ok(()) => {
@@ -176,13 +183,14 @@ impl Core for LockManager {
 impl Step for LockManager {
     fn take_writes(&mut self, now: Timestamp) -> Result<WriteBatch, Fault> {
         self.follow_epoch(now);
+        let has_relayed_votes = self.relay_step(now);
         self.submit_due(now);
         self.end_epoch_when_drained(now);
         self.locks.save(&mut self.staged, self.context.settings.journal_bytes);
         self.queue.save(&mut self.staged, self.context.settings.journal_bytes);
         self.outbox.gauge(Gauge::UnsettledItems, self.queue.len() as u64);
         self.outbox.gauge(Gauge::UnsettledBytes, self.queue.bytes() as u64);
-        let has_votes = !self.ballots.is_empty();
+        let has_votes = has_relayed_votes || !self.ballots.is_empty();
         let sync = std::mem::take(&mut self.must_sync) || has_votes;
         Ok(self.staged.take(sync && !(planted!(VoteBeforeSync) && has_votes)))
     }
@@ -195,6 +203,6 @@ impl Step for LockManager {
     }
 
     fn next_wake(&self) -> Option<Timestamp> {
-        self.schedule.next_due().into_iter().chain(self.next_epoch_event()).min()
+        [self.schedule.next_due(), self.next_epoch_event(), self.relaying.next_deadline()].into_iter().flatten().min()
     }
 }

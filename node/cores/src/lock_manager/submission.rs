@@ -4,7 +4,7 @@
 use super::LockManager;
 use crate::{Counter, Item, Message, item::MAX_BUNDLE, message::sequencer, store::schema::Ordered};
 use cuttlefish_consensus::Urgency;
-use cuttlefish_crypto::{Committee, PublicKey, Timestamp};
+use cuttlefish_crypto::{Committee, PublicKey, Signers, Timestamp};
 use cuttlefish_protocol::{EntryId, planted};
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -78,6 +78,10 @@ impl Schedule {
         } else {
             self.unreachable.insert(peer);
         }
+    }
+
+    pub fn unreachable(&self, committee: &Committee) -> Signers {
+        self.unreachable.iter().filter_map(|peer| committee.index_of(peer)).collect()
     }
 
     pub fn clear(&mut self) {
@@ -156,15 +160,18 @@ impl Schedule {
     }
 
     fn validators_ahead(&self, id: &EntryId, committee: &Committee) -> u32 {
-        let [low, high, ..] = match id {
-            EntryId::Transaction(digest) => digest.0,
-            EntryId::Unlock(digest) => digest.0,
-        };
-        let members = committee.roster().members();
-        let (before, from_first) = members.split_at(usize::from(u16::from_le_bytes([low, high])) % members.len());
+        let (before, from_first) = committee.roster().members().split_at(first_submitter(id, committee));
         let ahead = from_first.iter().chain(before).take_while(|member| member.key != self.me);
         ahead.filter(|member| !self.unreachable.contains(&member.key)).count() as u32
     }
+}
+
+pub(super) fn first_submitter(id: &EntryId, committee: &Committee) -> usize {
+    let [low, high, ..] = match id {
+        EntryId::Transaction(digest) => digest.0,
+        EntryId::Unlock(digest) => digest.0,
+    };
+    usize::from(u16::from_le_bytes([low, high])) % committee.size()
 }
 
 impl LockManager {

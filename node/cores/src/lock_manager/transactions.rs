@@ -4,7 +4,7 @@ use super::{
     LockManager,
     queue::{BUSY, Room},
 };
-use crate::{Counter, View, ballots::Ballot, store::Promises, view::Allowance};
+use crate::{Counter, RelayedVote, View, store::Promises, view::Allowance};
 use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{
     Amount, Input, Object, ObjectId, ObjectRef, Refusal, Transaction, TxDigest, VerifiedTransaction,
@@ -20,7 +20,7 @@ impl LockManager {
         &mut self,
         transaction: &VerifiedTransaction,
         now: Timestamp,
-    ) -> Result<Ballot, Refusal> {
+    ) -> Result<RelayedVote, Refusal> {
         self.require_open()?;
         self.queue.require(Room::Transaction, &self.context.settings)?;
         if self.view.overlay.bytes() >= self.context.settings.busy_overlay_bytes() {
@@ -53,7 +53,7 @@ impl LockManager {
         if !newly_locked.is_empty() {
             self.locks.lock(transaction.signed().clone(), now);
         }
-        Ok(Ballot::Transaction(digest))
+        Ok(RelayedVote::Transaction(digest))
     }
 
     pub(super) fn start_timer(&mut self, key: &ObjectRef, now: Timestamp) {

@@ -1,7 +1,7 @@
 //! Voting on unlock requests.
 
 use super::{LockManager, transactions::require_gas};
-use crate::{Counter, View, ballots::Ballot, view::Allowance};
+use crate::{Counter, RelayedVote, View, view::Allowance};
 use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{
     Input, Object, ObjectId, ObjectRef, Refusal, VerifiedTransaction, VerifiedUnlock, execution::UNLOCK_FEE, planted,
@@ -10,7 +10,7 @@ use std::{collections::BTreeSet, slice};
 
 impl LockManager {
     /// Promises to keep the request's keys off the fast path, and reports what is already on it.
-    pub(super) fn vote_unlock(&mut self, unlock: &VerifiedUnlock, now: Timestamp) -> Result<Ballot, Refusal> {
+    pub(super) fn vote_unlock(&mut self, unlock: &VerifiedUnlock, now: Timestamp) -> Result<RelayedVote, Refusal> {
         let request = &unlock.request;
         self.require_signing_in(request.epoch)?;
         let keys = self.existing_keys(&request.keys)?;
@@ -35,7 +35,7 @@ impl LockManager {
             }
             self.locks.flag(&mut self.staged, key);
         }
-        Ok(Ballot::Unlock { request: request.digest(), admitted })
+        Ok(RelayedVote::Unlock { request: request.digest(), admitted })
     }
 
     /// A spent key is reported before a missing one: the client has to refresh it either way.

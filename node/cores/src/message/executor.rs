@@ -1,7 +1,7 @@
 use super::Ticket;
 use crate::{ancestry::Proven, store::schema::Ordered};
 use cuttlefish_crypto::Epoch;
-use cuttlefish_protocol::{CertifiedCheckpoint, Entry, EntryId, Refusal, StateAccumulator, TxDigest};
+use cuttlefish_protocol::{Certificate, CertifiedCheckpoint, Entry, EntryId, Refusal, StateAccumulator, TxDigest};
 use std::collections::VecDeque;
 
 #[derive(Debug)]
@@ -42,5 +42,23 @@ pub struct Tracked {
     pub(crate) epoch: Epoch,
     pub(crate) item: Ordered,
     pub(crate) admitted: bool,
-    pub(crate) waiter: Option<Ticket>,
+    pub(crate) waiter: Option<Waiter>,
+}
+
+impl Tracked {
+    /// For the simulator's adversaries.
+    pub fn certificate(&self) -> Option<&Certificate> {
+        match &self.item {
+            Ordered::Certificate(certificate) => Some(certificate),
+            Ordered::Unlock(_) => None,
+        }
+    }
+}
+
+/// A request that is answered with an item's outcome.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Waiter {
+    pub ticket: Ticket,
+    /// Its client has not seen the certificate, and gets the votes with the effects.
+    pub is_relayed: bool,
 }

@@ -1,5 +1,5 @@
 use super::Ticket;
-use crate::View;
+use crate::{Relay, View};
 use cuttlefish_crypto::{Epoch, PublicKey};
 use cuttlefish_protocol::{
     Certificate, EntryId, ObjectDigest, UnlockCertificate, Verified, VerifiedTransaction, VerifiedUnlock,
@@ -8,13 +8,38 @@ use std::sync::Arc;
 
 #[derive(Debug)]
 pub enum Input {
-    Transaction(Ticket, VerifiedTransaction),
+    /// Answer with a vote.
+    Vote(Ticket, Motion),
+    /// Send the vote to peers, and answer with the outcome.
+    Relayed(Ticket, Motion),
+    Relay {
+        from: PublicKey,
+        relay: Relay,
+    },
     Certificate(Ticket, Verified<Certificate>),
-    Unlock(Ticket, Box<VerifiedUnlock>),
     UnlockCertificate(Ticket, Verified<UnlockCertificate>),
     EndEpoch(Ticket, Epoch),
     Update(Update),
-    Link { peer: PublicKey, up: bool },
+    Link {
+        peer: PublicKey,
+        up: bool,
+    },
+}
+
+/// What a client asks validators to vote on.
+#[derive(Debug)]
+pub enum Motion {
+    Transaction(VerifiedTransaction),
+    Unlock(Box<VerifiedUnlock>),
+}
+
+impl Motion {
+    pub(crate) fn id(&self) -> EntryId {
+        match self {
+            Self::Transaction(transaction) => EntryId::Transaction(transaction.digest()),
+            Self::Unlock(unlock) => EntryId::Unlock(unlock.request.digest()),
+        }
+    }
 }
 
 /// The executor's new state, and what has changed with it.

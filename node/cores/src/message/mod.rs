@@ -62,6 +62,7 @@ impl Message {
                 Self::Checkpointer(checkpointer::Input::Signature { from, sequence, signature })
             }
             PeerMessage::SignAgain { chain } => Self::Checkpointer(checkpointer::Input::SignAgain { from, chain }),
+            PeerMessage::Relay(relay) => Self::LockManager(lock_manager::Input::Relay { from, relay }),
         }
     }
 
@@ -81,15 +82,15 @@ impl Message {
 
     /// The request to charge with what a core reads for this message.
     pub fn ticket(&self) -> Option<Ticket> {
-        use lock_manager::Input::{Certificate, Transaction, Unlock, UnlockCertificate};
+        use lock_manager::Input::{Certificate, Relayed, UnlockCertificate, Vote};
         match self {
             Self::LockManager(
-                Transaction(ticket, _) | Certificate(ticket, _) | Unlock(ticket, _) | UnlockCertificate(ticket, _),
+                Vote(ticket, _) | Relayed(ticket, _) | Certificate(ticket, _) | UnlockCertificate(ticket, _),
             )
             | Self::Executor(executor::Input::Outcome { ticket, .. } | executor::Input::OutcomeIn { ticket, .. })
             | Self::Queries(queries::Input::QueryIn { ticket, .. })
             | Self::Queries(queries::Input::Query(ticket, _) | queries::Input::Prove(ticket, _)) => Some(*ticket),
-            Self::Executor(executor::Input::Track(tracked)) => tracked.waiter,
+            Self::Executor(executor::Input::Track(tracked)) => tracked.waiter.map(|waiter| waiter.ticket),
             _ => None,
         }
     }

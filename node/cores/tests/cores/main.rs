@@ -13,6 +13,7 @@ mod net;
 mod parking;
 mod probe;
 mod reads;
+mod relay;
 mod scripts;
 mod settlement;
 mod snapshots;

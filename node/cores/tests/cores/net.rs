@@ -2,7 +2,7 @@
 
 use cuttlefish_consensus::Urgency;
 use cuttlefish_cores::{
-    Cores, Counter, Fault, Item, Message, Output, Role, Settings, Ticket, checkpointer, sequencer,
+    Cores, Counter, Fault, Item, Message, Output, PeerMessage, Relay, Role, Settings, Ticket, checkpointer, sequencer,
     store::{self, MemoryStore, Store, Table},
 };
 use cuttlefish_crypto::{
@@ -78,6 +78,8 @@ pub struct TestNet {
     /// How long those answers take.
     pub z_delay: Duration,
     delayed: VecDeque<(Timestamp, usize, Message)>,
+    /// Relayed votes stay here, each with its sender and recipient, until a test delivers them.
+    pub relays: Vec<(usize, usize, Relay)>,
     mail: VecDeque<(usize, Message)>,
     replies: BTreeMap<Ticket, Response>,
     asked: BTreeMap<Ticket, (usize, RequestId)>,
@@ -135,6 +137,7 @@ impl TestNet {
             z_answers: Some,
             z_delay: Duration::ZERO,
             delayed: VecDeque::new(),
+            relays: Vec::new(),
             mail: VecDeque::new(),
             replies: BTreeMap::new(),
             asked: BTreeMap::new(),
@@ -194,6 +197,24 @@ impl TestNet {
         let ticket = self.post(index, request);
         self.deliver();
         ticket
+    }
+
+    /// They all come in one step of ingress, and in one of the lock manager.
+    pub fn send_together(&mut self, index: usize, requests: impl IntoIterator<Item = Request>) -> Vec<Ticket> {
+        let tickets = requests.into_iter().map(|request| self.post(index, request)).collect();
+        for role in [Role::Ingress, Role::LockManager] {
+            let now = self.clock(index);
+            let cores = self.validators[index].cores.as_mut().unwrap();
+            self.mail.drain(..).for_each(|(_, message)| cores.handle(message, now));
+            self.step(index, role);
+        }
+        self.deliver();
+        tickets
+    }
+
+    pub fn relay(&mut self, from: usize, to: usize, relay: Relay) {
+        self.mail.push_back((to, Message::from_peer(self.validators[from].signer.key(), PeerMessage::Relay(relay))));
+        self.deliver();
     }
 
     pub fn reply(&mut self, ticket: Ticket) -> Option<Response> {
@@ -349,6 +370,9 @@ impl TestNet {
                 }
                 None => assert!(self.replies.insert(ticket, response).is_none(), "{ticket:?} was answered twice"),
             },
+            Output::Tell { to, message: PeerMessage::Relay(relay) } => {
+                self.relays.extend(to.iter().map(|key| (from, index_of(key), relay.clone())));
+            }
             Output::Tell { to, message } => {
                 let received = || Message::from_peer_by(self.validators[from].wire, keys[from], message.clone());
                 self.mail.extend(to.iter().map(|key| (index_of(key), received())));

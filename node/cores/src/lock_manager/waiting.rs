@@ -1,0 +1,123 @@
+//! The relayed requests that wait for a quorum of votes.
+
+use super::Motion;
+use crate::Ticket;
+use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
+use cuttlefish_protocol::{EntryId, VerifiedTransaction};
+use std::{
+    collections::{HashMap, VecDeque, hash_map::Entry},
+    time::Duration,
+};
+
+/// Far more than a vote takes to cross the world, and less than a client waits before it sends a request again.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// For the remaining votes, once a quorum has spoken and some of it has declined.
+const PATIENCE_WHEN_SPLIT: Duration = Duration::from_millis(250);
+const MAX_BYTES: usize = 32 << 20;
+/// What was refused is kept only while there is plenty of room.
+const MAX_BYTES_WITH_REFUSED: usize = MAX_BYTES / 4;
+const MAX_TICKETS: usize = 4;
+const OVERHEAD: usize = 512;
+
+#[derive(Default)]
+pub(super) struct Waiting {
+    motions: HashMap<EntryId, Held>,
+    /// It still names some that have left.
+    deadlines: VecDeque<(Timestamp, EntryId)>,
+    split: VecDeque<(Timestamp, EntryId)>,
+    bytes: usize,
+}
+
+pub(super) struct Held {
+    pub motion: Motion,
+    /// Empty once its requests are answered. A quorum may still come, and then this validator need not lag.
+    pub tickets: Vec<Ticket>,
+    deadline: Timestamp,
+    is_split: bool,
+    bytes: usize,
+}
+
+impl Waiting {
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn get(&self, id: &EntryId) -> Option<&Held> {
+        self.motions.get(id)
+    }
+
+    /// Says whether there was room.
+    pub fn add(&mut self, motion: Motion, ticket: Option<Ticket>, now: Timestamp) -> bool {
+        let (id, bytes) = (motion.id(), size_of_motion(&motion));
+        if self.bytes + bytes > if ticket.is_some() { MAX_BYTES } else { MAX_BYTES_WITH_REFUSED } {
+            return false;
+        }
+        match self.motions.entry(id) {
+            Entry::Vacant(place) => {
+                let deadline = now + PATIENCE;
+                self.deadlines.push_back((deadline, id));
+                place.insert(Held { motion, tickets: Vec::from_iter(ticket), deadline, is_split: false, bytes });
+            }
+            Entry::Occupied(held) if ticket.is_none() || held.get().tickets.len() >= MAX_TICKETS => return false,
+            // The earlier witness may be one that was refused.
+            Entry::Occupied(held) => {
+                let held = held.into_mut();
+                self.bytes -= held.bytes;
+                (held.motion, held.bytes) = (motion, bytes);
+                held.tickets.extend(ticket);
+            }
+        }
+        self.bytes += bytes;
+        true
+    }
+
+    pub fn remove(&mut self, id: &EntryId) -> Option<Held> {
+        self.motions.remove(id).inspect(|held| self.bytes -= held.bytes)
+    }
+
+    /// Takes out one whose time is up by `now`, the oldest first.
+    pub fn pop_overdue(&mut self, now: Timestamp) -> Option<Held> {
+        while let Some(&(deadline, id)) = self.deadlines.front() {
+            let is_here = self.motions.get(&id).is_some_and(|held| held.deadline == deadline);
+            if is_here && deadline > now {
+                break;
+            }
+            self.deadlines.pop_front();
+            if is_here {
+                return self.remove(&id);
+            }
+        }
+        None
+    }
+
+    pub fn note_split(&mut self, id: &EntryId, now: Timestamp) {
+        if self.motions.get_mut(id).is_some_and(|held| !std::mem::replace(&mut held.is_split, true)) {
+            self.split.push_back((now + PATIENCE_WHEN_SPLIT, *id));
+        }
+    }
+
+    /// One whose votes have stayed split for too long.
+    pub fn pop_split(&mut self, now: Timestamp) -> Option<EntryId> {
+        self.split.pop_front_if(|(deadline, _)| *deadline <= now).map(|(_, id)| id)
+    }
+
+    pub fn next_deadline(&self) -> Option<Timestamp> {
+        self.deadlines.front().into_iter().chain(self.split.front()).map(|(deadline, _)| *deadline).min()
+    }
+}
+
+fn size_of_motion(motion: &Motion) -> usize {
+    let size_of = |transaction: &VerifiedTransaction| {
+        let signed = transaction.signed();
+        // The evidence is a second copy of the witness.
+        transaction.footprint() + 2 * (encoded_len(signed) + signed.witness.footprint())
+    };
+    OVERHEAD
+        + match motion {
+            Motion::Transaction(transaction) => size_of(transaction),
+            Motion::Unlock(unlock) => {
+                let transactions = unlock.attached.iter().chain(&unlock.replacement).map(size_of).sum::<usize>();
+                encoded_len(&unlock.request) + unlock.witness_bytes + transactions
+            }
+        }
+}
