@@ -253,6 +253,8 @@ pub(crate) mod tests {
     fn settings_survive_saving_and_another_genesis_is_not_overwritten() {
         let dir = tempfile::tempdir().unwrap();
         let saved = NetworkConfig {
+            relay: None,
+            bundle: NonZeroUsize::MAX,
             delay: Duration::from_millis(50),
             addresses: [(PublicKey([1; 32]), "localhost:9000".into())].into(),
             seeds: [(PublicKey([2; 32]), "[::1]:9001".into())].into(),

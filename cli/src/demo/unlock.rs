@@ -3,7 +3,7 @@ use anyhow::Result;
 use cuttlefish_client::ErrorCode;
 
 pub async fn tell(stage: &Stage<'_>) -> Result<()> {
-    stage.say("A payment takes two round trips, and no consensus.");
+    stage.say("A payment takes three message delays, and no consensus.");
     let coin = stage.create("pay --from alice --to bob --amount 1000").await?;
 
     stage
