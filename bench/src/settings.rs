@@ -1,6 +1,6 @@
 use crate::{BenchError, Mix, Strategy};
-use serde::Serialize;
 use cuttlefish_client::NetworkConfig;
+use serde::Serialize;
 use std::{num::NonZeroUsize, time::Duration};
 
 /// The highest rate that can be asked for.

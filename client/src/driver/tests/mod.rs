@@ -7,6 +7,7 @@ mod model;
 mod naming;
 mod net;
 mod reads;
+mod relay;
 mod transactions;
 mod unlocks;
 

@@ -10,8 +10,11 @@ use super::{
     waiting::{Held, Waiting},
 };
 use crate::{
-    Counter, Gauge, MAX_RELAYED_LIST_BYTES, Output, PeerMessage, Relay, RelayedVote, Ticket, ballots::Ballot,
-    message::executor::Waiter, relay::MAX_RELAYED, store::schema::Ordered,
+    Counter, Gauge, MAX_RELAYED_LIST_BYTES, Message, Output, PeerMessage, Relay, RelayedVote, Ticket,
+    ballots::Ballot,
+    message::{executor::Waiter, sequencer},
+    relay::MAX_RELAYED,
+    store::schema::Ordered,
 };
 use cuttlefish_crypto::{Committee, PublicKey, Timestamp};
 use cuttlefish_protocol::{Certificate, EntryId, Quorum, Refusal, SignedTree, UnlockCertificate};
@@ -23,6 +26,8 @@ pub(super) struct Relaying {
     /// This step's.
     votes: Vec<RelayedVote>,
     declined: Vec<EntryId>,
+    /// One of those votes is on something that will wait for consensus.
+    expects_urgent: bool,
     /// Those that may now have a quorum, or no hope of one.
     to_review: Vec<EntryId>,
     /// Peers enter an epoch moments apart. Each one's messages for the next, and their size.
@@ -32,7 +37,7 @@ pub(super) struct Relaying {
 impl Relaying {
     pub fn new(committee: Committee) -> Self {
         let (waiting, votes, declined, to_review, early) = Default::default();
-        Self { tally: Tally::new(committee), waiting, votes, declined, to_review, early }
+        Self { tally: Tally::new(committee), waiting, votes, declined, expects_urgent: false, to_review, early }
     }
 
     pub fn next_deadline(&self) -> Option<Timestamp> {
@@ -58,6 +63,7 @@ impl LockManager {
             }
             Ok(vote) => {
                 self.relaying.votes.push(vote.clone());
+                self.relaying.expects_urgent |= motion.needs_consensus();
                 if !self.wait(ticket, motion, now) {
                     self.ballots.cast(&self.view.committee, ticket, Ballot::Vote(vote));
                 }
@@ -131,6 +137,9 @@ impl LockManager {
     /// one sync covers both the lock and the admission.
     pub(super) fn relay_step(&mut self, now: Timestamp) -> bool {
         let has_votes = self.tell_peers(now);
+        if mem::take(&mut self.relaying.expects_urgent) && has_votes {
+            self.outbox.send(Message::Sequencer(sequencer::Input::ExpectUrgent { epoch: self.epoch() }));
+        }
         let forgers = self.relaying.tally.forgers();
         let unreachable = self.schedule.unreachable(&self.view.committee);
         for id in mem::take(&mut self.relaying.to_review) {

@@ -34,6 +34,13 @@ pub enum Motion {
 }
 
 impl Motion {
+    pub(crate) fn needs_consensus(&self) -> bool {
+        match self {
+            Self::Transaction(transaction) => transaction.has_shared_inputs(),
+            Self::Unlock(_) => true,
+        }
+    }
+
     pub(crate) fn id(&self) -> EntryId {
         match self {
             Self::Transaction(transaction) => EntryId::Transaction(transaction.digest()),
