@@ -28,7 +28,7 @@ x-probing: &probing
 
 x-validator: &validator
   <<: *cuttlefish
-  command: [cuttlefish, node, run, --config, /data, --report-fault-for, 15s]
+  command: [cuttlefish, node, run, --config, /data, --report-fault-for, 15s, --links, /geography/links.toml]
   mem_limit: ${CUTTLEFISH_VALIDATOR_MEMORY:-768m}
   depends_on:
     genesis: {condition: service_completed_successfully}
@@ -50,6 +50,8 @@ services:
     restart: "no"
     network_mode: none
     dns: []
+    environment:
+      CUTTLEFISH_LATENCY: ${CUTTLEFISH_LATENCY:-}
     command: >-
       create-network 4
       --signatures ${CUTTLEFISH_SIGNATURES:-ed25519}
@@ -57,6 +59,7 @@ services:
       --fund load-0=8x1000000000000000
     volumes:
       - client:/client
+      - geography:/client/geography
       - validator-0:/validators/0
       - validator-1:/validators/1
       - validator-2:/validators/2
@@ -64,28 +67,28 @@ services:
 
   validator-0:
     <<: *validator
-    volumes: ["validator-0:/data"]
+    volumes: ["validator-0:/data", "geography:/geography:ro"]
     ports: ["${CUTTLEFISH_BIND:-127.0.0.1}:${CUTTLEFISH_VALIDATOR_0_PORT:-9000}:9000/udp"]
 
   validator-1:
     <<: *validator
-    volumes: ["validator-1:/data"]
+    volumes: ["validator-1:/data", "geography:/geography:ro"]
     ports: ["${CUTTLEFISH_BIND:-127.0.0.1}:${CUTTLEFISH_VALIDATOR_1_PORT:-9001}:9000/udp"]
 
   validator-2:
     <<: *validator
-    volumes: ["validator-2:/data"]
+    volumes: ["validator-2:/data", "geography:/geography:ro"]
     ports: ["${CUTTLEFISH_BIND:-127.0.0.1}:${CUTTLEFISH_VALIDATOR_2_PORT:-9002}:9000/udp"]
 
   validator-3:
     <<: *validator
-    volumes: ["validator-3:/data"]
+    volumes: ["validator-3:/data", "geography:/geography:ro"]
     ports: ["${CUTTLEFISH_BIND:-127.0.0.1}:${CUTTLEFISH_VALIDATOR_3_PORT:-9003}:9000/udp"]
 
   gateway:
     <<: *cuttlefish
     command: [cuttlefish, gateway, --listen, "0.0.0.0:8080", --allow-host, gateway, --staging]
-    volumes: ["client:/client"]
+    volumes: ["client:/client", "geography:/client/geography"]
     ports: ["${CUTTLEFISH_BIND:-127.0.0.1}:${CUTTLEFISH_GATEWAY_PORT:-8080}:8080"]
     depends_on:
       validator-0: {condition: service_started}
@@ -102,7 +105,7 @@ services:
       cuttlefish bench --from load-0 --until-stopped --metrics 0.0.0.0:9200
       --workload ${CUTTLEFISH_WORKLOAD:-transfer=14,swap=2,shared-counter=2,unlock=2}
       --rate ${CUTTLEFISH_RATE:-20}
-    volumes: ["client:/client"]
+    volumes: ["client:/client", "geography:/client/geography"]
     depends_on:
       gateway: {condition: service_started}
     healthcheck:
@@ -149,6 +152,7 @@ services:
 
 volumes:
   client:
+  geography:
   prometheus:
   validator-0:
   validator-1:

@@ -6,7 +6,7 @@ ARG RUNTIME_IMAGE=debian:12.11-slim
 FROM ${RUNTIME_IMAGE} AS runtime
 # A new volume takes its owner from the folder that it is first mounted on.
 RUN install -d -o 10001 -g 10001 -m 700 /data /client /client/wallet /client/wallet/accounts \
-    $(seq -f /validators/%g 0 127)
+    /client/geography /geography $(seq -f /validators/%g 0 127)
 COPY docker/image/ /usr/local/bin/
 # Copies keep the modes of the checkout, whatever its umask was.
 RUN chmod 755 /usr/local/bin/*

@@ -40,6 +40,9 @@ pub struct Context {
     #[arg(long, global = true, env = "CUTTLEFISH_TIMEOUT", hide_env_values = true, default_value = "30s")]
     #[arg(value_parser = values::duration, value_name = "DURATION")]
     pub timeout: Duration,
+    /// Where this client is, on a testnet with --latency [default: where the testnet puts clients]
+    #[arg(long, global = true, env = "CUTTLEFISH_REGION", hide_env_values = true)]
+    region: Option<String>,
     #[arg(skip)]
     clients: Arc<Mutex<Vec<Client>>>,
     /// Gets the lines of `progress` and `narrate` instead of the terminal.
@@ -50,7 +53,7 @@ pub struct Context {
 impl Context {
     /// The same options, for the network in another folder.
     pub fn with_dir(&self, dir: impl Into<PathBuf>) -> Self {
-        Self { dir: dir.into(), wallet: None, ..self.with_own_clients() }
+        Self { dir: dir.into(), wallet: None, region: None, ..self.with_own_clients() }
     }
 
     pub fn with_wallet(&self, folder: PathBuf) -> Self {
@@ -108,7 +111,10 @@ impl Context {
     pub fn network(&self) -> Result<NetworkConfig> {
         let network = self.stored_network()?;
         require_usable(&self.dir, &self.command(""))?;
-        Ok(network)
+        match self.region.as_deref().filter(|region| !region.is_empty()) {
+            Some(region) => Ok(network.in_region(region)?),
+            None => Ok(network),
+        }
     }
 
     fn stored_network(&self) -> Result<NetworkConfig> {

@@ -53,7 +53,7 @@ pub struct Command {
 impl Command {
     pub async fn run(self, context: &Context) -> Result<Report> {
         let stop = interrupt::signalled()?;
-        context.network()?;
+        let network = context.network()?;
         let mut options = Options::new(&context.dir, self.listen);
         options.faucet = self.faucet_key(context)?.map(|key| (key, self.faucet_amount));
         if self.staging && options.faucet.is_none() {
@@ -66,6 +66,7 @@ impl Command {
         (options.timeout, options.staging) = (context.timeout, self.staging);
         (options.hosts, options.origins) = (self.allow_host, self.allow_origin);
         options.proxies = self.trust_proxy;
+        options.region = network.region().map(Into::into);
         self.logging.start()?;
         let gateway = Gateway::bind(options)?;
         let url = format!("http://{}", gateway.address());

@@ -33,7 +33,8 @@ pub struct Command {
     #[arg(long)]
     no_test_accounts: bool,
     /// If the folder already holds the network that these flags describe, change nothing and succeed. Flags
-    /// that only set a validator's node.toml, such as --delay, and --no-test-accounts are neither compared nor applied
+    /// that only set a validator's node.toml, such as --delay, and --no-test-accounts are neither compared nor applied;
+    /// --latency, --regions and --client-region are applied
     #[arg(long)]
     keep_existing: bool,
     #[command(flatten)]
@@ -43,8 +44,13 @@ pub struct Command {
 impl Command {
     pub fn run(self, context: &Context) -> Result<Report> {
         let Self { addresses, metrics_port, no_test_accounts, keep_existing, flags } = self;
-        let hosts =
-            Hosts { addresses, metrics_port, test_accounts: !no_test_accounts, keep_existing, settings: flags.into() };
+        let hosts = Hosts {
+            addresses,
+            metrics_port,
+            test_accounts: !no_test_accounts,
+            keep_existing,
+            settings: flags.try_into()?,
+        };
         let (genesis, created) = hosts.create(&context.dir, context.testnet_options())?;
         Ok(report(context, &genesis, created))
     }

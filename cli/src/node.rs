@@ -5,7 +5,7 @@ use anyhow::{Result, ensure};
 use cuttlefish_client::ErrorCode;
 use cuttlefish_crypto::ValidatorKeys;
 use cuttlefish_node::Config;
-use cuttlefish_testnet::internal::{CONFIG_FILE, join_timeline, require_startable};
+use cuttlefish_testnet::internal::{CONFIG_FILE, join_geography, join_timeline, require_startable};
 use serde_json::json;
 use std::{
     io::{self, Read},
@@ -26,6 +26,9 @@ pub enum Command {
         /// After a fault, serve /metrics this long before exiting, in place of the configuration's `report_fault_for`
         #[arg(long, value_name = "DURATION", value_parser = crate::values::duration)]
         report_fault_for: Option<std::time::Duration>,
+        /// Imitate the paths in this geography file, in place of the configuration's `testing.links`
+        #[arg(long, value_name = "FILE")]
+        links: Option<PathBuf>,
         #[command(flatten)]
         logging: Logging,
     },
@@ -62,10 +65,11 @@ impl StoreCopy {
 impl Command {
     pub fn run(self) -> Result<Report> {
         match self {
-            Self::Run { config, report_fault_for, logging } => {
+            Self::Run { config, report_fault_for, links, logging } => {
                 require_startable(&file_in(&config))?;
                 let mut config = load(&config)?;
                 config.report_fault_for = report_fault_for.unwrap_or(config.report_fault_for);
+                config.testing.links = links.or(config.testing.links);
                 logging.start()?;
                 cuttlefish_node::run(config)?;
                 Ok(Report::new(json!({"stopped": true}), ""))
@@ -91,6 +95,7 @@ fn load(path: &Path) -> Result<Config> {
     let file = file_in(path);
     let mut config = Config::load(&file).map_err(|error| failure(ErrorCode::BadFile, error))?;
     join_timeline(&file, &mut config);
+    join_geography(&file, &mut config);
     Ok(config)
 }
 

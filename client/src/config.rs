@@ -1,5 +1,6 @@
 use crate::{Committees, ErrorCode, files};
 use cuttlefish_crypto::{PublicKey, Timestamp, Verifier, is_host_and_port};
+use cuttlefish_geography::{Follower, Geography, Whereabouts};
 use cuttlefish_network::Options;
 use cuttlefish_protocol::{
     Genesis,
@@ -14,6 +15,7 @@ use std::{
     fs, io,
     num::NonZeroUsize,
     path::{Path, PathBuf},
+    sync::Arc,
     time::Duration,
 };
 
@@ -45,6 +47,10 @@ pub struct NetworkConfig {
     /// As it was when this was loaded.
     timeline: Timeline,
     timeline_file: Option<PathBuf>,
+    geography_file: Option<PathBuf>,
+    /// The geography's longest delay when this was loaded.
+    distance: Duration,
+    region: Option<String>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -67,6 +73,8 @@ pub enum ConfigError {
     NoGenesis(PathBuf),
     #[error("cannot use {}: {cause}", .path.display())]
     File { path: PathBuf, cause: String },
+    #[error("{0}")]
+    NoRegion(String),
 }
 
 impl ConfigError {
@@ -74,6 +82,7 @@ impl ConfigError {
         match self {
             Self::NoGenesis(_) => ErrorCode::NotFound,
             Self::File { .. } => ErrorCode::BadFile,
+            Self::NoRegion(_) => ErrorCode::Usage,
         }
     }
 
@@ -93,7 +102,7 @@ impl NetworkConfig {
         Self::with_settings(genesis, Settings::default(), None)
     }
 
-    /// Reads `genesis.toml` and, if they are there, `network.toml` and a testnet's `timeline.toml`.
+    /// Reads `genesis.toml` and, if they are there, `network.toml` and a testnet's `timeline.toml` and geography.
     /// Committees are cached beside them.
     pub fn load(dir: impl AsRef<Path>) -> Result<Self, ConfigError> {
         let dir = dir.as_ref();
@@ -106,7 +115,33 @@ impl NetworkConfig {
         let settings = settings.map_err(|cause| ConfigError::file(&path, cause))?.unwrap_or_default();
         let path = dir.join(Timeline::FILE);
         let (timeline, timeline_file) = (read_timeline(&path)?, Some(path));
-        Ok(Self { timeline, timeline_file, ..Self::with_settings(genesis, settings, Some(dir.join(CACHE_FILE))) })
+        let path = dir.join(Geography::FILE);
+        let (distance, geography_file) = (read_geography(&path)?.longest_delay(), Some(path));
+        let config = Self::with_settings(genesis, settings, Some(dir.join(CACHE_FILE)));
+        Ok(Self { timeline, timeline_file, geography_file, distance, ..config })
+    }
+
+    /// Puts this client in one of the regions of a testnet that was given `--latency`.
+    pub fn in_region(self, region: &str) -> Result<Self, ConfigError> {
+        let geography = self.geography()?;
+        let site = geography.client_in(region).map_err(ConfigError::NoRegion)?;
+        Ok(Self { region: geography.region(site).map(Into::into), ..self })
+    }
+
+    /// The one that [`in_region`](Self::in_region) chose. Without it, a client is where the testnet puts clients.
+    pub fn region(&self) -> Option<&str> {
+        self.region.as_deref()
+    }
+
+    /// As it is now.
+    #[doc(hidden)]
+    pub fn geography(&self) -> Result<Geography, ConfigError> {
+        self.geography_file.as_deref().map_or_else(|| Ok(Geography::default()), read_geography)
+    }
+
+    /// The longest one-way delay that the network imitated when this was loaded, for timeouts to allow for.
+    pub fn longest_delay(&self) -> Duration {
+        self.delay + self.distance
     }
 
     /// The time by which validators judge policies: the system's, unless a testnet's clock has been moved.
@@ -155,12 +190,17 @@ impl NetworkConfig {
             committee_cache,
             timeline: Timeline::default(),
             timeline_file: None,
+            geography_file: None,
+            distance: Duration::ZERO,
+            region: None,
         }
     }
 
     pub(crate) fn link_options(&self) -> Options {
+        let follow = |file| Arc::new(Follower::new(file, Whereabouts::Client(self.region.clone()))) as _;
         Options {
             delay: self.delay,
+            terrain: self.geography_file.clone().map(follow),
             max_frame_bytes: MAX_FRAME_BYTES,
             ..Options::new(WIRE_FORMAT, self.timeline.greeting(self.genesis.chain()))
         }
@@ -216,6 +256,10 @@ fn read_timeline(path: &Path) -> Result<Timeline, ConfigError> {
     Timeline::from_file_bytes(&bytes).map_err(|error| ConfigError::file(path, error))
 }
 
+fn read_geography(path: &Path) -> Result<Geography, ConfigError> {
+    Geography::read(path).map_err(|cause| ConfigError::file(path, cause))
+}
+
 fn write_text(path: &Path, text: Result<String, impl ToString>) -> Result<(), ConfigError> {
     let text = text.map_err(|error| ConfigError::file(path, error))?;
     files::replace(path, text.as_bytes(), files::PUBLIC).map_err(|error| ConfigError::file(path, error))
@@ -262,7 +306,8 @@ pub(crate) mod tests {
             committee_cache: Some(dir.path().join(CACHE_FILE)),
             timeline: Timeline { id: 7, clock_offset_ms: -5 },
             timeline_file: Some(dir.path().join(Timeline::FILE)),
-            genesis: genesis(),
+            geography_file: Some(dir.path().join(Geography::FILE)),
+            ..NetworkConfig::new(genesis())
         };
 
         saved.save(&dir).unwrap();

@@ -24,6 +24,8 @@ pub mod files;
 mod finality;
 #[doc(hidden)]
 pub mod host;
+#[doc(hidden)]
+pub mod sheet;
 pub mod wallet;
 
 pub use cuttlefish_crypto as crypto;

@@ -98,6 +98,26 @@ def test_every_panel_has_data_and_no_alert_fires(net: Network) -> None:
     eventually("no alert is raised", lambda: not net.prometheus("alerts")["alerts"])
 
 
+def test_regions_and_links_change_while_it_runs(net: Network) -> None:
+    def expected_once_measured() -> list[float]:
+        links = eventually("each link is as asked", lambda: net.inside("testnet links --check"))["links"]
+        return [link["expected_ms"] for link in links if link["from"] == 0]
+
+    try:
+        net.inside("testnet latency world")
+        net.inside("testnet link 0 1 --delay 20ms")
+        assert expected_once_measured() == [163, 143, 145.5]
+        assert 'cuttlefish_region_info{region="tokyo"} 1' in net.get("validator-2", 9000, "/metrics")
+        net.connect()
+        payment = net.from_host("pay --from alice --to bob --amount 1 --region sydney")
+        net.payments.append(payment["digest"])
+        assert payment["latency_ms"] >= 250
+    finally:
+        net.inside("testnet link --clear")
+        net.inside("testnet latency none")
+    net.connect()
+
+
 def test_stopping_a_validator_stops_nothing(net: Network) -> None:
     net.compose("stop", "--timeout", "60", "validator-0")
     assert inspect(net.container("validator-0"))["State"]["ExitCode"] == 0

@@ -61,6 +61,8 @@ pub struct Options {
     pub origins: Vec<String>,
     /// Reverse proxies whose `X-Forwarded-For` says which client a rate limit applies to.
     pub proxies: Vec<IpAddr>,
+    /// Where it is, on a testnet that has regions. The default is where that puts clients.
+    pub region: Option<String>,
 }
 
 impl Options {
@@ -77,6 +79,7 @@ impl Options {
             hosts,
             origins,
             proxies: Vec::new(),
+            region: None,
         }
     }
 }
@@ -104,8 +107,11 @@ pub struct Gateway {
 impl Gateway {
     /// Talks to no validator yet. It must be called inside a tokio runtime.
     pub fn bind(options: Options) -> Result<Self, GatewayError> {
-        let Options { dir, listen, timeout, faucet, journal, staging, hosts, origins, proxies } = options;
-        let network = NetworkConfig::load(&dir)?;
+        let Options { dir, listen, timeout, faucet, journal, staging, hosts, origins, proxies, region } = options;
+        let mut network = NetworkConfig::load(&dir)?;
+        if let Some(region) = region {
+            network = network.in_region(&region)?;
+        }
         let stage = faucet.as_ref().filter(|_| staging).map(|(key, _)| Digest::of_bytes("staging-key", &key.seed()));
         let (faucet, teller) = faucet.map(|(key, amount)| Faucet::new(key, amount, journal)).unzip();
         let metrics = metrics::Metrics::new(api::document().paths.paths.into_keys());

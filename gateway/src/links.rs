@@ -55,6 +55,9 @@ impl Links {
                 "the gateway's folder now holds another chain, or was reverted; restart it",
             ));
         }
+        // If its region has gone, it is where the network puts clients.
+        let placed = self.network.region().and_then(|region| network.clone().in_region(region).ok());
+        let network = placed.unwrap_or(network);
         let _entered = self.runtime.enter();
         Ok(Client::connect(network)?.with_timeout(self.timeout))
     }
@@ -96,5 +99,5 @@ impl Links {
 
 /// A client that gives up soon.
 pub fn glancing(client: &Client) -> Client {
-    client.with_timeout(GLANCE + 4 * client.config().delay)
+    client.with_timeout(GLANCE + 4 * client.config().longest_delay())
 }

@@ -9,7 +9,7 @@ use quinn::{
 use quinn_proto::HashedConnectionIdGenerator;
 use ring::hmac;
 
-use crate::{Identity, tls};
+use crate::{Identity, probe, tls};
 
 /// How far a client may send ahead of what is charged to its budget.
 pub(crate) const CLIENT_WINDOW: u32 = 32 << 10;
@@ -94,7 +94,8 @@ fn transport(path: Path) -> TransportConfig {
         // Also sets the pace at which a dial repeats its first packet to a listener that is still starting.
         .initial_rtt(Duration::from_millis(20))
         .max_concurrent_uni_streams(0u32.into())
-        .datagram_receive_buffer_size(None)
+        .datagram_receive_buffer_size(Some(probe::BUFFER_BYTES))
+        .datagram_send_buffer_size(probe::BUFFER_BYTES)
         .stream_receive_window(PEER_WINDOW.into())
         .send_window(PEER_WINDOW.into())
         .ack_frequency_config(Some(acks))

@@ -47,6 +47,7 @@ pub(crate) async fn connect_to_any(
     let mut attempts = JoinSet::new();
     let mut failure = Closed::transport("the name has no address");
     for candidate in candidates {
+        shared.faults.learn(candidate, expected);
         let key = ExpectedKey::new(expected);
         let config = config::client(shared.identity.as_ref(), key.clone(), config::Path::to(candidate));
         let socket = shared.socket_for(candidate).map_err(Closed::transport);

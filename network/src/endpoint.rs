@@ -1,6 +1,6 @@
 //! One UDP socket and everything that runs on it.
 
-use std::{fmt, io, net::SocketAddr, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, fmt, io, net::SocketAddr, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use tokio::{
@@ -9,8 +9,13 @@ use tokio::{
 };
 
 use crate::{
-    FrameSender, Identity, Link, Listener, Options, PeerKey, Usage, error::SHUTTING_DOWN, reader::WIDE_WINDOWS,
-    slots::Slots, socket, timer::Timer,
+    Echoes, FrameSender, Identity, Link, Listener, Options, PeerKey, Usage,
+    error::SHUTTING_DOWN,
+    probe::Targets,
+    reader::WIDE_WINDOWS,
+    slots::Slots,
+    socket::{self, Faults},
+    timer::Timer,
 };
 
 /// A handle to a socket that dials, and may listen.
@@ -24,9 +29,10 @@ impl Endpoint {
     /// Binds `address` to accept connections and to dial, both as `identity`.
     pub fn listen(address: SocketAddr, identity: Identity, options: Options) -> io::Result<(Self, Listener)> {
         let runtime = prepare(&options)?;
-        let socket = socket::open(address, Some(&identity), options.loss)
+        let faults = Faults::new(&options, true);
+        let socket = socket::open(address, Some(&identity), &faults)
             .map_err(|error| io::Error::new(error.kind(), format!("cannot listen on UDP {address}: {error}")))?;
-        let endpoint = Self::new(runtime, socket, Some(identity), options)?;
+        let endpoint = Self::new(runtime, socket, faults, Some(identity), options)?;
         let listener = Listener::start(endpoint.0.clone());
         Ok((endpoint, listener))
     }
@@ -34,15 +40,24 @@ impl Endpoint {
     /// An endpoint that only dials, as `identity` or else anonymously.
     pub fn client(identity: Option<Identity>, options: Options) -> io::Result<Self> {
         let runtime = prepare(&options)?;
-        Self::new(runtime, socket::open_for_dialing(options.loss)?, identity, options)
+        let faults = Faults::new(&options, false);
+        Self::new(runtime, socket::open_for_dialing(&faults)?, faults, identity, options)
     }
 
-    fn new(runtime: Handle, socket: quinn::Endpoint, identity: Option<Identity>, options: Options) -> io::Result<Self> {
+    fn new(
+        runtime: Handle,
+        socket: quinn::Endpoint,
+        faults: Faults,
+        identity: Option<Identity>,
+        options: Options,
+    ) -> io::Result<Self> {
         Ok(Self(Arc::new(Shared {
             runtime,
             local_address: socket.local_addr()?,
             socket,
             other_family: Mutex::new(None),
+            faults,
+            targets: Targets::default(),
             identity,
             timer: (!options.delay.is_zero()).then(Timer::start).transpose()?,
             slots: Mutex::new(Slots::new(&options)),
@@ -79,6 +94,16 @@ impl Endpoint {
         self.0.slots.lock().usage()
     }
 
+    /// QUIC's running estimate of the round trip on each link that is up. It takes some seconds to follow a change.
+    pub fn round_trips(&self) -> BTreeMap<PeerKey, Duration> {
+        self.0.targets.estimates()
+    }
+
+    /// Times some round trips on each link that is up, within 4 s. Only a listener that has our key as privileged answers.
+    pub async fn probe_links(&self) -> BTreeMap<PeerKey, Echoes> {
+        self.0.targets.measure().await
+    }
+
     /// Flushes and closes every link and connection, waiting at most `wait` plus the injected delay.
     ///
     /// Takes about one round trip when the peers are up. Links known to be down are not waited for, but one that has
@@ -93,6 +118,9 @@ impl Endpoint {
         }
         // Lets the last packets out. Waiting for QUIC's draining period would add tens of milliseconds to every exit.
         tokio::task::yield_now().await;
+        if let Some(emulator) = &shared.faults.emulator {
+            emulator.flush().await;
+        }
     }
 }
 
@@ -112,6 +140,8 @@ pub(crate) struct Shared {
     pub(crate) identity: Option<Identity>,
     pub(crate) runtime: Handle,
     pub(crate) socket: quinn::Endpoint,
+    pub(crate) faults: Faults,
+    pub(crate) targets: Targets,
     pub(crate) timer: Option<Timer>,
     pub(crate) slots: Mutex<Slots>,
     pub(crate) wide_windows: Semaphore,
@@ -130,7 +160,7 @@ impl Shared {
         }
         match &mut *self.other_family.lock() {
             Some(socket) => Ok(socket.clone()),
-            unopened => Ok(unopened.insert(socket::open_for_dialing(self.options.loss)?).clone()),
+            unopened => Ok(unopened.insert(socket::open_for_dialing(&self.faults)?).clone()),
         }
     }
 

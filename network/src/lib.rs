@@ -37,6 +37,8 @@
 //! The dialer offers its newest wire version. A listener that speaks that version repeats it. Any other answers with
 //! its own newest, and the dialer dials again with that one if it can.
 //!
+//! A listener sends back any QUIC datagram of 8 bytes from a privileged key, which is how round trips are measured.
+//!
 //! # Memory
 //!
 //! An outgoing frame is charged to a budget until the peer acknowledges it, and an incoming one until its [`Permit`]
@@ -56,6 +58,7 @@
 mod budget;
 mod config;
 mod dial;
+mod emulation;
 mod endpoint;
 mod error;
 mod hello;
@@ -64,6 +67,7 @@ mod link;
 mod listener;
 mod options;
 mod outbox;
+mod probe;
 mod reader;
 mod session;
 mod slots;
@@ -75,6 +79,7 @@ mod tls;
 mod writer;
 
 pub use budget::Permit;
+pub use emulation::{Conditions, Direction, Terrain};
 pub use endpoint::Endpoint;
 pub use error::{Closed, SendError};
 pub use identity::{Identity, PeerKey};
@@ -82,5 +87,6 @@ pub use link::{Link, LinkEvent};
 pub use listener::{Connection, Listener};
 pub use options::Options;
 pub use outbox::FrameSender;
+pub use probe::Echoes;
 pub use reader::Frame;
 pub use slots::Usage;

@@ -98,6 +98,7 @@ impl Dialer<'_> {
                 Ok(wire) => {
                     (ever_connected, last_cause) = (true, None);
                     session.outbox.set_wire_version(Some(wire.version));
+                    let _listed = session.shared.targets.list(self.expected, wire.connection.clone());
                     self.report(LinkEvent::Connected).await;
                     let deliver = |frame| drop(self.report.send((LinkEvent::Frame(frame), None)));
                     let connected = Instant::now();

@@ -14,6 +14,7 @@ use crate::{
     endpoint::Shared,
     hello::Wire,
     outbox::{Outbox, Served},
+    probe::echo,
     session::Session,
     slots::Slot,
     tls,
@@ -173,6 +174,10 @@ fn serve(shared: Arc<Shared>, mut wire: Wire, peer_key: Option<PeerKey>, slot: S
     let remote_address =
         if from.ip().to_canonical().is_ipv4() { (from.ip().to_canonical(), from.port()).into() } else { from };
 
+    if privileged && let Some(key) = peer_key {
+        shared.faults.learn(from, key);
+    }
+
     let running = shared.running();
     tokio::spawn(async move {
         let session = Session { shared: &shared, outbox: &outbox.0, receive_budget: &receive, is_client: !privileged };
@@ -182,8 +187,12 @@ fn serve(shared: Arc<Shared>, mut wire: Wire, peer_key: Option<PeerKey>, slot: S
         };
         let evicted = async { (&mut evicted).await.unwrap_or_else(|_| Closed::shutting_down()) };
         let greeted = timeout(HANDSHAKE_TIMEOUT, wire.send_hello(&shared.options)).await;
+        let echoing = echo(wire.connection.clone(), privileged);
         let cause = match greeted.unwrap_or(Err(Closed::NotReading)) {
-            Ok(()) => session.run(wire, on_frame, evicted).await,
+            Ok(()) => tokio::select! {
+                cause = session.run(wire, on_frame, evicted) => cause,
+                never = echoing => never,
+            },
             Err(cause) => cause,
         };
         shared.slots.lock().release(id, peer_key);

@@ -1,6 +1,8 @@
 //! What the owner of an endpoint chooses.
 
-use std::{io, time::Duration};
+use std::{io, sync::Arc, time::Duration};
+
+use crate::Terrain;
 
 /// Keeps lengths clear of the header's top bit, and budgets within a 32-bit semaphore.
 const LARGEST_FRAME_LIMIT: usize = 128 << 20;
@@ -20,6 +22,8 @@ pub struct Options {
     pub delay: Duration,
     /// The share of outgoing datagrams to drop, from 0 to 1, for tests.
     pub loss: f64,
+    /// Imitates the path to each peer. Unlike `delay`, it acts on every datagram.
+    pub terrain: Option<Arc<dyn Terrain>>,
     /// How many connections to accept from dialers that are not privileged. When all are taken, a newcomer replaces a
     /// client that has sent no frame for `stall_timeout`, or else is refused.
     pub max_clients: usize,
@@ -40,6 +44,7 @@ impl Options {
             max_frame_bytes: (16 << 20) + (128 << 10),
             delay: Duration::ZERO,
             loss: 0.0,
+            terrain: None,
             max_clients: 400,
             connections_per_peer: 4,
             stall_timeout: Duration::from_secs(5),

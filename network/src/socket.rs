@@ -14,17 +14,40 @@ use quinn::{
 };
 use socket2::{Domain, Protocol, Socket, Type};
 
-use crate::{Identity, config};
+use crate::{
+    Identity, Options, PeerKey, config,
+    emulation::{EmulatedSocket, Emulator},
+};
 
 const WANTED_BUFFER_BYTES: usize = 4 << 20;
 
+/// What a socket does to its datagrams on purpose.
+#[derive(Clone)]
+pub(crate) struct Faults {
+    pub(crate) loss: f64,
+    pub(crate) emulator: Option<Arc<Emulator>>,
+}
+
+impl Faults {
+    pub(crate) fn new(options: &Options, listens: bool) -> Self {
+        Self { loss: options.loss, emulator: options.terrain.clone().map(|terrain| Emulator::new(terrain, listens)) }
+    }
+
+    pub(crate) fn learn(&self, address: SocketAddr, peer: PeerKey) {
+        if let Some(emulator) = &self.emulator {
+            emulator.learn(address, peer);
+        }
+    }
+}
+
 /// Opens a socket that only dials, to both IP versions where the host has both.
-pub(crate) fn open_for_dialing(loss: f64) -> io::Result<quinn::Endpoint> {
-    open((Ipv6Addr::UNSPECIFIED, 0).into(), None, loss).or_else(|_| open((Ipv4Addr::UNSPECIFIED, 0).into(), None, loss))
+pub(crate) fn open_for_dialing(faults: &Faults) -> io::Result<quinn::Endpoint> {
+    open((Ipv6Addr::UNSPECIFIED, 0).into(), None, faults)
+        .or_else(|_| open((Ipv4Addr::UNSPECIFIED, 0).into(), None, faults))
 }
 
 /// Opens a socket, which accepts connections if there is a `listener`.
-pub(crate) fn open(address: SocketAddr, listener: Option<&Identity>, loss: f64) -> io::Result<quinn::Endpoint> {
+pub(crate) fn open(address: SocketAddr, listener: Option<&Identity>, faults: &Faults) -> io::Result<quinn::Endpoint> {
     let socket = Socket::new(Domain::for_address(address), Type::DGRAM, Some(Protocol::UDP))?;
     if address.is_ipv6() {
         socket.set_only_v6(false)?;
@@ -44,8 +67,11 @@ pub(crate) fn open(address: SocketAddr, listener: Option<&Identity>, loss: f64) 
     }
 
     let mut socket = TokioRuntime.wrap_udp_socket(socket.into())?;
-    if loss > 0.0 {
-        socket = Arc::new(Lossy { socket, loss });
+    if let Some(emulator) = &faults.emulator {
+        socket = Arc::new(EmulatedSocket::new(socket, emulator.clone()));
+    }
+    if faults.loss > 0.0 {
+        socket = Arc::new(Lossy { socket, loss: faults.loss });
     }
     let server = listener.map(|identity| config::server(identity, config::Path::Network));
     quinn::Endpoint::new_with_abstract_socket(config::endpoint(listener), server, socket, Arc::new(TokioRuntime))

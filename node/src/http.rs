@@ -1,10 +1,11 @@
-//! `/metrics` and `/health`. They have a thread of their own, and are up while the store is still opening.
+//! `/metrics`, `/health` and `/links`. They have a thread of their own, and are up while the store is still opening.
 
-use crate::{Health, NodeError, RocksStore, hub::Hub};
+use crate::{Health, LinkProbe, NodeError, RocksStore, hub::Hub};
 use actix_web::{App, HttpResponse, HttpServer, dev::ServerHandle, web};
 use cuttlefish_cores::Gauge;
 use cuttlefish_crypto::{ChainId, Epoch, PublicKey};
-use cuttlefish_network::Endpoint;
+use cuttlefish_geography::Follower;
+use cuttlefish_network::{Echoes, Endpoint};
 use cuttlefish_protocol::rules::Rules;
 use std::{
     net::SocketAddr,
@@ -20,6 +21,7 @@ pub(crate) struct Monitor {
     pub hub: Arc<Hub>,
     pub chain: ChainId,
     pub key: PublicKey,
+    pub geography: Option<Arc<Follower>>,
     /// Set once the cores run. A slow scrape must not keep the store open.
     pub running: OnceLock<(Weak<RocksStore>, Endpoint)>,
 }
@@ -30,6 +32,7 @@ pub(crate) fn serve(address: SocketAddr, monitor: Arc<Monitor>) -> Result<Server
         App::new()
             .app_data(monitor.clone())
             .service(web::resource("/health").get(health).route(web::head().to(health)))
+            .service(web::resource("/links").get(links))
             .service(web::resource("/metrics").get(metrics).route(web::head().to(metrics)))
     };
     let server = HttpServer::new(app).workers(1).max_connections(256).disable_signals();
@@ -46,11 +49,23 @@ async fn metrics(monitor: web::Data<Monitor>) -> HttpResponse {
         metrics.sampled.connections(&endpoint.usage());
         store.upgrade().inspect(|store| metrics.sampled.store(store));
     }
+    let round_trips = monitor.running.get().map(|(_, endpoint)| endpoint.round_trips()).unwrap_or_default();
+    metrics.sampled.distances(monitor.key, round_trips, |key| monitor.geography.as_ref()?.region_of(key));
     HttpResponse::Ok().content_type(prometheus::TEXT_FORMAT).body(metrics.render())
 }
 
+async fn links(monitor: web::Data<Monitor>) -> HttpResponse {
+    let Some((_, endpoint)) = monitor.running.get() else { return HttpResponse::ServiceUnavailable().finish() };
+    let probe = |(peer, Echoes { sent, round_trips })| LinkProbe {
+        peer: PublicKey(peer),
+        sent,
+        round_trips_ms: round_trips.iter().map(|trip| trip.as_micros() as f64 / 1000.0).collect(),
+    };
+    HttpResponse::Ok().json(endpoint.probe_links().await.into_iter().map(probe).collect::<Vec<_>>())
+}
+
 async fn health(monitor: web::Data<Monitor>) -> HttpResponse {
-    let Monitor { hub, chain, key, running } = &**monitor;
+    let Monitor { hub, chain, key, running, .. } = &**monitor;
     let status = if hub.halt.is_raised() {
         Err("stopped")
     } else if running.get().is_none() {

@@ -12,6 +12,7 @@ use crate::{
 };
 use cuttlefish_cores::{Cores, Gauge, byzantine::Byzantine};
 use cuttlefish_crypto::{Signer, Timestamp, Verifier};
+use cuttlefish_geography::{Follower, Whereabouts};
 use cuttlefish_network::{Endpoint, Identity, Options};
 use cuttlefish_protocol::{
     Genesis,
@@ -72,7 +73,9 @@ async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Nod
         actix::spawn(follow_timeline(file, resumptions, hub.clone()));
     }
     hub.metrics.members.identify(key);
-    let monitor = Arc::new(Monitor { hub: hub.clone(), chain, key, running: OnceLock::new() });
+    let geography = config.testing.links.clone().map(|file| Arc::new(Follower::new(file, Whereabouts::Validator(key))));
+    let monitor =
+        Arc::new(Monitor { hub: hub.clone(), chain, key, geography: geography.clone(), running: OnceLock::new() });
     let http = http::serve(config.metrics, monitor.clone())?;
 
     let opening = (config.clone(), genesis.clone(), hub.clone());
@@ -82,7 +85,7 @@ async fn serve(config: Config, stop: impl Future<Output = ()>) -> Result<(), Nod
     // `/health` reads it, and may be asked before the executor's first step.
     hub.metrics.cores.set(Gauge::Rules, cores.executor.rules().number.into());
 
-    let options = network_options(&config, timeline.unwrap_or_default().greeting(chain));
+    let options = network_options(&config, timeline.unwrap_or_default().greeting(chain), geography);
     let (endpoint, listener) = Endpoint::listen(config.listen, identity, options).map_err(NodeError::System)?;
     // Until the cores name the peers, so that most are not first accepted as clients and then dropped.
     endpoint.set_privileged(genesis.committee.members().iter().map(|member| member.key.0).chain([key.0]));
@@ -138,11 +141,12 @@ fn open(
     Ok((store, cores.map_err(|cause| NodeError::WrongStore { path: config.store.clone(), cause })?))
 }
 
-fn network_options(config: &Config, greeting: [u8; 32]) -> Options {
+fn network_options(config: &Config, greeting: [u8; 32], geography: Option<Arc<Follower>>) -> Options {
     Options {
         max_frame_bytes: MAX_FRAME_BYTES,
         delay: config.delay,
         loss: config.testing.loss,
+        terrain: geography.map(|follower| follower as _),
         max_clients: config.limits.max_clients,
         ..Options::new(WIRE_FORMAT, greeting)
     }

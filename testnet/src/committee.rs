@@ -3,7 +3,7 @@
 //! Each change can be repeated after an interruption, and finishes what the first attempt began.
 
 use crate::{
-    Testnet,
+    Settings, Testnet,
     error::{Explain, Result, failed, failure, usage},
     files,
     genesis::layout::{create_validator, validator_folder},
@@ -86,6 +86,7 @@ impl Testnet {
             manifest.write(&self.dir)?;
             self.publish_seeds()?;
         }
+        self.context.update_geography(&Settings::default())?;
         let validator = self.validator(index)?;
         validator.ensure_started(&self.context.program).map(|()| validator)
     }

@@ -11,6 +11,7 @@ use crate::{
 };
 use cuttlefish_client::NetworkConfig;
 use cuttlefish_config::{Config, Health, read_genesis};
+use cuttlefish_geography::Geography;
 use cuttlefish_protocol::timeline::Timeline;
 use std::{path::Path, time::Duration};
 
@@ -71,11 +72,23 @@ pub fn require_no_twin(dir: &Path) -> Result<()> {
 /// Ties a validator whose configuration is in a testnet's folder to that testnet's timeline, whoever starts it.
 pub fn join_timeline(config_file: &Path, config: &mut Config) {
     let dir = config_file.with_file_name("..");
-    let genesis = |path: &Path| read_genesis(path).ok();
-    // A validator of another chain may merely lie in that folder.
-    if dir.join(MANIFEST_FILE).exists() && genesis(&dir.join(GENESIS_FILE)) == genesis(&config.genesis) {
+    if dir.join(MANIFEST_FILE).exists() && belongs_to(&dir, config) {
         config.testing.timeline.get_or_insert_with(|| dir.join(Timeline::FILE));
     }
+}
+
+/// The same for the geography of a testnet, or of any network whose folder has one.
+pub fn join_geography(config_file: &Path, config: &mut Config) {
+    let dir = config_file.with_file_name("..");
+    let file = dir.join(Geography::FILE);
+    if (dir.join(MANIFEST_FILE).exists() || file.exists()) && belongs_to(&dir, config) {
+        config.testing.links.get_or_insert(file);
+    }
+}
+
+/// A validator of another chain may merely lie in a network's folder.
+fn belongs_to(dir: &Path, config: &Config) -> bool {
+    read_genesis(dir.join(GENESIS_FILE)).ok() == read_genesis(&config.genesis).ok()
 }
 
 /// In the middle of a revert, some stores have gone back and others have not.

@@ -19,6 +19,7 @@ mod files;
 mod folder;
 mod gateway;
 mod genesis;
+mod geography;
 mod http;
 mod manifest;
 mod partition;
@@ -39,7 +40,9 @@ pub use cuttlefish_client as client;
 
 pub use context::Options;
 pub use cuttlefish_config::Behaviour;
+pub use cuttlefish_geography::{Bandwidth, LinkRule, Place};
 pub use error::{Error, Result};
+pub use geography::{Latency, MeasuredLink};
 pub use settings::{Funding, Misbehaviour, Settings};
 pub use snapshots::Snapshot;
 pub use status::{Status, ValidatorStatus};
@@ -53,7 +56,7 @@ pub mod internal {
         attendance::{Attendance, watch},
         daemon::settle_in,
         files::{quoted, shown},
-        folder::{join_timeline, require_startable, require_usable},
+        folder::{join_geography, join_timeline, require_startable, require_usable},
         genesis::{
             Hosts,
             layout::{CONFIG_FILE, validator_folder},
@@ -62,4 +65,5 @@ pub mod internal {
         process::Process,
         settings::{DEFAULT_STAKE, DEFAULT_VALIDATORS},
     };
+    pub use cuttlefish_geography::Geography;
 }

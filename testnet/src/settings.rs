@@ -1,5 +1,6 @@
 //! What `genesis` and `testnet up` let people choose.
 
+use crate::Latency;
 use cuttlefish_config::{Behaviour, Config};
 use cuttlefish_crypto::{Scheme, Stake};
 use cuttlefish_protocol::Amount;
@@ -31,6 +32,12 @@ pub struct Settings {
     pub foreign: Vec<PathBuf>,
     /// One way, on every link, clients' too.
     pub delay: Option<Duration>,
+    /// The round trips between regions. They add to `delay`.
+    pub latency: Option<Latency>,
+    /// The regions that validators take in turn. The default is all, in the matrix's order.
+    pub regions: Vec<String>,
+    /// The region of a client that names none. The default is validator 0's.
+    pub client_region: Option<String>,
     /// Prunes history that is older than this many epochs.
     pub retain_epochs: Option<NonZeroU64>,
     /// Never prunes history.

@@ -1,7 +1,7 @@
 //! What a testnet looks like now.
 
 use crate::{
-    Behaviour, Result, Testnet,
+    Behaviour, LinkRule, Result, Testnet,
     validator::{PATIENCE, Validator},
 };
 use cuttlefish_crypto::{ChainId, Epoch, PublicKey, Scheme, Timestamp};
@@ -23,6 +23,10 @@ pub struct Status {
     pub clock_offset_ms: i64,
     /// All but the removed.
     pub validators: Vec<ValidatorStatus>,
+    /// Where a client is that names no region. `None` if the testnet has no regions.
+    pub client_region: Option<String>,
+    /// Oldest first.
+    pub link_rules: Vec<LinkRule>,
     pub gateway_url: Option<String>,
     /// `None` while it is down.
     pub gateway_pid: Option<i32>,
@@ -41,6 +45,8 @@ pub struct ValidatorStatus {
     /// Its store alone, not its keys.
     pub data_dir: PathBuf,
     pub log: PathBuf,
+    /// `None` if the testnet has no regions.
+    pub region: Option<String>,
     pub byzantine: Option<Behaviour>,
     pub holds_consensus: bool,
     /// Whether it serves requests.
@@ -60,7 +66,11 @@ impl Testnet {
     pub async fn status(&self) -> Result<Status> {
         let (validators, network) = (self.validators()?, self.context.network()?);
         let patience = self.context.timeout.min(PATIENCE);
-        let validators = join_all(validators.iter().map(|validator| ValidatorStatus::of(validator, patience))).await;
+        let geography = network.geography()?;
+        let region = |site| geography.region(site).map(String::from);
+        let status =
+            async |one: &Validator| ValidatorStatus::of(one, region(geography.validator(one.index)), patience).await;
+        let validators = join_all(validators.iter().map(status)).await;
         Ok(Status {
             chain: network.genesis.chain(),
             signatures: network.genesis.signatures,
@@ -69,6 +79,8 @@ impl Testnet {
             time: network.now(),
             clock_offset_ms: network.timeline().clock_offset_ms,
             validators,
+            client_region: region(geography.client()),
+            link_rules: geography.rules().to_vec(),
             gateway_url: network.gateway_url,
             gateway_pid: self.gateway().pid().map(|pid| pid.as_raw()),
         })
@@ -76,7 +88,7 @@ impl Testnet {
 }
 
 impl ValidatorStatus {
-    async fn of(validator: &Validator, patience: Duration) -> Self {
+    async fn of(validator: &Validator, region: Option<String>, patience: Duration) -> Self {
         let health = validator.health(patience).await;
         let health = health.as_ref();
         let pid = validator.process.pid().map(|pid| pid.as_raw());
@@ -94,6 +106,7 @@ impl ValidatorStatus {
             metrics_url: validator.url("metrics"),
             data_dir: validator.data_dir(),
             log: validator.process.log_file(),
+            region,
             byzantine: validator.config.testing.byzantine,
             holds_consensus: validator.config.testing.hold_consensus,
             up: health.is_some(),

@@ -197,6 +197,7 @@ impl Testnet {
         self.delete_gateway()?;
         self.delete_snapshots()?;
         self.delete_prometheus_config()?;
+        self.delete_geography()?;
         let names = NetworkConfig::FILES.iter().chain([&UNFINISHED_MARKER, &UNFINISHED_REVERT]);
         let mut doomed: Vec<_> = names.map(|name| self.dir.join(name)).collect();
         let entries = std::fs::read_dir(&self.dir)?.flatten().map(|entry| entry.path());

@@ -57,6 +57,7 @@ impl Testnet {
     /// Starts what is not running. Unless somebody else's processes are at stake, the result stops them all if dropped.
     pub(crate) fn launch(&self, settings: &Settings, lifetime: Lifetime) -> Result<Option<Attendance>> {
         let size = layout::committee_size(settings, None)?;
+        self.context.check_geography(settings)?;
         files::create_folder(&self.dir)?;
         let lock = self.lock_folder()?;
         let attended = attendance::is_attended(&self.dir)?;
@@ -76,6 +77,7 @@ impl Testnet {
             self.context.progress("warning: keys from a seed are public to whoever knows it; use them only for tests");
         }
         self.finish_revert(&lock)?;
+        self.context.update_geography(settings)?;
         let idle = !attended && !attendance::services(&self.dir).iter().any(Process::is_running);
         let attend = || Attendance::begin(&self.context.program, &self.dir, lifetime == Lifetime::Throwaway);
         let attendance = (idle || lifetime != Lifetime::Detached).then(attend).transpose()?;

@@ -1,5 +1,6 @@
 //! The flags that `genesis` and `testnet up` share.
 
+use super::geography::Placement;
 use crate::values;
 use cuttlefish_crypto::{MAX_VALIDATORS, Scheme, Stake};
 use cuttlefish_testnet::{Behaviour, Funding, Misbehaviour, Settings};
@@ -37,6 +38,11 @@ pub struct Flags {
     /// One-way delay added to every link, clients' too [default: 0ms]
     #[arg(long, value_name = "DURATION", value_parser = delay)]
     delay: Option<Duration>,
+    /// Place validators and clients in regions: `world`, `none`, or a CSV file of round trips in ms [default: none]
+    #[arg(long, value_name = "MATRIX")]
+    latency: Option<PathBuf>,
+    #[command(flatten)]
+    placement: Placement,
     /// Prune history that is older than this many epochs
     #[arg(long, value_name = "N", conflicts_with = "archive")]
     retain_epochs: Option<NonZeroU64>,
@@ -50,9 +56,11 @@ pub struct Flags {
     hold_consensus: Option<bool>,
 }
 
-impl From<Flags> for Settings {
-    fn from(flags: Flags) -> Self {
-        Self {
+impl TryFrom<Flags> for Settings {
+    type Error = anyhow::Error;
+
+    fn try_from(flags: Flags) -> anyhow::Result<Self> {
+        Ok(Self {
             validators: flags.validators,
             stakes: flags.stakes,
             signatures: flags.signatures,
@@ -66,8 +74,8 @@ impl From<Flags> for Settings {
             archive: flags.archive,
             byzantine: flags.byzantine,
             hold_consensus: flags.hold_consensus,
-            ..Self::default()
-        }
+            ..flags.placement.settings(flags.latency)?
+        })
     }
 }
 

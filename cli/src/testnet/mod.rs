@@ -1,6 +1,7 @@
 //! `cuttlefish testnet`.
 
 mod flags;
+mod geography;
 mod logs;
 mod snapshot;
 mod status;
@@ -21,6 +22,7 @@ use cuttlefish_testnet::{
     internal::{self, DEFAULT_STAKE},
 };
 use flags::stake;
+use geography::{Link, Links, SetLatency};
 use logs::Logs;
 use serde_json::json;
 use snapshot::Snapshot;
@@ -34,10 +36,12 @@ pub enum Command {
     /// A new testnet funds alice, bob, carol, dave and faucet. On an existing one, flags that would need another
     /// genesis are an error; --delay, --retain-epochs, --archive, --byzantine and --hold-consensus restart the
     /// validators that they change, and are kept, as --gateway-port and --allow-origin are for the gateway.
+    /// --latency, --regions and --client-region are kept too, and restart nothing.
     #[command(after_help = examples(&[
         "testnet up",
         "testnet up --detach --validators 7 --signatures bls --epoch 5m --delay 50ms",
         "testnet up --detach --seed shop --gateway-port 8080 --allow-origin http://localhost:3000",
+        "testnet up --detach --latency world --client-region london",
         "testnet up --detach --byzantine 3=signs-everything",
         "testnet up --detach --dir second --foreign .cuttlefish",
     ]))]
@@ -133,6 +137,26 @@ pub enum Command {
     /// End a partition
     #[command(after_help = examples(&["testnet heal"]))]
     Heal,
+    /// Show or change the regions of a running network
+    #[command(after_help = examples(&[
+        "testnet latency world --regions london,tokyo --client-region sydney",
+        "testnet latency pings.csv",
+        "testnet latency none",
+    ]))]
+    Latency(SetLatency),
+    /// Give some links delay, jitter, loss or a bandwidth limit, while the network runs
+    ///
+    /// The rule replaces an earlier one for the same places, and lasts until it is cleared.
+    #[command(after_help = examples(&[
+        "testnet link 3 --delay 200ms --jitter 20ms",
+        "testnet link 0 1 --loss 5% --one-way",
+        "testnet link clients --bandwidth 10mbit",
+        "testnet link --clear",
+    ]))]
+    Link(Link),
+    /// Measure the round trip between each two validators, and compare it with what is asked for
+    #[command(after_help = examples(&["testnet links", "testnet links --check"]))]
+    Links(Links),
     /// Stop every process, and keep the data
     #[command(after_help = examples(&["testnet down"]))]
     Down,
@@ -210,6 +234,9 @@ impl Command {
                 format!("Partitioned until `{}`.", context.command("testnet heal"))
             }
             Self::Heal => testnet.heal().await.map(|()| "Healed.".to_owned())?,
+            Self::Latency(latency) => return latency.run(context, testnet).await,
+            Self::Link(link) => return link.run(context, testnet).await,
+            Self::Links(links) => return links.run(context, testnet).await,
             Self::Down => {
                 let done = format!("Stopped. `{}` resumes it.", context.command("testnet up"));
                 return Ok(cleaned_up(context, "stopped", testnet.down()?, done));

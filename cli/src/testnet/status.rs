@@ -1,5 +1,6 @@
 //! The report of `testnet status`, and of every command that changes a testnet.
 
+use super::geography;
 use crate::{
     context::{Context, shown},
     output::{Report, table},
@@ -22,6 +23,8 @@ pub async fn report(context: &Context, testnet: &Testnet, headline: &str) -> Res
         "time_ms": status.time,
         "clock_offset_ms": status.clock_offset_ms,
         "validators": status.validators.iter().map(json_of).collect::<Vec<_>>(),
+        "client_region": status.client_region,
+        "link_rules": status.link_rules,
         "gateway_url": status.gateway_url,
         "gateway_pid": status.gateway_pid,
         "prometheus_config": testnet.prometheus_config().to_string_lossy(),
@@ -39,7 +42,9 @@ pub async fn report(context: &Context, testnet: &Testnet, headline: &str) -> Res
     let gateway = status.gateway_url.map(|url| format!("\n\nExplorer, API and faucet: {url}{down}"));
     let clock =
         if status.clock_offset_ms == 0 { String::new() } else { format!("\n\nIts clock reads {}.", date(status.time)) };
-    Ok(Report::new(json, text.trim_start().to_owned() + &clock + &gateway.unwrap_or_default()))
+    let clients = status.client_region.map(|region| format!("\n\nClients are in {region}.")).unwrap_or_default();
+    let links = geography::rules(&status.link_rules).unwrap_or_default();
+    Ok(Report::new(json, text.trim_start().to_owned() + &clients + &links + &clock + &gateway.unwrap_or_default()))
 }
 
 pub fn date(time: Timestamp) -> String {
@@ -57,6 +62,7 @@ fn json_of(validator: &ValidatorStatus) -> Value {
         "metrics_url": validator.metrics_url,
         "data_dir": validator.data_dir.to_string_lossy(),
         "log": validator.log.to_string_lossy(),
+        "region": validator.region,
         "byzantine": validator.byzantine,
         "up": validator.up,
         "state": validator.state,
@@ -74,7 +80,7 @@ fn cells(validator: &ValidatorStatus) -> [String; 8] {
     let behaviour = validator.byzantine.map(|behaviour| format!(" ({behaviour})")).unwrap_or_default();
     let held = if validator.holds_consensus { " (consensus held)" } else { "" };
     [
-        number("index"),
+        format!("{} {}", validator.index, validator.region.as_deref().unwrap_or_default()),
         format!("{}{behaviour}{held}", validator.state),
         number("pid"),
         number("epoch"),

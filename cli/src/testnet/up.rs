@@ -33,7 +33,7 @@ impl Up {
     pub(super) async fn run(self, context: &Context, testnet: &Testnet) -> Result<Report> {
         let Self { detach, flags, seed, gateway_port, allow_origin } = self;
         let allow_origins = allow_origin.map(|origins| origins.into_iter().filter(|origin| origin != NONE).collect());
-        bring_up(context, testnet, &Settings { seed, gateway_port, allow_origins, ..flags.into() }, detach).await
+        bring_up(context, testnet, &Settings { seed, gateway_port, allow_origins, ..flags.try_into()? }, detach).await
     }
 }
 

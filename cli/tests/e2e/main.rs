@@ -19,6 +19,7 @@ mod files;
 mod fixture;
 mod folders;
 mod gateway;
+mod geography;
 mod harness;
 mod history;
 mod library;

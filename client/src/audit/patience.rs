@@ -17,7 +17,10 @@ pub(super) struct Patience {
 impl Patience {
     /// It outlasts one request, so that a validator that has stopped is seen as that.
     pub fn of(client: &Client) -> Self {
-        Self { left: 3 * client.timeout().max(Duration::from_secs(2)), per_item: PER_ITEM + 2 * client.config().delay }
+        Self {
+            left: 3 * client.timeout().max(Duration::from_secs(2)),
+            per_item: PER_ITEM + 2 * client.config().longest_delay(),
+        }
     }
 
     /// For checkpoints or accounts that are sure to be real.

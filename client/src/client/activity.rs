@@ -106,7 +106,7 @@ impl Client {
     }
 
     fn settling_time(&self) -> Duration {
-        (SETTLING_TIME + 20 * self.config.delay).min(self.timeout() / 4)
+        (SETTLING_TIME + 20 * self.config.longest_delay()).min(self.timeout() / 4)
     }
 
     async fn quorum_of_statuses(&self) -> Result<Answers<ValidatorStatus>, Error> {

@@ -1,7 +1,7 @@
 use super::{DEFAULT_TIMEOUT, answer_in};
 use crate::{Error, NetworkConfig};
 use cuttlefish_crypto::SecretKey;
-use cuttlefish_network::{Endpoint, FrameSender, Identity, Link, LinkEvent};
+use cuttlefish_network::{Endpoint, FrameSender, Identity, Link, LinkEvent, Options};
 use cuttlefish_protocol::{
     Refusal,
     wire::{Frame, Order, Request, RequestId, Response},
@@ -26,7 +26,9 @@ impl ValidatorLink {
     /// Dials with the validator's own identity key, which lets it give [`Order`]s. It must be called inside a tokio
     /// runtime.
     pub fn as_operator(config: &NetworkConfig, address: &str, key: &SecretKey) -> Result<Self, Error> {
-        let endpoint = Endpoint::client(Some(Identity::from_seed(key.seed())), config.link_options());
+        // An operator is beside its validator, wherever that is.
+        let options = Options { terrain: None, ..config.link_options() };
+        let endpoint = Endpoint::client(Some(Identity::from_seed(key.seed())), options);
         let (sender, link) = endpoint.map_err(|error| Error::Socket(error.to_string()))?.link(address, key.public().0);
         Ok(Self { address: address.into(), sender, link, last_id: 0, lost: None })
     }

@@ -206,7 +206,7 @@ impl Client {
                     None if may_stop => return Err(Error::Unknown),
                     None => return Err(no_quorum(committee, heard)),
                 },
-                () = sleep(HEDGE_AFTER + 2 * self.config.delay), if may_stop || !members.is_empty() => if may_stop {
+                () = sleep(HEDGE_AFTER + 2 * self.config.longest_delay()), if may_stop || !members.is_empty() => if may_stop {
                     return Err(Error::Unknown);
                 },
             }

@@ -137,7 +137,7 @@ impl Client {
     }
 
     fn for_a_survey(&self) -> Self {
-        self.with_timeout(self.timeout.min(SURVEY_TIMEOUT + 2 * self.config.delay))
+        self.with_timeout(self.timeout.min(SURVEY_TIMEOUT + 2 * self.config.longest_delay()))
     }
 }
 

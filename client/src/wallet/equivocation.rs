@@ -64,7 +64,7 @@ impl Session<'_> {
 
     async fn vote_of(&self, member: Validator, signed: &SignedTransaction) -> Result<Validator, Error> {
         use cuttlefish_protocol::Refusal::{Busy, EpochChanging, Missing};
-        let client = self.client.with_timeout(SILENCE + 2 * self.client.config().delay);
+        let client = self.client.with_timeout(SILENCE + 2 * self.client.config().longest_delay());
         let mut attempts = 1..ATTEMPTS;
         loop {
             match client.ask(member.key, Request::Transaction(signed.clone())).await? {

@@ -51,7 +51,7 @@ export function overview({ root, network, signal }) {
       ["Fast path, median", fast == null ? "–" : rounded(fast), fast != null && "ms"]));
     update(throughput, throughputChart(throughput.clientWidth, rates));
     update(latency, latencyChart(latency.clientWidth, writes.items.slice(-SHOWN_WRITES)));
-    update(health, healthTable(survey.validators));
+    update(health, healthTable(survey));
   });
 
   poll(signal, 500, async () => {
@@ -98,10 +98,10 @@ function ratesUntil(now, samples) {
   return Array.from({ length: WINDOW_SECONDS }, (_, offset) => inSecond(first + offset));
 }
 
-function healthTable(validators) {
+function healthTable({ validators, region: here }) {
   const total = validators.reduce((sum, validator) => sum + validator.stake, 0);
-  const row = ({ index, address, stake, status, error }) => [
-    [html("strong", {}, `V${index}`), " ", html("span", { class: "soft optional" }, hex(address))],
+  const row = ({ index, address, region, stake, status, error }) => [
+    [html("strong", {}, `V${index}`), " ", region ?? html("span", { class: "soft optional" }, hex(address))],
     status ? badge(status.phase === "open" ? "teal" : "amber", status.phase)
       : html("span", { title: error }, badge("red", "no answer")),
     `${rounded((100 * stake) / total)}%`,
@@ -112,7 +112,7 @@ function healthTable(validators) {
   ];
   return table(
     [["Validator"], ["State"], ["Stake", "number optional"], ["Round", "number"], ["Checkpoint", "number"],
-      ["Unsettled", "number optional"], ["Reply", "number optional"]],
+      ["Unsettled", "number optional"], [here ? `Reply to ${here}` : "Reply", "number optional"]],
     validators.map(row));
 }
 

@@ -103,6 +103,8 @@ pub async fn committee(state: Data<State>, which: Query<WhichEpoch>) -> Reply<Co
 pub struct Validators {
     /// Whether those that answered hold more than 2/3 of the stake.
     quorum: bool,
+    /// Where this gateway is, on a testnet that imitates distance.
+    region: Option<String>,
     validators: Vec<ValidatorReport>,
 }
 
@@ -112,6 +114,8 @@ struct ValidatorReport {
     key: Id,
     address: String,
     stake: u64,
+    /// Where it is, on a testnet that imitates distance.
+    region: Option<String>,
     status: Option<ValidatorStatus>,
     /// Why there is no status.
     error: Option<String>,
@@ -147,15 +151,18 @@ pub async fn validators(state: Data<State>) -> Reply<Validators> {
         tokio::join!(join_all(members.iter().map(|member| status_of(&client, member))), client.refresh());
     let answered = members.iter().zip(&statuses).filter(|(_, status)| status.is_ok()).map(|(member, _)| member.index);
     let quorum = committee.is_quorum(answered.collect());
+    let geography = client.config().geography().unwrap_or_default();
+    let region = client.config().region().or(geography.region(geography.client())).map(Into::into);
     let reports = members.into_iter().zip(statuses).map(|(member, status)| ValidatorReport {
         index: member.index.0.into(),
         key: Id(member.key.0),
         stake: committee.member(member.index).map_or(0, |member| member.stake.0),
+        region: geography.region(geography.validator_with(&member.key)).map(Into::into),
         address: member.address,
         error: status.as_ref().err().map(Error::to_string),
         status: status.ok(),
     });
-    Ok(Json(Validators { quorum, validators: reports.collect() }))
+    Ok(Json(Validators { quorum, region, validators: reports.collect() }))
 }
 
 async fn status_of(client: &Client, member: &Validator) -> Result<ValidatorStatus, Error> {

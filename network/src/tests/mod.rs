@@ -5,6 +5,7 @@ mod frames;
 mod handshake;
 mod overload;
 mod reconnect;
+mod terrain;
 
 use std::{net::SocketAddr, time::Duration};
 

@@ -92,6 +92,8 @@ pub struct Testing {
     pub gc_depth: Option<u64>,
     /// A testnet's `timeline.toml`, which need not exist yet. Only with it can the operator move the clock.
     pub timeline: Option<PathBuf>,
+    /// A geography file, which need not exist yet. The validator imitates the paths in it, and follows its changes.
+    pub links: Option<PathBuf>,
 }
 
 impl Config {
@@ -129,9 +131,8 @@ impl Config {
     pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
         let mut config = Self::read(&path)?;
         let folder = path.as_ref().parent().unwrap_or(Path::new(""));
-        for relative in
-            [&mut config.genesis, &mut config.key, &mut config.store].into_iter().chain(&mut config.testing.timeline)
-        {
+        let optional = [&mut config.testing.timeline, &mut config.testing.links].into_iter().flatten();
+        for relative in [&mut config.genesis, &mut config.key, &mut config.store].into_iter().chain(optional) {
             *relative = folder.join(&*relative);
         }
         Ok(config)

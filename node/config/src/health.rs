@@ -28,3 +28,12 @@ pub struct Health {
 fn first_rules() -> u32 {
     Rules::FIRST.number
 }
+
+/// An item of the body of `/links`: the probes that a validator has just sent to one peer.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct LinkProbe {
+    pub peer: PublicKey,
+    pub sent: usize,
+    /// Of those that came back, shortest first.
+    pub round_trips_ms: Vec<f64>,
+}

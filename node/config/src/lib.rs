@@ -12,4 +12,4 @@ pub use config::{Config, Limits, Testing};
 pub use cuttlefish_cores::{Peer, byzantine::Behaviour};
 pub use error::ConfigError;
 pub use files::{generate_keys, read_genesis, read_key_file, read_timeline, write_key_file};
-pub use health::Health;
+pub use health::{Health, LinkProbe};

@@ -3,8 +3,10 @@
 use super::Registrar;
 use crate::{RocksStore, admission::Lane, hub::Hub, store::BLOB_BYTES};
 use cuttlefish_cores::{Role, store::Table};
-use cuttlefish_network::Usage;
-use prometheus::{IntGauge, IntGaugeVec};
+use cuttlefish_crypto::PublicKey;
+use cuttlefish_network::{PeerKey, Usage};
+use prometheus::{GaugeVec, IntGauge, IntGaugeVec};
+use std::{collections::BTreeMap, time::Duration};
 use strum::IntoEnumIterator;
 
 /// A metric's name, its help, and RocksDB's properties that add up to it for each table.
@@ -27,6 +29,8 @@ pub(crate) struct SampledMetrics {
     outgoing: IntGauge,
     connections: IntGaugeVec,
     connection_bytes: IntGaugeVec,
+    region: IntGaugeVec,
+    round_trips: GaugeVec,
     tables: Vec<(IntGaugeVec, &'static [&'static str])>,
     cache: IntGauge,
     log: IntGauge,
@@ -46,6 +50,12 @@ impl SampledMetrics {
                 "connection_queue_bytes",
                 "Frames that accepted connections hold.",
                 &["from", "direction"],
+            ),
+            region: add.gauges("region_info", "Always 1, labelled with the region that it imitates.", &["region"]),
+            round_trips: add.float_gauges(
+                "peer_round_trip_seconds",
+                "QUIC's estimate of the round trip to a connected peer.",
+                &["peer", "peer_region"],
             ),
             tables: TABLE_PROPERTIES
                 .map(|(name, help, property)| (add.gauges(name, help, &["table"]), property))
@@ -80,6 +90,22 @@ impl SampledMetrics {
             set(&self.connections, &[from], connections);
             set(&self.connection_bytes, &[from, "in"], received);
             set(&self.connection_bytes, &[from, "out"], to_send);
+        }
+    }
+
+    /// Its own key is listed too, so that the metric is there before any link is.
+    pub fn distances(
+        &self,
+        own: PublicKey,
+        round_trips: BTreeMap<PeerKey, Duration>,
+        region_of: impl Fn(&PublicKey) -> Option<String>,
+    ) {
+        self.region.reset();
+        set(&self.region, &[&region_of(&own).unwrap_or_default()], 1);
+        self.round_trips.reset();
+        for (peer, round_trip) in round_trips.into_iter().chain([(own.0, Duration::ZERO)]) {
+            let labels = [PublicKey(peer).to_string(), region_of(&PublicKey(peer)).unwrap_or_default()];
+            self.round_trips.with_label_values(&labels).set(round_trip.as_secs_f64());
         }
     }
 

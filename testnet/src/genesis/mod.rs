@@ -42,10 +42,12 @@ impl Hosts {
         // A network that exists may have begun with addresses that are now refused.
         let is_kept = self.keep_existing && context.dir.join(GENESIS_FILE).exists();
         let seats = if is_kept { Vec::new() } else { self.seats(&addresses)? };
+        context.check_geography(&self.settings)?;
         files::create_folder(&context.dir)?;
         let _lock = files::lock_folder(&context.dir)?;
         if !context.dir.join(GENESIS_FILE).exists() {
             let genesis = layout::create(context, &self.settings, seats, self.test_accounts, || Ok(()))?;
+            context.update_geography(&self.settings)?;
             return Ok((genesis, true));
         }
         let dir = shown(&context.dir);
@@ -64,6 +66,7 @@ impl Hosts {
             return Err(usage(format!("the network in {dir} differs ({}); choose another --dir", found.join("; "))));
         }
         files::remove(&context.dir.join(layout::UNFINISHED_MARKER))?;
+        context.update_geography(&self.settings)?;
         Ok((genesis, false))
     }
 

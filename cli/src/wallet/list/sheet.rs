@@ -1,20 +1,15 @@
 //! Reads the rows of a payment file, as spreadsheets save it and people type it.
 
 use super::amount;
-use csv_core::{ReadFieldResult, ReaderBuilder};
-use cuttlefish_protocol::{
-    Amount,
-    document::{decode_text, printable},
-};
+use cuttlefish_client::sheet::{DELIMITERS, Record, records, shown, text_of};
+use cuttlefish_protocol::Amount;
 
-const DELIMITERS: [u8; 4] = *b",;\t|";
 /// A title and notes may stand above the header.
 const RECORDS_SEARCHED: usize = 50;
 /// Columns that would change a payment's meaning, and that the command line has options for.
 const UNREAD_COLUMNS: [&str; 2] = ["currency", "from"];
 /// Goes after the text. If it does not come back as a record, a quotation that was never closed has swallowed it.
 const LAST_RECORD: &str = "\u{0}end";
-const CELL_CHARS_SHOWN: usize = 80;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Row {
@@ -29,11 +24,6 @@ pub struct Fault {
     pub cause: String,
 }
 
-struct Record {
-    line: u64,
-    cells: Vec<String>,
-}
-
 struct Header {
     delimiter: u8,
     line: u64,
@@ -46,7 +36,7 @@ struct Header {
 
 /// Every row, or else every fault.
 pub fn rows(bytes: &[u8]) -> Result<Vec<Row>, Vec<Fault>> {
-    let text = format!("{}\n{LAST_RECORD}\n", text_of(bytes).map_err(|fault| vec![fault])?);
+    let text = format!("{}\n{LAST_RECORD}\n", text_of(bytes).map_err(|cause| vec![Fault { line: None, cause }])?);
     let header = Header::find(&text).map_err(|fault| vec![fault])?;
     let (mut rows, mut faults) = (Vec::new(), Vec::new());
     let mut records = records(&text, header.delimiter).peekable();
@@ -65,54 +55,6 @@ pub fn rows(bytes: &[u8]) -> Result<Vec<Row>, Vec<Fault>> {
         faults.push(Fault { line: None, cause: "it has no rows under its header".into() });
     }
     if faults.is_empty() { Ok(rows) } else { Err(faults) }
-}
-
-fn text_of(bytes: &[u8]) -> Result<String, Fault> {
-    let unfit = |cause: String| Fault { line: None, cause };
-    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Err(unfit("it is a workbook; save the sheet as CSV".into()));
-    }
-    match decode_text(bytes) {
-        Ok(text) => Ok(text),
-        Err(error) if bytes.contains(&0) => Err(unfit(error.to_string())),
-        // Windows saves in a code page. Accounts and digits are ASCII, so it matters little which.
-        Err(_) => {
-            Ok(bytes.iter().copied().map(char::from).collect::<String>().replace("\r\n", "\n").replace('\r', "\n"))
-        }
-    }
-}
-
-fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
-    let (mut reader, mut rest) = (ReaderBuilder::new().delimiter(delimiter).build(), text.as_bytes());
-    let mut output = [0; 1024];
-    std::iter::from_fn(move || {
-        // The reader skips empty lines.
-        let line = reader.line() + rest.iter().take_while(|byte| **byte == b'\n').count() as u64;
-        let (mut cells, mut cell) = (Vec::new(), Vec::new());
-        loop {
-            let (result, read, written) = reader.read_field(rest, &mut output);
-            rest = &rest[read..];
-            cell.extend(&output[..written]);
-            match result {
-                ReadFieldResult::InputEmpty | ReadFieldResult::OutputFull => {}
-                ReadFieldResult::Field { record_end } => {
-                    cells.push(plain(&String::from_utf8_lossy(&std::mem::take(&mut cell))));
-                    if record_end {
-                        return Some(Record { line, cells });
-                    }
-                }
-                ReadFieldResult::End => return None,
-            }
-        }
-    })
-}
-
-/// A cell without its padding, or the guards that keep a spreadsheet from taking it for a number.
-fn plain(cell: &str) -> String {
-    let is_padding = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}');
-    let cell = cell.trim_matches(is_padding);
-    let quoted = cell.trim_start_matches('=').strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
-    quoted.or(cell.strip_prefix('\'')).unwrap_or(cell).trim_matches(is_padding).to_owned()
 }
 
 impl Header {
@@ -185,10 +127,6 @@ impl Header {
 
 fn is_digits(cell: &str) -> bool {
     !cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit())
-}
-
-fn shown(cell: &str) -> String {
-    format!("`{}`", printable(&cell.chars().take(CELL_CHARS_SHOWN).collect::<String>()))
 }
 
 #[cfg(test)]
