@@ -256,7 +256,7 @@ impl<S: Storage> Consensus<S> {
 
     /// Who is likely to lead one of the next few rounds. Anyone can work this out, so tests' adversaries aim by it.
     pub fn expected_leader(&self, round: u64) -> Option<ValidatorIndex> {
-        self.committer.schedule.expected_leader(&self.committee, round)
+        self.likely_schedule(round).expected_leader(&self.committee, round)
     }
 
     /// Does all that the inputs so far allow. A vote can complete a certificate, which can free further votes.

@@ -3,6 +3,7 @@
 use super::{Consensus, ROUND_WINDOW};
 use crate::{
     Storage,
+    leaders::Schedule,
     messages::{Slot, transfer_time},
 };
 use cuttlefish_crypto::{Signers, Timestamp};
@@ -48,13 +49,19 @@ impl<S: Storage> Consensus<S> {
         Some((round, due))
     }
 
-    /// The anchor of the round before commits only on this round's headers, so we assume that it will.
     fn will_lead(&self, round: u64) -> bool {
+        self.likely_schedule(round).anchor(&self.committee, round).is_some_and(|anchor| anchor.author == self.me)
+    }
+
+    /// The anchor of the round before commits only on this round's headers, so we assume that it will.
+    pub(super) fn likely_schedule(&self, round: u64) -> Schedule {
         let mut schedule = self.committer.schedule.clone();
-        if let Some(previous) = schedule.anchor(&self.committee, round - 1).and_then(|slot| self.dag.get(slot)) {
+        if let Some(previous) =
+            schedule.anchor(&self.committee, round.saturating_sub(1)).and_then(|slot| self.dag.get(slot))
+        {
             schedule.advance(&self.committee, previous);
         }
-        schedule.anchor(&self.committee, round).is_some_and(|anchor| anchor.author == self.me)
+        schedule
     }
 
     /// The same as [`Self::next_proposal`], had we no reason to hold our header.

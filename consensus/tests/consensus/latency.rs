@@ -2,9 +2,10 @@
 
 use crate::{
     fixtures::{Cast, first_rules},
+    leaders::is_led_by,
     network::Network,
 };
-use cuttlefish_consensus::{Parameters, Urgency};
+use cuttlefish_consensus::{Message, Parameters, Urgency};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use std::{collections::VecDeque, time::Duration};
@@ -54,6 +55,8 @@ fn the_first_rules_add_two_delays_after_an_idle_second() {
 #[derive(Debug, Clone, Copy)]
 struct Stream {
     is_one_dead: bool,
+    /// Validator 3 sends validator 2 nothing, votes for no honest header, and leads this many milliseconds late.
+    attack: Option<u64>,
     /// They come at even intervals, or else at random.
     is_even: bool,
     /// Each is announced one delay before.
@@ -62,9 +65,10 @@ struct Stream {
     has_background: bool,
 }
 
-const FIVE_A_SECOND: Stream = Stream { is_one_dead: false, is_even: false, is_expected: true, has_background: false };
+const FIVE_A_SECOND: Stream =
+    Stream { is_one_dead: false, attack: None, is_even: false, is_expected: true, has_background: false };
 
-/// The median and the mean, in delays, until a quorum has committed a copy.
+/// The median and the mean, in delays, until a quorum has committed a copy; under attack, until all have.
 fn delays_of(stream: Stream) -> (f64, f64) {
     let parameters = Parameters { background_round: Duration::from_millis(120), ..Parameters::default() };
     let mut net = Network::new(Cast::ideal(&[1; 4]), parameters, 0);
@@ -73,6 +77,13 @@ fn delays_of(stream: Stream) -> (f64, f64) {
     for node in running..4 {
         net.crash(node);
         net.announce_link(node, false);
+    }
+    if let Some(lateness) = stream.attack {
+        net.lag =
+            Box::new(move |from, _, message, core| lateness * u64::from(from == 3 && is_led_by(3, message, core)));
+        net.filter = Box::new(|from, to, message| {
+            from != 3 || (to != 2 && !matches!(message, Message::Vote(vote) if vote.slot.author.0 != 3))
+        });
     }
     net.submit(0, Urgency::Urgent);
     net.run(20 * DELAY);
@@ -103,7 +114,7 @@ fn delays_of(stream: Stream) -> (f64, f64) {
         let index = copies.iter().map(|item| net.commit_of(item).unwrap().index).min().unwrap();
         let mut times = Vec::from_iter(net.nodes[..running].iter().map(|node| node.commit_times[index as usize]));
         times.sort();
-        all.push((times[2].0 - start.0) as f64 / DELAY as f64);
+        all.push((times[2 + usize::from(stream.attack.is_some())].0 - start.0) as f64 / DELAY as f64);
     }
     all.sort_by(f64::total_cmp);
     let figures = (all[all.len() / 2], all.iter().sum::<f64>() / all.len() as f64);
@@ -135,6 +146,13 @@ fn unexpected_items_wait_half_a_round() {
 #[test]
 fn expected_items_are_nearly_as_quick_with_a_validator_dead() {
     assert!(delays_of(Stream { is_one_dead: true, has_background: true, ..FIVE_A_SECOND }).0 <= 3.6);
+}
+
+/// Of the latenesses tried, 400 ms was the worst. A later leader uses up its credit and sits out.
+#[test]
+fn a_faulty_validator_adds_four_delays_by_starving_one_and_four_more_by_leading_late() {
+    let median = |lateness| delays_of(Stream { attack: Some(lateness), is_even: true, ..FIVE_A_SECOND }).0;
+    assert_eq!([0, 400, 650].map(median), [7.0, 11.0, 7.0]);
 }
 
 #[test]

@@ -15,7 +15,7 @@ fn turns_of(commits: &[Commit], size: usize) -> Vec<usize> {
     Vec::from_iter((0..size).map(|node| commits.iter().filter(|commit| usize::from(commit.leader) == node).count()))
 }
 
-fn is_led_by(node: usize, message: &Message, core: &Consensus<Disk>) -> bool {
+pub fn is_led_by(node: usize, message: &Message, core: &Consensus<Disk>) -> bool {
     let Message::Proposal { header, .. } = message else { return false };
     core.expected_leader(header.slot.round).is_some_and(|leader| usize::from(leader) == node)
 }
