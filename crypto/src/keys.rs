@@ -1,4 +1,4 @@
-use crate::{Digest, Member, Stake, byte_array};
+use crate::{Digest, Member, Stake, byte_array, memo};
 use blst::{BLST_ERROR, min_pk};
 use ed25519_zebra::{SigningKey, VerificationKey, VerificationKeyBytes, batch};
 use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
@@ -7,6 +7,7 @@ use std::fmt;
 // The IETF proof-of-possession ciphersuite, so that any BLS12-381 library can check a checkpoint.
 pub(crate) const BLS_SIGNATURE_SUITE: &[u8] = b"BLS_SIG_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_";
 const BLS_POSSESSION_SUITE: &[u8] = b"BLS_POP_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_";
+const SIGNATURE_CHECK: &str = "signature-check";
 
 byte_array!(
     /// An Ed25519 public key.
@@ -47,7 +48,11 @@ impl SecretKey {
     }
 
     pub fn sign(&self, message: &Digest) -> Signature {
-        Signature(self.0.sign(&message.0).to_bytes())
+        let signature = Signature(self.0.sign(&message.0).to_bytes());
+        if memo::is_on() {
+            memo::check(SIGNATURE_CHECK, &[&self.public().0, &message.0, &signature.0], || true);
+        }
+        signature
     }
 }
 
@@ -60,13 +65,15 @@ impl fmt::Debug for SecretKey {
 impl PublicKey {
     /// ZIP-215 rules, under which this and [`verify_each`] always agree.
     pub fn verifies(&self, message: &Digest, signature: &Signature) -> bool {
-        VerificationKey::try_from(self.0).is_ok_and(|key| key.verify(&signature.0.into(), &message.0).is_ok())
+        memo::check(SIGNATURE_CHECK, &[&self.0, &message.0, &signature.0], || {
+            VerificationKey::try_from(self.0).is_ok_and(|key| key.verify(&signature.0.into(), &message.0).is_ok())
+        })
     }
 }
 
 /// Says which of many signatures hold, at the cost of one batch check when all do.
 pub fn verify_each(signed: &[(PublicKey, Digest, Signature)]) -> Vec<bool> {
-    if signed.len() > 1 && batch_holds(signed) {
+    if signed.len() > 1 && !memo::is_on() && batch_holds(signed) {
         return vec![true; signed.len()];
     }
     signed.iter().map(|(key, message, signature)| key.verifies(message, signature)).collect()
@@ -119,11 +126,14 @@ impl ValidatorKeys {
 
 impl BlsPublicKey {
     pub(crate) fn is_possessed(&self, proof: &BlsSignature) -> bool {
-        let (Ok(key), Ok(proof)) = (min_pk::PublicKey::uncompress(&self.0), min_pk::Signature::uncompress(&proof.0))
-        else {
-            return false;
-        };
-        proof.verify(true, &self.0, BLS_POSSESSION_SUITE, &[], &key, true) == BLST_ERROR::BLST_SUCCESS
+        memo::check("possession-check", &[&self.0, &proof.0], || {
+            let (Ok(key), Ok(proof)) =
+                (min_pk::PublicKey::uncompress(&self.0), min_pk::Signature::uncompress(&proof.0))
+            else {
+                return false;
+            };
+            proof.verify(true, &self.0, BLS_POSSESSION_SUITE, &[], &key, true) == BLST_ERROR::BLST_SUCCESS
+        })
     }
 }
 

@@ -6,6 +6,7 @@ mod committee;
 mod digest;
 pub mod encoding;
 mod keys;
+mod memo;
 pub mod merkle;
 mod signature;
 mod signers;
@@ -29,5 +30,6 @@ pub use {
     ::serde,
     committee::is_host_and_port,
     keys::verify_each,
+    memo::remember_checks,
     signature::{Payload, Signer},
 };

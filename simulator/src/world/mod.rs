@@ -20,7 +20,7 @@ use crate::{
     violation::{Verdict, require},
     wallets::Wallets,
 };
-use cuttlefish_crypto::{Epoch, PublicKey};
+use cuttlefish_crypto::{Epoch, PublicKey, remember_checks};
 use ending::Awaited;
 use std::rc::Rc;
 
@@ -46,6 +46,7 @@ impl<'a> World<'a> {
     pub fn new<'t: 'a>(seed: u64, options: Options, trace: Option<&'a mut (dyn FnMut(&str) + 't)>) -> Self {
         let mut dice = Dice::new(seed);
         let mut scenario = Scenario::draw(seed, options, &mut dice);
+        remember_checks(!scenario.is_realistic);
         let wallets = Wallets::draw(seed, CLIENTS, &mut scenario);
         let nodes: Vec<_> = (0..scenario.validators.len()).map(|index| Node::new(index, &scenario)).collect();
         let traitors = nodes.iter().filter(|node| !node.is_honest());
