@@ -32,7 +32,7 @@ impl Inbox {
         self.arrivals += 1;
         let shelf = self.shelves.entry(batch.author).or_default();
         shelf.insert((reference.digest, self.arrivals), Held { reference, batch, since: now });
-        while (shelf.len() > MAX_BATCHES_PER_AUTHOR || bytes_of(shelf) > budget)
+        while (shelf.len() > MAX_BATCHES_PER_AUTHOR || (bytes_of(shelf) > budget && !planted!(UnweighedBatches)))
             && let Some(&oldest) = shelf.keys().min_by_key(|(_, arrival)| *arrival)
         {
             shelf.remove(&oldest);

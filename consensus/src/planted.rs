@@ -26,6 +26,8 @@ pub enum Fault {
     AncestryLinkByLink,
     /// Any share of the stake can sit out, and a withheld batch is asked for late.
     AnyoneIsBenched,
+    /// A peer's batches are kept up to a number, whatever their size.
+    UnweighedBatches,
 }
 
 #[cfg(feature = "planted-faults")]

@@ -67,6 +67,8 @@ pub enum Fault {
     TrustHeldItems,
     /// Relayed votes of one epoch are counted in the next.
     KeepTallies,
+    /// Admitted certificates run at once, however large the overlay is.
+    UnboundedOverlay,
 }
 
 #[cfg(feature = "planted-faults")]

@@ -16,6 +16,7 @@ pub(crate) enum Mark {
     RulesChanges,
     Sieges,
     SideChainsRevealed,
+    FloodsOfBatches,
     CrashesAtAWrite,
     BatchesLostInCrashes,
     WipedValidatorsSigningAgain,

@@ -9,7 +9,7 @@ use crate::{
 };
 use cuttlefish_cores::byzantine::Behaviour;
 use cuttlefish_protocol::{Allocation, Amount, Genesis};
-use std::{sync::Arc, time::Duration};
+use std::{num::NonZeroU64, sync::Arc, time::Duration};
 
 /// What each of the hostile client's own coins holds. Nobody else uses them.
 pub const HOARD_COIN: Amount = Amount(777_777);
@@ -20,8 +20,10 @@ pub enum Ordeal {
     Ambush,
     /// The hostile client kills a certificate and grows its inputs, for a Byzantine validator to order again and again.
     Replays,
-    /// The hostile client stores megabytes while a validator is away.
-    Hoard,
+    /// The hostile client stores megabytes while a validator is away. If `is_pruned`, that one needs a snapshot.
+    Hoard { is_pruned: bool },
+    /// A Byzantine validator sends a peer more batches than it has room for.
+    Stuffing,
     /// Clients read while a Byzantine validator lies to them, and the honest ones restart.
     Readers,
     /// The same as one member replaces another, while the newcomer and an old member lag.
@@ -39,7 +41,8 @@ impl Ordeal {
             20 | 52 => Some(Self::Readers),
             4 | 36 => Some(Self::Handover),
             16 | 48 => Some(Self::FailingDisk),
-            28 => Some(Self::Hoard),
+            28 => Some(Self::Hoard { is_pruned: seed % 128 == 28 }),
+            60 => Some(Self::Stuffing),
             _ => None,
         }
     }
@@ -59,7 +62,9 @@ impl Scenario {
         let mut genesis = Genesis { epoch_ms: 3_600_000, ..Genesis::clone(&self.genesis) };
         let vices = match ordeal {
             Ordeal::Ambush => vec![Behaviour::AmbushesTheSlowest],
-            Ordeal::Replays | Ordeal::Hoard => vec![Behaviour::ChoosesSizes],
+            Ordeal::Replays => vec![Behaviour::ChoosesSizes],
+            Ordeal::Hoard { .. } => vec![Behaviour::ChoosesSizes, Behaviour::LiesInSync],
+            Ordeal::Stuffing => vec![Behaviour::Floods],
             Ordeal::Readers | Ordeal::Handover => vec![Behaviour::HidesWrites, Behaviour::ListsSlivers],
             Ordeal::FailingDisk => Vec::new(),
         };
@@ -67,10 +72,13 @@ impl Scenario {
             validator.vices = vices.clone();
             validator.is_wipeable = ordeal == Ordeal::FailingDisk;
         }
-        if matches!(ordeal, Ordeal::Replays | Ordeal::Hoard) {
+        if matches!(ordeal, Ordeal::Replays | Ordeal::Hoard { .. }) {
             genesis.allocations.push(Allocation { owner: CAST.carol.address, coins: 40, amount: HOARD_COIN });
             for validator in &mut self.validators {
                 validator.settings.max_unsettled = dice.one_of([64, 8192]);
+                if ordeal == (Ordeal::Hoard { is_pruned: true }) {
+                    validator.settings.retain_epochs = Some(NonZeroU64::MIN);
+                }
             }
         }
         self.genesis = Arc::new(genesis);
@@ -80,7 +88,11 @@ impl Scenario {
                 vec![(dice.range(1000 * MS..2500 * MS), Mishap::EpochEnd), (0, Mishap::Restlessness)]
             }
             Ordeal::Replays => vec![(dice.range(3000 * MS..self.heals_at), Mishap::EpochEnd)],
-            Ordeal::Hoard => vec![(0, Mishap::Outage), (3000 * MS, Mishap::EpochEnd), (0, Mishap::Restlessness)],
+            Ordeal::Stuffing => {
+                self.heals_at = 1000 * MS;
+                Vec::new()
+            }
+            Ordeal::Hoard { .. } => vec![(0, Mishap::Outage), (3000 * MS, Mishap::EpochEnd), (0, Mishap::Restlessness)],
             Ordeal::Readers => {
                 self.heals_at = 1500 * MS;
                 self.weather.jitter = 10 * MS;

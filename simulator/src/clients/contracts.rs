@@ -7,6 +7,8 @@ use cuttlefish_protocol::{Abort, Address, Amount, Argument, Command, Object, Obj
 
 const JAR: &[u8] = include_bytes!("../../../contracts/released/jar.wasm");
 const AUCTION: &[u8] = include_bytes!("../../../contracts/released/auction.wasm");
+/// Bids go up to 1,000, so that even the first of a run can lose.
+const RESERVE: u64 = 400;
 
 pub struct Contracts {
     pub jar: ObjectId,
@@ -19,7 +21,7 @@ impl Contracts {
     /// These must be a transaction's last commands, since the builder does not count what a call creates.
     pub fn set_up(builder: &mut TransactionBuilder, jar_owner: Address, seller: Address) {
         let [jar, auction] = [JAR, AUCTION].map(|code| builder.create(Command::Publish { code: code.into() }));
-        let terms = vec!["a lamp".into(), 1u64.to_le_bytes().to_vec().into(), bytes_of(seller), bytes_of(seller)];
+        let terms = vec!["a lamp".into(), RESERVE.to_le_bytes().to_vec().into(), bytes_of(seller), bytes_of(seller)];
         builder.command(call(jar, "open", Vec::new(), vec![bytes_of(jar_owner)]));
         builder.command(call(auction, "open", Vec::new(), terms));
     }

@@ -25,7 +25,7 @@ impl Hostile {
         let coins = Vec::from_iter(env.scenario.genesis.objects().filter(|object| object.coin() == Some(HOARD_COIN)));
         match env.scenario.ordeal {
             Some(Ordeal::Replays) => self.kill_and_grow(&coins, env),
-            Some(Ordeal::Hoard) => self.hoard(&coins, env),
+            Some(Ordeal::Hoard { .. }) => self.hoard(&coins, env),
             _ => {}
         }
     }

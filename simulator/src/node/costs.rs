@@ -1,14 +1,13 @@
-//! Checks what a validator reads and holds against what it was sent.
+//! Checks what a validator reads against what it was sent.
 
 use crate::{
-    network::{Packet, Party},
+    network::Party,
     violation::{Verdict, require},
 };
 use cuttlefish_cores::{
-    Gauge, Role, Settings,
+    Role,
     store::{Lookup, Store, Table, Visitor, Write, WriteBatch},
 };
-use cuttlefish_crypto::encoding::encoded_len;
 use std::{
     collections::BTreeMap,
     sync::{Arc, Mutex, PoisonError},
@@ -18,10 +17,6 @@ use std::{
 const READ_FOR_EACH: usize = 2 << 20;
 /// For each byte of the commits that a step settles.
 const READ_FOR_EACH_ORDERED_BYTE: usize = 4;
-/// A decoded message takes more room than its bytes.
-const HELD_FOR_EACH_BYTE: u64 = 8;
-/// The largest item or execution of any run. The one that reaches a limit may pass it.
-const LARGEST: usize = 512 << 10;
 
 /// The bytes read from each table.
 #[derive(Clone, Default)]
@@ -59,35 +54,6 @@ impl Reads {
     fn add(&self, table: Table, bytes: usize) {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner).entry(table).or_default() += bytes;
     }
-}
-
-pub(super) fn size_of_packet(packet: &Packet) -> u64 {
-    let bytes = match packet {
-        Packet::Peer(message) => encoded_len(message),
-        Packet::Request(_, request) => encoded_len(request),
-        Packet::Response(_, response) => encoded_len(response),
-    };
-    bytes as u64
-}
-
-/// For a validator that has been sent `received` bytes in all.
-pub(super) fn check_held(party: Party, settings: &Settings, received: u64, gauge: Gauge, held: u64) -> Verdict {
-    let limit = match gauge {
-        // A small transaction can leave large objects here, so only the limit bounds it.
-        Gauge::OverlayBytes => settings.max_overlay_bytes() + LARGEST,
-        // Unlocks have the most room.
-        Gauge::UnsettledBytes => 3 * settings.max_unsettled_bytes() + LARGEST,
-        Gauge::ParkedBytes => settings.cache_bytes,
-        Gauge::FollowBacklogBytes | Gauge::ConsensusBufferedBytes => usize::MAX,
-        _ => return Ok(()),
-    };
-    require!(held <= limit as u64, Cost, "{party} holds {held} {gauge:?}, and its limit is {limit}");
-    require!(
-        gauge == Gauge::OverlayBytes || held <= HELD_FOR_EACH_BYTE * received,
-        Cost,
-        "{party} holds {held} {gauge:?}, and has been sent {received} bytes"
-    );
-    Ok(())
 }
 
 impl Lookup for Counted {

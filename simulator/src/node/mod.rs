@@ -3,6 +3,7 @@
 mod costs;
 mod crashes;
 mod disk;
+mod held;
 mod relay;
 mod restarts;
 mod turns;
@@ -49,8 +50,10 @@ pub struct Node {
     pub trap: Option<Trap>,
     /// How many more times it may crash in the middle of a long task.
     pub restarts_left: u32,
+    /// The same for the tasks that few runs have. The common ones would use up a shared count first.
+    rare_restarts_left: u32,
     reads: costs::Reads,
-    received_bytes: u64,
+    received: held::Received,
     pub disk: Disk,
     signer: Signer,
     process: Option<Process>,
@@ -93,8 +96,9 @@ impl Node {
             was_wiped: false,
             trap: None,
             restarts_left: 0,
+            rare_restarts_left: 2,
             reads: costs::Reads::default(),
-            received_bytes: 0,
+            received: held::Received::default(),
             disk: Disk::default(),
             signer,
             process: None,
@@ -134,6 +138,7 @@ impl Node {
             self.clock(env),
         )
         .map_err(|error| Invariant::NoPanic.broken(format_args!("{} cannot start: {error}", self.party())))?;
+        self.received.restart();
         let (open, peers, down) = Default::default();
         let actors = Role::iter().map(|_| Actor::default()).collect();
         self.process = Some(Process { cores, actors, open, peers, down, traitor });
@@ -148,7 +153,9 @@ impl Node {
 
     pub fn receive(&mut self, from: Party, packet: Packet, env: &mut Environment) {
         let Some(process) = &mut self.process else { return };
-        self.received_bytes += costs::size_of_packet(&packet);
+        if self.plan.vices.is_empty() {
+            self.received.add(from, &packet);
+        }
         let peer = env.network.key_of(from).filter(|key| process.peers.contains(key));
         match (packet, peer) {
             (Packet::Request(id, request), _) => self.accept(Some((from, id)), request, env),

@@ -32,8 +32,15 @@ pub(super) fn task_of(role: Role, batch: &WriteBatch) -> Option<Mark> {
 impl Node {
     /// Perhaps crashes, just after such a write.
     pub(super) fn restarts_in(&mut self, task: Option<Mark>, env: &mut Environment) -> bool {
-        let Some(task) = task.filter(|_| self.restarts_left > 0 && env.dice.percent(40)) else { return false };
-        self.restarts_left -= 1;
+        let Some(task) = task else { return false };
+        let left = match task {
+            Mark::RestartsInASnapshot | Mark::RestartsInAGap if self.is_honest() => &mut self.rare_restarts_left,
+            _ => &mut self.restarts_left,
+        };
+        if *left == 0 || !env.dice.percent(40) {
+            return false;
+        }
+        *left -= 1;
         env.coverage.mark(task);
         env.note(format_args!("{} is struck: {task:?}", self.party()));
         self.crash(env.dice.range(MS..50 * MS), env);

@@ -1,6 +1,6 @@
 //! Interleaves a validator's cores. Each waits for its turn and then for its disk, while the others go on.
 
-use super::{Moment, Node, Open, costs, restarts};
+use super::{Moment, Node, Open, restarts};
 use crate::{
     Violation,
     agenda::{Event, Micros},
@@ -165,9 +165,7 @@ impl Node {
             Output::Send(Message::Executor(executor::Input::Track(tracked))) => {
                 tracked.certificate().map_or(Ok(()), |certificate| self.check_queued(certificate, env))
             }
-            Output::Gauge(gauge, value) => {
-                costs::check_held(self.party(), &self.plan.settings, self.received_bytes, *gauge, *value)
-            }
+            Output::Gauge(gauge, value) => self.received.check(self.party(), &self.plan.settings, *gauge, *value),
             Output::Ask { query, .. } => {
                 match query {
                     Query::Chunk { after, .. } if *after != SnapshotCursor::Start => {

@@ -2,12 +2,15 @@
 
 use super::{Behaviour, Traitor};
 use crate::{dice::Dice, environment::Environment};
+use bytes::Bytes;
 use cuttlefish_consensus::{
     Message,
-    messages::{Certificate, Header, Page, Slot, Status},
+    messages::{Batch, Certificate, Header, Page, Slot, Status},
 };
 use cuttlefish_cores::{Output, PeerMessage};
 use cuttlefish_crypto::{Committee, Epoch, PublicKey, Timestamp};
+
+const STUFFED_BYTES: usize = 24 << 20;
 
 impl Traitor {
     pub(super) fn tell(&mut self, mut to: Vec<PublicKey>, message: PeerMessage, env: &mut Environment) -> Vec<Output> {
@@ -47,6 +50,19 @@ impl Traitor {
         let header = Header { timestamp, batches: Vec::new(), ..header.clone() };
         let signature = header.vote(committee, self.signer())?.signature;
         Some(PeerMessage::Consensus { epoch, message: Message::Proposal { header, signature } })
+    }
+
+    /// Sends one peer more batches than it has room for, which no header will name.
+    pub(super) fn stuff(&self, committee: &Committee, dice: &mut Dice) -> Vec<Output> {
+        let (author, peers) = (committee.index_of(&self.signer().key()), self.peers(committee));
+        let (Some(author), Some(victim)) = (author, dice.pick(&peers)) else { return Vec::new() };
+        let size = dice.one_of([128 << 10, 1 << 20, 4 << 20]);
+        let item = Bytes::from(vec![0; size]);
+        let tell = |sequence| {
+            let message = Message::Batch(Batch { author, sequence, urgent: false, items: vec![item.clone()] });
+            Output::Tell { to: vec![*victim], message: PeerMessage::Consensus { epoch: self.epoch, message } }
+        };
+        (0..(STUFFED_BYTES / size) as u64).map(tell).collect()
     }
 
     pub(super) fn flood(&self, committee: &Committee, dice: &mut Dice) -> Vec<Output> {

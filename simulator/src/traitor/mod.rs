@@ -9,7 +9,7 @@ mod reads;
 mod relay;
 mod side_chain;
 
-use crate::environment::Environment;
+use crate::{coverage::Mark, environment::Environment, ordeal::Ordeal};
 use cuttlefish_cores::{
     Gauge, Item, Message, Output, PeerMessage, Relay, Ticket,
     byzantine::{Behaviour, Byzantine},
@@ -27,7 +27,7 @@ pub struct Traitor {
     audience: Option<Vec<PublicKey>>,
     /// The last header that it kept back, or showed to only some.
     rival: Option<PeerMessage>,
-    /// Whether it has sprung its ambush.
+    /// Whether it has sprung its ambush, or stuffed a peer.
     has_struck: bool,
     aim: aim::Aim,
     chain: side_chain::SideChain,
@@ -107,6 +107,11 @@ impl Traitor {
         }
         if self.has(Behaviour::ChoosesSizes) {
             outputs.extend(self.copies(&mut env.dice).map(|item| self.submit(item)));
+        }
+        if env.scenario.ordeal == Some(Ordeal::Stuffing) && env.now() > 0 && !self.has_struck {
+            self.has_struck = true;
+            env.coverage.mark(Mark::FloodsOfBatches);
+            outputs.extend(self.stuff(&committee, &mut env.dice));
         }
         if self.has(Behaviour::OrdersJunk) {
             outputs.extend(self.junk(&committee, &mut env.dice).map(|item| self.submit(item)));

@@ -1,6 +1,7 @@
 use cuttlefish_simulator::{Campaign, Invariant, Options, search, simulate};
 
-const FIXED_RUNS: u64 = 100;
+/// Every ordeal, and the first two sieges.
+const FIXED_RUNS: u64 = 66;
 
 /// Any change to the cores changes every run. If the fixed seeds then miss a path, it goes on until one reaches it.
 #[test]

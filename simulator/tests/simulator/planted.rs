@@ -169,3 +169,13 @@ fn an_ordered_certificate_left_unverified_because_its_transaction_is_held() {
 fn relayed_votes_counted_in_the_next_epoch() {
     assert_caught(in_ledger(Fault::KeepTallies), 0, &[Authorisation]);
 }
+
+#[test]
+fn an_overlay_without_a_limit() {
+    assert_caught_among(in_ledger(Fault::UnboundedOverlay), (28..).step_by(64), &[Cost]);
+}
+
+#[test]
+fn keeping_a_peers_batches_whatever_their_size() {
+    assert_caught_among(in_consensus(consensus::Fault::UnweighedBatches), (60..).step_by(64), &[Cost]);
+}

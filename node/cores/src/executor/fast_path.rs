@@ -11,6 +11,7 @@ use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{
     Effects, EntryId, Input, Object, ObjectId, ObjectRef, Receipt, Refusal, TxDigest, Version,
     execution::{Action, Execution, UnfitInput},
+    planted,
 };
 use std::sync::Arc;
 
@@ -94,7 +95,7 @@ impl Executor {
         }
         let present = pending.present;
         // It stays admitted, and is answered when it settles. The overlay only empties when consensus moves.
-        if self.unsettled.overlay.bytes() >= self.context.settings.max_overlay_bytes() {
+        if self.unsettled.overlay.bytes() >= self.context.settings.max_overlay_bytes() && !planted!(UnboundedOverlay) {
             self.outbox.count(Counter::OverlayOverflows, 1);
             return None;
         }
