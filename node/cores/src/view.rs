@@ -6,7 +6,7 @@ use crate::{
         schema::{self, EVENTS, OBJECTS, PLACES},
     },
 };
-use cuttlefish_crypto::{Committee, Signers};
+use cuttlefish_crypto::{Committee, Epoch, Signers};
 use cuttlefish_protocol::{
     EntryId, EventKey, Input, Object, ObjectRef, Refusal, Transaction, limits::MAX_INPUT_BYTES, rules::Rules,
 };
@@ -60,8 +60,8 @@ pub struct View {
     pub(crate) built: u64,
     /// Nothing has settled since checkpoint `built`.
     pub(crate) at_checkpoint: bool,
-    /// The census is that of this epoch's start.
-    pub(crate) has_census: bool,
+    /// The epoch whose start the census lists, if it is complete: this one, or the last while its end is uncertified.
+    pub(crate) census_of: Option<Epoch>,
     pub(crate) transactions: u64,
     pub(crate) unsettled: u64,
     pub(crate) settled: Arc<dyn Store>,

@@ -1,12 +1,13 @@
 //! Which objects and event keys there were when the epoch began, so that serving that state reads nothing newer.
 //!
-//! During an epoch its creations and deletions go to the turnover. Afterwards they are moved into the census, a slice
-//! in each step.
+//! During an epoch its creations and deletions go to the turnover. Once its end is certified they are moved into the
+//! census, a slice in each step. Until then no peer could check the newer state, and one that needs a snapshot may be
+//! the one whose signature that end lacks.
 
 use super::Executor;
 use crate::store::{
     Key, Store, Table,
-    schema::{CENSUS, TURNOVER, element_of},
+    schema::{CENSUS, KEPT_START, TURNOVER, element_of},
 };
 use cuttlefish_crypto::Epoch;
 
@@ -30,9 +31,21 @@ fn earlier_turnover(store: &dyn Store, epoch: Epoch, most: usize) -> Vec<(Vec<u8
 }
 
 impl Executor {
+    /// Lets go of the state at the start of every earlier epoch.
+    pub(super) fn keep_start_of(&mut self, epoch: Epoch) {
+        let staged = &mut self.ledger.staged;
+        staged.clear_below(Table::Origins, epoch.to_key());
+        if epoch == self.committee.epoch() {
+            staged.delete(&KEPT_START, &());
+        } else {
+            staged.put(&KEPT_START, &(), &epoch);
+        }
+        (self.kept_start, self.has_census) = (epoch, false);
+    }
+
     /// It reads the store and not this step's writes, so it must come before anything that could end the epoch.
     pub(super) fn update_census(&mut self) {
-        let rows = earlier_turnover(&*self.context.store, self.committee.epoch(), ROWS_PER_STEP);
+        let rows = earlier_turnover(&*self.context.store, self.kept_start, ROWS_PER_STEP);
         let staged = &mut self.ledger.staged;
         for (key, exists) in &rows {
             if *exists {

@@ -11,7 +11,7 @@ use crate::{
     outbox::Outbox,
     stage::{Stage, stage_of},
     store::{
-        Key, Table,
+        Table,
         schema::{EPOCH_ENDS, Progress, UNFINISHED_COMMIT, committee_of},
     },
 };
@@ -37,6 +37,7 @@ impl Executor {
         };
         let last = self.cut(Some(next.clone()));
         self.enter_epoch_after(&last, next, self.ledger.progress.state.clone());
+        self.keep_start_of(last.epoch);
         self.refresh_stage();
         Some(last)
     }
@@ -46,13 +47,11 @@ impl Executor {
         self.committee = Committee::new(self.context.chain, epoch, self.committee.scheme(), roster.clone());
         *self.ledger.progress_mut() = Progress::at_epoch_start(epoch, roster, state, last.transactions, last.into());
         self.ledger.facts.clear();
-        self.ledger.staged.clear_below(Table::Origins, epoch.to_key());
         self.ledger.staged.clear(Table::Parked);
         self.parking.clear();
         self.commits_stored = 0;
         self.unfinished_commit = None;
         self.ledger.staged.delete(&UNFINISHED_COMMIT, &());
-        self.has_census = false;
         self.abandon_unsettled(&Refusal::WrongEpoch { current: epoch });
         self.news.stage_changed = true;
     }
@@ -67,6 +66,9 @@ impl Executor {
                 stage = Stage::Following;
                 self.fail(Fault::UnknownRules(unknown));
             }
+        }
+        if stage != Stage::Starting && self.kept_start != self.committee.epoch() {
+            self.keep_start_of(self.committee.epoch());
         }
         if stage == self.stage {
             return;

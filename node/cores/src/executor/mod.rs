@@ -28,10 +28,10 @@ use crate::{
     stage::{Stage, stage_of},
     store::{
         WriteBatch,
-        schema::{CommitCursor, UNFINISHED_COMMIT},
+        schema::{CommitCursor, KEPT_START, UNFINISHED_COMMIT},
     },
 };
-use cuttlefish_crypto::{Committee, Timestamp};
+use cuttlefish_crypto::{Committee, Epoch, Timestamp};
 use cuttlefish_protocol::{Entry, EntryId, ObjectDigest, rules::Rules};
 use ledger::Ledger;
 use parking::Parking;
@@ -53,6 +53,8 @@ pub struct Executor {
     /// The runs of checkpoints that sync has fetched. It keeps them to a few.
     to_follow: VecDeque<VecDeque<(Proven, Vec<Entry>)>>,
     to_follow_bytes: usize,
+    /// The epoch whose first state this validator can serve, once it `has_census`.
+    kept_start: Epoch,
     has_census: bool,
     next_incoming_chunk: u64,
     ballots: Ballots,
@@ -83,6 +85,7 @@ impl Executor {
         let progress = &ledger.progress;
         let committee =
             Committee::new(context.chain, progress.epoch, context.genesis.signatures, progress.roster.clone());
+        let kept_start = KEPT_START.get(&*context.store, &()).unwrap_or(progress.epoch);
         let mut executor = Self {
             stage: stage_of(&context, progress),
             parking: Parking::open(&*context.store, context.settings.cache_bytes),
@@ -92,7 +95,8 @@ impl Executor {
             unfinished_commit: UNFINISHED_COMMIT.get(&*context.store, &()),
             to_follow: VecDeque::new(),
             to_follow_bytes: 0,
-            has_census: census::is_up_to_date(&*context.store, progress.epoch),
+            kept_start,
+            has_census: census::is_up_to_date(&*context.store, kept_start),
             next_incoming_chunk: 0,
             ballots: Ballots::default(),
             // The first step announces checkpoints that a killed process may have left in the page cache.
@@ -123,7 +127,7 @@ impl Executor {
             ended: progress.ended,
             built: progress.last.sequence,
             at_checkpoint: progress.uncut.entries == 0 && !progress.installing,
-            has_census: self.has_census,
+            census_of: self.has_census.then_some(self.kept_start),
             transactions: progress.transactions,
             unsettled: self.unsettled.len() as u64,
             settled: self.context.store.clone().snapshot(),

@@ -31,7 +31,7 @@ struct Pin {
     point: SnapshotPoint,
     sequence: u64,
     settled: Arc<dyn Store>,
-    /// The epoch when it was opened.
+    /// The epoch whose start it gives, if it is of an epoch's end.
     epoch: Epoch,
     opened: Timestamp,
     expires: Timestamp,
@@ -51,10 +51,10 @@ impl Snapshots {
         store: &dyn Store,
         now: Timestamp,
     ) -> Result<u64, Refusal> {
-        let epoch = current.committee.epoch();
+        let epoch = current.census_of.unwrap_or(current.committee.epoch());
         let found = match point {
             SnapshotPoint::Newest => self.last_at_checkpoint.clone(),
-            SnapshotPoint::EpochEnd if !current.has_census => None,
+            SnapshotPoint::EpochEnd if current.census_of.is_none() => None,
             SnapshotPoint::EpochEnd => match epoch.previous() {
                 Some(ended) => {
                     EPOCH_ENDS.get(store, &ended).map(|end| (end.checkpoint.sequence, current.settled.clone()))

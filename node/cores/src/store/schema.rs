@@ -37,6 +37,8 @@ pub const SPENDS: Typed<(ObjectId, Reverse<Version>), (Version, TxDigest)> = Typ
 pub const PARKED: Typed<u64, (u64, Ordered)> = Typed::new(Table::Parked);
 /// Present while the last commit that [`Progress`] counts is only partly settled.
 pub const UNFINISHED_COMMIT: Typed<(), CommitCursor> = Typed::meta("unfinished-commit");
+/// An epoch that has ended, but whose origins and census are kept until that end is certified.
+pub const KEPT_START: Typed<(), Epoch> = Typed::meta("kept-start");
 pub const CENSUS: Typed<SnapshotCursor, ()> = Typed::new(Table::Census);
 /// Whether the object or event exists after the epoch's last change to it.
 pub const TURNOVER: Typed<(Epoch, SnapshotCursor), bool> = Typed::new(Table::Turnover);

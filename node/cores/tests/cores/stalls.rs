@@ -82,6 +82,42 @@ fn the_next_epoch_ends_if_the_laggard_took_a_snapshot_instead() {
 }
 
 #[test]
+fn an_end_gets_the_signature_of_a_validator_that_first_needs_a_snapshot() {
+    for has_history in [false, true] {
+        let mut net = TestNet::with(Settings { retain_epochs: NonZeroU64::new(1), ..Settings::default() });
+        if has_history {
+            pay(&mut net);
+        }
+        net.crash(C);
+        for _ in 0..3 {
+            pay(&mut net);
+            net.advance_epoch();
+        }
+        let [coin] = net.coins(ALICE);
+        net.settle(&net.transfer(&coin, ALICE, BOB));
+        net.pass(Duration::from_secs(1));
+        // Z helps to order the end, and keeps its signature on it to itself.
+        [A, B].into_iter().for_each(|index| net.validators[index].misses_signatures = true);
+        net.z_answers = |_| None;
+        net.ask_to_end_epoch();
+        net.until("the end", |net| [A, B].into_iter().all(|index| net.status(index).phase == Phase::Starting));
+        net.crash(Z);
+        for index in [A, B] {
+            net.validators[index].misses_signatures = false;
+            kill_and_start(&mut net, index);
+        }
+
+        net.start(C);
+        net.pass(Duration::from_secs(20));
+
+        assert_eq!(standings(&mut net).map(|(epoch, phase, ..)| (epoch, phase)), [(4, Phase::Open); 3]);
+        assert_eq!((net.count(C, Counter::SnapshotsInstalled), net.count(C, Counter::BadSyncAnswers)), (1, 0));
+        assert_eq!(net.rows(A, Table::Origins), []);
+        assert_eq!(net.rows(A, Table::Census), net.rows(C, Table::Census));
+    }
+}
+
+#[test]
 fn three_validators_go_on_when_only_z_certified_the_checkpoints_before_the_end() {
     let mut net = TestNet::new();
     pay(&mut net);
