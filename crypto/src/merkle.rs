@@ -56,6 +56,36 @@ impl MerklePath {
             Digest::of_recurring(NODE_TAG, &[left, right])
         })
     }
+
+    /// Splits off its last steps, up to `most`, as far as `other` ends with the same. Gives the rest, and how many.
+    #[doc(hidden)]
+    pub fn without_end_of(&self, other: &Self, most: usize) -> (Self, usize) {
+        let pairs = self.steps().rev().zip(other.steps().rev());
+        let shared = pairs.take(most).take_while(|(ours, theirs)| ours == theirs).count();
+        (Self::of_steps(self.steps().take(self.siblings.len() - shared)), shared)
+    }
+
+    /// Undoes [`without_end_of`](Self::without_end_of). `None` if `other` is too short, or the whole too long.
+    #[doc(hidden)]
+    pub fn with_end_of(&self, other: &Self, shared: usize) -> Option<Self> {
+        let skipped = other.siblings.len().checked_sub(shared)?;
+        (self.siblings.len() + shared <= MAX_DEPTH)
+            .then(|| Self::of_steps(self.steps().chain(other.steps().skip(skipped))))
+    }
+
+    /// Each sibling, and whether it is on the left.
+    fn steps(&self) -> impl DoubleEndedIterator<Item = (bool, &[u8; 32])> {
+        self.siblings.iter().enumerate().map(|(step, sibling)| (self.sides >> step & 1 == 1, sibling))
+    }
+
+    fn of_steps<'a>(steps: impl Iterator<Item = (bool, &'a [u8; 32])>) -> Self {
+        let mut path = Self { sides: 0, siblings: Vec::with_capacity(steps.size_hint().0) };
+        for (is_left, sibling) in steps {
+            path.sides |= u32::from(is_left) << path.siblings.len();
+            path.siblings.push(*sibling);
+        }
+        path
+    }
 }
 
 fn hash_leaf(leaf: &Digest) -> Digest {
@@ -96,6 +126,18 @@ mod tests {
                 assert_eq!(tree.path(leaf.into()).root(&Digest([claimed; 32])) == tree.root(), leaf == claimed);
             }
         }
+    }
+
+    #[test]
+    fn a_path_is_whole_again_after_sharing_its_end_with_any_other() {
+        let tree = MerkleTree::new((0..13).map(|n| Digest([n; 32])));
+        for (ours, theirs) in (0..13).flat_map(|ours| (0..13).map(move |theirs| (ours, theirs))) {
+            let (ours, theirs) = (tree.path(ours), tree.path(theirs));
+            let (start, shared) = ours.without_end_of(&theirs, 3);
+            assert_eq!(start.with_end_of(&theirs, shared), Some(ours));
+        }
+        assert_eq!(tree.path(0).without_end_of(&tree.path(1), 9).1, 3);
+        assert_eq!(tree.path(0).with_end_of(&tree.path(12), 3), None);
     }
 
     #[test]

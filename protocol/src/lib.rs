@@ -57,7 +57,7 @@ pub use witness::{SignedTransaction, VerifiedTransaction, Witness, WitnessChecke
 // Public only for Cuttlefish's other crates.
 #[doc(hidden)]
 pub use {
-    signature_table::{decode_sharing_signatures, encode_sharing_signatures},
+    signature_table::{Sharing, decode_sharing, decode_sharing_signatures, encode_sharing, encode_sharing_signatures},
     state::StateAccumulator,
     unlock::VerifiedUnlock,
     vote::SignedTree,

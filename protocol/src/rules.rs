@@ -2,7 +2,7 @@
 //!
 //! Code elsewhere asks a [`Rules`] for one of its fields, and never compares numbers. Released rules never change.
 
-use crate::{Address, Allocation, Amount, Event, EventKey, Genesis, ObjectId};
+use crate::{Address, Allocation, Amount, Event, EventKey, Genesis, ObjectId, Sharing};
 use cuttlefish_crypto::Digest;
 
 /// What validators must agree on during an epoch, as far as it has changed between releases.
@@ -22,6 +22,8 @@ pub struct Rules {
     pub max_link_age: Option<u64>,
     /// Consensus leaders take turns by stake, and those that sit out hold under a third of it.
     pub fair_leaders: bool,
+    /// What the votes in one ordered item may leave out, because an earlier one has it.
+    pub item_sharing: Sharing,
     /// The first anchor after an idle spell orders its own items, in a commit without a time.
     pub timeless_commits: bool,
 }
@@ -35,6 +37,7 @@ const RULES_1: Rules = Rules {
     parking_places: None,
     max_link_age: None,
     fair_leaders: false,
+    item_sharing: Sharing::Signatures,
     timeless_commits: false,
 };
 
@@ -47,6 +50,7 @@ const RULES_2: Rules = Rules {
     parking_places: Some(16_384),
     max_link_age: Some(200),
     fair_leaders: true,
+    item_sharing: Sharing::SignaturesAndPaths,
     timeless_commits: true,
 };
 

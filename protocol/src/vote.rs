@@ -7,7 +7,7 @@ use cuttlefish_crypto::{
     encoding::{at_most, encoded_len},
     merkle::{MerklePath, MerkleTree},
 };
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::{
     borrow::Borrow,
     cell::RefCell,
@@ -39,11 +39,22 @@ impl Statement {
 }
 
 /// A path from a statement to a signed root. The verifier works out the root, so it is not sent.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Vote {
     path: MerklePath,
-    #[serde(with = "signature_table")]
     signature: Arc<CommitteeSignature>,
+}
+
+impl Serialize for Vote {
+    fn serialize<S: Serializer>(&self, output: S) -> Result<S::Ok, S::Error> {
+        signature_table::serialize(&self.path, &self.signature, output)
+    }
+}
+
+impl<'de> Deserialize<'de> for Vote {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        signature_table::deserialize(input).map(|(path, signature)| Self { path, signature })
+    }
 }
 
 impl Vote {

@@ -4,7 +4,7 @@ use crate::agenda::{MS, Micros};
 use cuttlefish_consensus::Message;
 use cuttlefish_cores::{PeerMessage, Relay, RelayedVote};
 use cuttlefish_crypto::{PublicKey, encoding::encoded_len};
-use cuttlefish_protocol::wire::{Frame, Proof, Request, RequestId, Response};
+use cuttlefish_protocol::wire::{Frame, Proof, Request, RequestId, Response, WIRE_FORMAT};
 use std::{
     collections::{BTreeMap, BTreeSet},
     fmt,
@@ -94,7 +94,7 @@ impl Packet {
         let frames = match self {
             Self::Peer(message) => vec![Frame::encode_peer(&message.encode())],
             Self::Request(id, request) => Frame::encode_requests(&[(id, request)]),
-            Self::Response(id, response) => Frame::encode_responses(&[(id, response)]),
+            Self::Response(id, response) => Frame::encode_responses_for(WIRE_FORMAT, &[(id, response)]),
         };
         let packet = match Frame::decode(&frames.concat()).expect("a frame that was sent must decode") {
             Frame::Peer(bytes) => PeerMessage::decode(&bytes).ok().map(Self::Peer),

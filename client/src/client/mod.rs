@@ -9,6 +9,7 @@ mod peer;
 mod reads;
 mod rules;
 mod service;
+mod window;
 
 pub use activity::{HistoryCursor, HistoryItem, HistoryPage};
 pub use direct::ValidatorLink;

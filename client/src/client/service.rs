@@ -3,6 +3,7 @@
 use super::{
     liars::Liars,
     peer::{Event, Parcel, Peer},
+    window::Window,
 };
 use crate::{
     Committees, Error, NetworkConfig,
@@ -10,6 +11,7 @@ use crate::{
 };
 use cuttlefish_crypto::{PublicKey, Timestamp};
 use cuttlefish_network::Endpoint;
+use cuttlefish_protocol::{Refusal, wire::Response};
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},
     sync::{
@@ -23,8 +25,6 @@ use tokio::{
     time::{Instant, sleep, sleep_until},
 };
 
-/// Further calls wait for room.
-const MAX_RUNNING: usize = 1 << 16;
 const QUEUED_CALLS: usize = 1024;
 const QUEUED_EVENTS: usize = 256;
 /// For the last certificates to leave.
@@ -52,6 +52,7 @@ pub(super) struct Service {
     replies: HashMap<OperationId, Reply>,
     committees: watch::Sender<Arc<Committees>>,
     origin: Instant,
+    window: Window,
     on_other_timeline: BTreeSet<PublicKey>,
     /// Once set, the service ends.
     reverted: Arc<AtomicBool>,
@@ -80,6 +81,7 @@ impl Service {
             replies,
             committees,
             origin,
+            window: Window::new(),
             on_other_timeline: BTreeSet::new(),
             reverted,
             liars,
@@ -93,8 +95,9 @@ impl Service {
         let (mut new_calls, mut new_events, mut open) = (Vec::new(), Vec::new(), true);
         let mut timer = std::pin::pin!(sleep_until(self.origin));
         while open {
+            let room = self.window.room(self.driver.running()).min(QUEUED_CALLS);
             tokio::select! {
-                count = calls.recv_many(&mut new_calls, QUEUED_CALLS), if self.driver.running() < MAX_RUNNING => {
+                count = calls.recv_many(&mut new_calls, room), if room > 0 => {
                     open = count > 0;
                 }
                 _ = inbox.recv_many(&mut new_events, QUEUED_EVENTS) => {}
@@ -109,7 +112,10 @@ impl Service {
             new_calls.drain(..).for_each(|call| open &= self.handle_call(call));
             self.driver.handle_timeout(self.time_of(Instant::now()));
             self.flush();
-            let due = self.driver.poll_timeout().map(|due| self.origin + Duration::from_millis(due.0));
+            let (committee, now) = (self.driver.committees().current(), self.time_of(Instant::now()));
+            self.window.review(self.driver.running(), committee, now);
+            let due = self.driver.poll_timeout().into_iter().chain(self.window.next_review()).min();
+            let due = due.map(|due| self.origin + Duration::from_millis(due.0));
             let due = due.unwrap_or_else(|| Instant::now() + IDLE);
             if due < timer.deadline() || timer.is_elapsed() {
                 timer.as_mut().reset(due);
@@ -158,6 +164,11 @@ impl Service {
                 self.driver.handle_link(key, up, now);
             }
             Event::Responses(responses, _permit) => {
+                if responses.iter().any(|(_, response)| matches!(response, Response::Refused(Refusal::Busy { .. })))
+                    && let Some(member) = self.driver.committees().current().index_of(key)
+                {
+                    self.window.note_busy(member);
+                }
                 responses.into_iter().for_each(|(id, response)| self.driver.handle_response(key, id, response, now));
             }
         }

@@ -34,7 +34,7 @@ impl FreshLocks {
         self.get(epoch, key).map(|fresh| fresh.holder.clone()).or_else(stored)
     }
 
-    fn get(&self, epoch: Epoch, key: &ObjectRef) -> Option<Arc<Locked>> {
+    pub fn get(&self, epoch: Epoch, key: &ObjectRef) -> Option<Arc<Locked>> {
         self.0.lock().get(&(epoch, key.digest)).map(|fresh| fresh.locked.clone())
     }
 }

@@ -1,6 +1,6 @@
 use bytes::Bytes;
 use cuttlefish_crypto::encoding::{DecodeError, at_most};
-use cuttlefish_protocol::{Certificate, UnlockCertificate, decode_sharing_signatures, encode_sharing_signatures};
+use cuttlefish_protocol::{Certificate, UnlockCertificate, decode_sharing, encode_sharing, rules::Rules};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -17,11 +17,21 @@ pub enum Item {
 }
 
 impl Item {
+    /// As all rules can read it.
     pub fn encode(&self) -> Bytes {
-        encode_sharing_signatures(self).into()
+        self.encode_under(Rules::FIRST)
     }
 
+    pub fn encode_under(&self, rules: Rules) -> Bytes {
+        encode_sharing(rules.item_sharing, self).into()
+    }
+
+    /// Takes what any rules allow.
     pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        decode_sharing_signatures(bytes)
+        Self::decode_under(Rules::NEWEST, bytes)
+    }
+
+    pub fn decode_under(rules: Rules, bytes: &[u8]) -> Result<Self, DecodeError> {
+        decode_sharing(rules.item_sharing, bytes)
     }
 }

@@ -138,23 +138,25 @@ impl Clients {
     }
 
     fn send(&self, client: ClientId, responses: &[(RequestId, Response)]) {
-        let Some((sender, _)) = self.connections.get(&client) else { return };
+        let Some((sender, caller)) = self.connections.get(&client) else { return };
         for responses in responses.chunks(MAX_FRAME_MESSAGES) {
-            self.send_or_shed(sender, responses);
+            self.send_or_shed(sender, caller.wire, responses);
         }
     }
 
     /// Room for large frames is shared, and may be taken. Every request is safe to repeat, so "busy" can stand in for
     /// any response. A client with no room even for that is not reading.
-    fn send_or_shed(&self, sender: &FrameSender, responses: &[(RequestId, Response)]) {
+    fn send_or_shed(&self, sender: &FrameSender, wire: u32, responses: &[(RequestId, Response)]) {
         if sender.is_closed() {
             return;
         }
-        let frames = Frame::encode_responses(responses);
+        let frames = Frame::encode_responses_for(wire, responses);
         if frames.len() > 1 {
             // Halves are encoded again, so that it is known which responses a refused frame held.
             drop(frames);
-            return responses.chunks(responses.len().div_ceil(2)).for_each(|half| self.send_or_shed(sender, half));
+            return responses
+                .chunks(responses.len().div_ceil(2))
+                .for_each(|half| self.send_or_shed(sender, wire, half));
         }
         if frames.into_iter().try_for_each(|frame| self.queue(sender, frame)).is_ok() {
             return;

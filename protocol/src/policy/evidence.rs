@@ -14,7 +14,10 @@ pub struct Circumstances<'a> {
 /// What a witness has proved.
 #[derive(Debug, Clone, Default)]
 pub struct Evidence {
-    signers: BTreeSet<PublicKey>,
+    /// Sorted, as `accounts` is.
+    signers: Vec<PublicKey>,
+    /// The signers' plain addresses.
+    accounts: Vec<Address>,
     policies: BTreeMap<Address, Policy>,
     foreign_events: BTreeSet<(ChainId, EventKey)>,
 }
@@ -27,10 +30,12 @@ impl Evidence {
         policies: impl IntoIterator<Item = Policy>,
         foreign_events: impl IntoIterator<Item = (ChainId, EventKey)>,
     ) -> Self {
-        let signers: BTreeSet<_> = signers.into_iter().collect();
-        let accounts = signers.iter().map(|key| Policy::leaf(Term::PublicKey(*key)));
-        let policies = policies.into_iter().chain(accounts).map(|policy| (policy.root(), policy)).collect();
-        Self { signers, policies, foreign_events: foreign_events.into_iter().collect() }
+        let mut signers: Vec<_> = signers.into_iter().collect();
+        signers.sort_unstable();
+        let mut accounts: Vec<_> = signers.iter().map(|key| Address::of_key(*key)).collect();
+        accounts.sort_unstable();
+        let policies = policies.into_iter().map(|policy| (policy.root(), policy)).collect();
+        Self { signers, accounts, policies, foreign_events: foreign_events.into_iter().collect() }
     }
 
     /// Which of the owned objects among `objects` may be used together.
@@ -61,6 +66,9 @@ impl Evidence {
         barren: &BTreeSet<ObjectId>,
         circumstances: &Circumstances,
     ) -> BTreeSet<ObjectId> {
+        if owned.iter().all(|(_, owner)| self.is_a_signers_account(owner)) {
+            return owned.iter().map(|(id, _)| *id).collect();
+        }
         let mut waiting: BTreeMap<Address, Vec<ObjectId>> = BTreeMap::new();
         for (id, owner) in owned {
             waiting.entry(*owner).or_default().push(*id);
@@ -95,7 +103,7 @@ impl Evidence {
 
     fn holds(&self, root: &Address, parents: &BTreeSet<ObjectId>, circumstances: &Circumstances) -> bool {
         let term_holds = |term: &Term| match *term {
-            Term::PublicKey(key) => self.signers.contains(&key),
+            Term::PublicKey(key) => self.signers.binary_search(&key).is_ok(),
             Term::ObjectId(parent) => parents.contains(&parent),
             Term::BeforeTime(limit) => circumstances.now < limit,
             Term::AfterTime(start) => circumstances.now >= start,
@@ -104,6 +112,10 @@ impl Evidence {
             }
             Term::EventOccurred { chain, event } => self.foreign_events.contains(&(chain, event)),
         };
-        self.policies.get(root).is_some_and(|policy| policy.holds(&term_holds))
+        self.is_a_signers_account(root) || self.policies.get(root).is_some_and(|policy| policy.holds(&term_holds))
+    }
+
+    fn is_a_signers_account(&self, address: &Address) -> bool {
+        self.accounts.binary_search(address).is_ok()
     }
 }

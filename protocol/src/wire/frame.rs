@@ -1,5 +1,5 @@
 use super::{Request, Response};
-use crate::{Invalid, decode_sharing_signatures, encode_sharing_signatures, limits::MAX_ITEM_BYTES};
+use crate::{Invalid, Sharing, decode_sharing, encode_sharing, encode_sharing_signatures, limits::MAX_ITEM_BYTES};
 use bytes::Bytes;
 use cuttlefish_crypto::encoding::at_most;
 use serde::{Deserialize, Serialize};
@@ -34,7 +34,9 @@ impl Frame {
         if let [0 | 1, 2..=u8::MAX, ..] = bytes {
             Invalid::unless_within("bytes in a frame of several messages", bytes.len(), MAX_BATCH_FRAME_BYTES)?;
         }
-        Ok(decode_sharing_signatures(bytes)?)
+        // A request is charged for its frame's bytes, so it must not unfold into more.
+        let sharing = if Self::holds_responses(bytes) { Sharing::SignaturesAndPaths } else { Sharing::Signatures };
+        Ok(decode_sharing(sharing, bytes)?)
     }
 
     /// Whoever has asked nothing can refuse such a frame without the work of decoding it.
@@ -44,12 +46,21 @@ impl Frame {
 
     /// As few frames as the limits allow.
     pub fn encode_requests(requests: &[(RequestId, Request)]) -> Vec<Bytes> {
-        requests.chunks(MAX_FRAME_MESSAGES).flat_map(|chunk| pack(chunk, Borrowed::Requests)).collect()
+        requests
+            .chunks(MAX_FRAME_MESSAGES)
+            .flat_map(|chunk| pack(chunk, Borrowed::Requests, Sharing::Signatures))
+            .collect()
     }
 
-    /// As few frames as the limits allow.
+    /// As few frames as the limits allow, for a link of any version.
     pub fn encode_responses(responses: &[(RequestId, Response)]) -> Vec<Bytes> {
-        responses.chunks(MAX_FRAME_MESSAGES).flat_map(|chunk| pack(chunk, Borrowed::Responses)).collect()
+        Self::encode_responses_for(1, responses)
+    }
+
+    /// The same, and smaller if the link's version allows.
+    pub fn encode_responses_for(wire: u32, responses: &[(RequestId, Response)]) -> Vec<Bytes> {
+        let sharing = if wire >= 2 { Sharing::SignaturesAndPaths } else { Sharing::Signatures };
+        responses.chunks(MAX_FRAME_MESSAGES).flat_map(|chunk| pack(chunk, Borrowed::Responses, sharing)).collect()
     }
 
     pub fn encode_peer(message: &Bytes) -> Bytes {
@@ -57,12 +68,12 @@ impl Frame {
     }
 }
 
-fn pack<'a, T>(messages: &'a [T], frame: fn(&'a [T]) -> Borrowed<'a>) -> Vec<Bytes> {
-    let bytes = encode_sharing_signatures(&frame(messages));
+fn pack<'a, T>(messages: &'a [T], frame: fn(&'a [T]) -> Borrowed<'a>, sharing: Sharing) -> Vec<Bytes> {
+    let bytes = encode_sharing(sharing, &frame(messages));
     if bytes.len() <= MAX_BATCH_FRAME_BYTES || messages.len() == 1 {
         return vec![bytes.into()];
     }
     drop(bytes);
     let (left, right) = messages.split_at(messages.len() / 2);
-    [pack(left, frame), pack(right, frame)].concat()
+    [pack(left, frame, sharing), pack(right, frame, sharing)].concat()
 }

@@ -4,7 +4,7 @@ use cuttlefish_consensus::{
     Message,
     messages::{self, Batch, Header, Page, Slot},
 };
-use cuttlefish_cores::{Item, PeerMessage};
+use cuttlefish_cores::{Item, PeerMessage, Relay, RelayedVote};
 use cuttlefish_crypto::*;
 use cuttlefish_protocol::*;
 use proptest::{
@@ -26,14 +26,20 @@ static SAMPLES: LazyLock<[Vec<Vec<u8>>; 2]> = LazyLock::new(|| {
     let (inputs, commands) = (vec![Input::Owned(gas)], vec![Command::Delete { object: Argument::Input(0) }]);
     let data = TransactionData { chain, inputs, gas: 0, budget: Amount(100), last_epoch: epoch, nonce: 0, commands };
     let transaction = Transaction::new(data).unwrap();
-    let votes = Vote::sign_all([&Statement::Transaction(transaction.digest())], &committee, &signer).unwrap();
+    let mut votes = Vote::sign_all([&Statement::Transaction(transaction.digest()); 5], &committee, &signer).unwrap();
+    votes.truncate(2);
     let (vote, replacement) = (votes[0].clone(), Some(transaction.clone()));
     let certificate = Certificate { epoch, transaction, votes: Quorum::new(votes, &committee) };
     let request = UnlockRequest::new(UnlockRequestData { chain, epoch, keys: vec![gas], gas, replacement }).unwrap();
+    let votes = vec![
+        RelayedVote::Transaction(certificate.digest()),
+        RelayedVote::Unlock { request: request.digest(), admitted: vec![certificate.clone()] },
+    ];
+    let declined = vec![EntryId::Unlock(request.digest())];
     let unlock = UnlockCertificate::new(request, [UnlockVote { admitted: vec![certificate.clone()], vote }]);
     let items =
         [Item::Certificates([certificate.clone(), certificate].map(Arc::new).into()), Item::Unlock(Arc::new(unlock))]
-            .map(|it| it.encode());
+            .map(|it| it.encode_under(rules::Rules::NEWEST));
 
     let slot = Slot { round: 3, author: ValidatorIndex(0) };
     let batch = Batch { author: slot.author, sequence: 0, urgent: true, items: items.to_vec() };
@@ -41,11 +47,12 @@ static SAMPLES: LazyLock<[Vec<Vec<u8>>; 2]> = LazyLock::new(|| {
     let header = Header { slot, timestamp: Timestamp(5), parents, weak_links, batches: vec![batch.reference()] };
     let vote = header.vote(&committee, &signer).unwrap();
     let certificates = vec![messages::Certificate { header, signature: vote.signature.clone() }];
+    let relay = PeerMessage::Relay(Relay { epoch, votes, signature: Some(vote.signature.clone()), declined });
     let page = Page { request: 1, covered: 1, certificates: certificates.clone(), batches: items.to_vec() };
     let vertices = Message::Vertices { certificates, batches: items.to_vec() };
     let messages = [Message::Batch(batch), Message::Vote(vote), vertices, Message::Page(page)];
     let messages = messages.map(|message| PeerMessage::Consensus { epoch, message }.encode());
-    [items.map(Vec::from).into(), messages.map(Vec::from).into()]
+    [items.map(Vec::from).into(), messages.into_iter().chain([relay.encode()]).map(Vec::from).collect()]
 });
 
 fn damaged(samples: &'static [Vec<u8>]) -> impl Strategy<Value = Vec<u8>> {

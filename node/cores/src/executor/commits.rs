@@ -100,7 +100,7 @@ impl Executor {
         if self.ledger.progress.offenders.contains(author) || *waste > WASTE_ALLOWED {
             return Reached::ItsEnd;
         }
-        let items = match Item::decode(bytes) {
+        let items = match Item::decode_under(self.ledger.rules, bytes) {
             Ok(Item::Certificates(bundle)) => bundle.into_iter().map(Ordered::Certificate).collect(),
             Ok(Item::Unlock(unlock)) => vec![Ordered::Unlock(unlock)],
             Ok(Item::EndOfEpoch) => {

@@ -36,7 +36,10 @@ impl LockManager {
         now: Timestamp,
     ) -> Result<(), Refusal> {
         self.require_signing_in(certificate.epoch)?;
-        self.require_unspent(certificate.transaction.owned_inputs())?;
+        // The executor drops a dead certificate anyway, so this is only to save work, and need not be exact.
+        self.require_unspent(
+            certificate.transaction.owned_inputs().filter(|key| !self.locks.was_just_locked(key, now)),
+        )?;
         let id = EntryId::Transaction(certificate.digest());
         if !self.queue.contains(&id) {
             self.queue.require(Room::Certificate, &self.context.settings)?;

@@ -1,20 +1,24 @@
 //! Writing locks, flags and timers down.
 
+use super::stored_keys::StoredKeys;
 use crate::{
     context::Context,
     holds::{FreshLock, FreshLocks, with_lock},
     store::{
-        Journal, Locked, Page, Promises, Staged, Table,
+        Journal, Locked, Page, Promises, Staged, Store, Table,
         schema::{HOLDS, SIGNED},
     },
 };
 use cuttlefish_crypto::{Epoch, Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{ObjectDigest, ObjectRef, SignedTransaction};
-use std::{collections::BTreeSet, sync::Arc};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
+
+const JUST_NOW: Duration = Duration::from_millis(500);
 
 pub(super) struct Locks {
     epoch: Epoch,
     fresh: FreshLocks,
+    stored_keys: StoredKeys,
     journal: Journal<Arc<Locked>>,
     /// This step moves the locks of the pages before this one to the store. They leave memory once it is written.
     storing_before: Option<Page>,
@@ -27,21 +31,28 @@ impl Locks {
             remember(&fresh, epoch, &locked, page);
             size_of_lock(&locked)
         });
-        Self { epoch, fresh, journal, storing_before: None }
+        Self { epoch, fresh, stored_keys: StoredKeys::of(&*context.store, epoch), journal, storing_before: None }
     }
 
-    pub fn enter(&mut self, epoch: Epoch) {
+    pub fn enter(&mut self, store: &dyn Store, epoch: Epoch) {
         self.fresh.0.lock().clear();
         self.epoch = epoch;
+        self.stored_keys = StoredKeys::of(store, epoch);
         self.journal = Journal::empty(Table::Votes, epoch);
     }
 
     pub fn promises(&self, staged: &Staged, key: &ObjectRef) -> Promises {
-        self.fresh.promises(staged, self.epoch, key)
+        let stored = self.stored(staged, key.digest);
+        self.fresh.get(self.epoch, key).map_or(stored, |fresh| with_lock(stored, &fresh))
     }
 
     pub fn holder(&self, staged: &Staged, key: &ObjectRef) -> SignedTransaction {
         self.fresh.holder(staged, self.epoch, key).expect("the store is corrupt: a lock has no transaction")
+    }
+
+    /// If so, it was unspent a moment ago, and has not been consumed since: that takes its lock away.
+    pub fn was_just_locked(&self, key: &ObjectRef, now: Timestamp) -> bool {
+        self.fresh.get(self.epoch, key).is_some_and(|locked| now.since(locked.since) < JUST_NOW)
     }
 
     pub fn is_flagged(&self, staged: &Staged, key: &ObjectRef) -> bool {
@@ -55,11 +66,11 @@ impl Locks {
         remember(&self.fresh, self.epoch, &locked, page);
     }
 
-    pub fn flag(&self, staged: &mut Staged, key: &ObjectRef) {
+    pub fn flag(&mut self, staged: &mut Staged, key: &ObjectRef) {
         self.amend(staged, key.digest, |stored| Promises { flagged: true, ..stored });
     }
 
-    pub fn set_first_seen(&self, staged: &mut Staged, key: &ObjectRef, time: Timestamp) {
+    pub fn set_first_seen(&mut self, staged: &mut Staged, key: &ObjectRef, time: Timestamp) {
         self.amend(staged, key.digest, |stored| Promises { first_seen: Some(time), ..stored });
     }
 
@@ -78,7 +89,8 @@ impl Locks {
         self.storing_before = self.journal.drop_older(journal_bytes, staged);
         let Some(first_kept) = self.storing_before else { return };
         let mut holders = BTreeSet::new();
-        for ((_, key), FreshLock { locked, .. }) in self.fresh.0.lock().iter().filter(|(_, it)| it.page < first_kept) {
+        let fresh = self.fresh.clone();
+        for ((_, key), FreshLock { locked, .. }) in fresh.0.lock().iter().filter(|(_, it)| it.page < first_kept) {
             self.amend(staged, *key, |stored| with_lock(stored, locked));
             let digest = locked.holder.transaction.digest();
             if holders.insert(digest) {
@@ -94,11 +106,12 @@ impl Locks {
     }
 
     fn stored(&self, staged: &Staged, key: ObjectDigest) -> Promises {
-        HOLDS.get(staged, &(self.epoch, key)).unwrap_or_default()
+        self.stored_keys.may_contain(key).then(|| HOLDS.get(staged, &(self.epoch, key))).flatten().unwrap_or_default()
     }
 
-    fn amend(&self, staged: &mut Staged, key: ObjectDigest, change: impl FnOnce(Promises) -> Promises) {
+    fn amend(&mut self, staged: &mut Staged, key: ObjectDigest, change: impl FnOnce(Promises) -> Promises) {
         let promises = change(self.stored(staged, key));
+        self.stored_keys.insert(key);
         staged.put(&HOLDS, &(self.epoch, key), &promises);
     }
 }

@@ -6,6 +6,7 @@ mod epoch;
 mod locks;
 mod queue;
 mod relaying;
+mod stored_keys;
 mod submission;
 mod tally;
 mod transactions;
@@ -135,7 +136,7 @@ impl LockManager {
             self.schedule.clear();
         }
         if epoch != self.epoch() {
-            self.locks.enter(epoch);
+            self.locks.enter(&*self.context.store, epoch);
             self.relay_in(view.committee.clone(), now);
         }
         self.locks.forget_spent(&spent);

@@ -205,7 +205,7 @@ impl LockManager {
     pub(super) fn submit(&mut self, item: &Item, urgency: Urgency) {
         self.outbox.send(Message::Sequencer(sequencer::Input::Submit {
             epoch: self.epoch(),
-            item: item.encode(),
+            item: item.encode_under(self.view.rules),
             urgency,
         }));
     }

@@ -4,8 +4,10 @@
 
 use super::{Key, Staged, Store, Table};
 use cuttlefish_crypto::Epoch;
-use cuttlefish_protocol::{decode_sharing_signatures, encode_sharing_signatures};
+use cuttlefish_protocol::{Sharing, decode_sharing, encode_sharing};
 use serde::{Serialize, de::DeserializeOwned};
+
+const SHARING: Sharing = Sharing::SignaturesAndPaths;
 
 /// Counts from 0 in each epoch.
 pub(crate) type Page = u64;
@@ -29,7 +31,7 @@ impl<T: Serialize + DeserializeOwned> Journal<T> {
         let mut journal = Self::empty(table, epoch);
         store.scan(table, &epoch.to_key(), &epoch.past_prefix(), &mut |key, value| {
             let page = key.last_chunk().copied().map(Page::from_be_bytes);
-            let (Some(page), Ok(records)) = (page, decode_sharing_signatures::<Vec<T>>(value)) else {
+            let (Some(page), Ok(records)) = (page, decode_sharing::<Vec<T>>(SHARING, value)) else {
                 panic!("the store is corrupt: a page of {table:?} cannot be read");
             };
             journal.newer.1 += records.into_iter().map(|record| visit(record, page)).sum::<usize>();
@@ -57,7 +59,7 @@ impl<T: Serialize + DeserializeOwned> Journal<T> {
 
     pub fn end_page(&mut self, staged: &mut Staged) {
         if !self.open.is_empty() {
-            staged.set(self.table, (self.epoch, self.next).to_key(), Some(encode_sharing_signatures(&self.open)));
+            staged.set(self.table, (self.epoch, self.next).to_key(), Some(encode_sharing(SHARING, &self.open)));
             self.open.clear();
             self.next += 1;
         }

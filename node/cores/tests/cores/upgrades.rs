@@ -1,14 +1,14 @@
 //! Changing the rules of a running chain.
 
 use crate::net::*;
-use cuttlefish_cores::{Counter, Fault, Settings};
+use cuttlefish_cores::{Counter, Fault, Item, Settings};
 use cuttlefish_crypto::encoding::encode;
 use cuttlefish_protocol::{
-    Argument, Command, Event, ObjectId, Status,
+    Argument, Certificate, Command, Event, ObjectId, Quorum, SignedTransaction, Statement, Status, Vote,
     rules::{Rules, UnknownRules, signal},
     wire::{Answer, Phase, Query},
 };
-use std::{num::NonZeroU64, time::Duration};
+use std::{num::NonZeroU64, sync::Arc, time::Duration};
 
 fn on_rules_1() -> TestNet {
     TestNet::on_rules(1, Settings::default())
@@ -135,8 +135,31 @@ fn under_rules_1_any_item_that_release_0_1_0_does_not_know_convicts_its_author()
     assert_eq!(net.count(A, Counter::InvalidItems), 1);
     // A new kind needs a field in `Rules`, and must be refused without it.
     let is_unknown = |error: String, kinds: u8| error.contains(&format!("variant index 0 <= i < {kinds}"));
-    let item = cuttlefish_cores::Item::decode(&[100]).unwrap_err().to_string();
+    let item = Item::decode(&[100]).unwrap_err().to_string();
     let command = cuttlefish_crypto::encoding::decode::<Command>(&encode(&100u8)).unwrap_err().to_string();
     assert!(is_unknown(item.clone(), KINDS_OF_ITEM), "{item}");
     assert!(is_unknown(command.clone(), KINDS_OF_COMMAND), "{command}");
+}
+
+#[test]
+fn an_item_whose_votes_share_paths_settles_only_under_rules_that_allow_it() {
+    for rules in Rules::ALL {
+        let mut net = TestNet::on_rules(rules.number, Settings::default());
+        let payments = net.coins::<8>(ALICE).map(|coin| net.transfer(&coin, ALICE, BOB));
+        let statements = payments.each_ref().map(|signed| Statement::Transaction(signed.transaction.digest()));
+        let votes =
+            HONEST.map(|voter| Vote::sign_all(&statements, &net.committee, &net.validators[voter].signer).unwrap());
+        let certify = |(place, signed): (usize, SignedTransaction)| {
+            let votes = Quorum::new(votes.iter().map(|votes| votes[place].clone()).collect(), &net.committee);
+            Arc::new(Certificate { epoch: net.committee.epoch(), transaction: signed.transaction, votes })
+        };
+        let item = Item::Certificates(payments.into_iter().enumerate().map(certify).collect());
+        let shared = item.encode_under(Rules::NEWEST);
+        assert!(shared.len() < item.encode().len());
+
+        net.order_bytes(Z, shared.into());
+
+        let counts = [Counter::SettledTransactions, Counter::InvalidItems].map(|counter| net.count(A, counter));
+        assert_eq!(counts, if rules == Rules::FIRST { [0, 1] } else { [8, 0] });
+    }
 }
