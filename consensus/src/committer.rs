@@ -5,7 +5,7 @@ use crate::{
     dag::Dag,
     leaders::Schedule,
     messages::{Header, Slot},
-    storage::{CommitRecord, NO_TIME},
+    storage::{CommitRecord, STALE},
 };
 use cuttlefish_crypto::{Committee, Signers, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -67,8 +67,8 @@ impl Committer {
         let mut timestamp = self.timestamp;
         // The first anchor after an idle spell has its time from before the spell, which must not date its items.
         if !header.batches.is_empty() && header.timestamp.since(self.timestamp) > MAX_TIME_LAG {
-            if parameters.timeless_commits {
-                timestamp = NO_TIME;
+            if parameters.stale_commits {
+                timestamp.0 |= STALE;
             } else {
                 history.remove(&anchor);
             }

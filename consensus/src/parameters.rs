@@ -25,8 +25,8 @@ pub struct Parameters {
     /// its `leader_timeout`. Otherwise turns go by index, anyone may sit out, and every turn has the whole timeout.
     pub fair_leaders: bool,
     /// The first anchor after an idle spell has its time from before the spell. Either it orders its own items in a
-    /// commit without a time, or it leaves them to the next anchor.
-    pub timeless_commits: bool,
+    /// commit marked stale, or it leaves them to the next anchor.
+    pub stale_commits: bool,
     /// How long a round waits for a connected leader. Grows while anchors keep failing.
     pub leader_timeout: Duration,
     /// The least time between rounds while only background items or demand are pending.
@@ -60,7 +60,7 @@ impl Default for Parameters {
             max_item_bytes: 16 * MIB,
             max_link_age: Some(200),
             fair_leaders: true,
-            timeless_commits: true,
+            stale_commits: true,
             leader_timeout: Duration::from_millis(500),
             background_round: Duration::from_millis(50),
             max_background_round: Duration::from_millis(750),

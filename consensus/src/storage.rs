@@ -42,8 +42,10 @@ pub struct Commit {
     pub round: u64,
     /// The anchor's author.
     pub leader: ValidatorIndex,
-    /// Never decreases, and is never ahead of every honest clock. The first commit after an idle spell may have none.
-    pub timestamp: Option<Timestamp>,
+    /// Never decreases, and is never ahead of every honest clock.
+    pub timestamp: Timestamp,
+    /// The anchor's clock is far past that time, as after an idle spell. The next commit brings a fresher one.
+    pub is_stale: bool,
     pub batches: Vec<OrderedBatch>,
 }
 
@@ -68,13 +70,14 @@ pub fn read_commit(storage: &impl Storage, index: u64) -> Option<Commit> {
         index,
         round: record.anchor.round,
         leader: record.anchor.author,
-        timestamp: (record.timestamp != NO_TIME).then_some(record.timestamp),
+        timestamp: Timestamp(record.timestamp.0 & !STALE),
+        is_stale: record.timestamp.0 & STALE != 0,
         batches,
     })
 }
 
-/// How a record says that its commit has no time.
-pub(crate) const NO_TIME: Timestamp = Timestamp(0);
+/// Set in the time of a stale commit's record, which so keeps its format. No honest clock reaches it.
+pub(crate) const STALE: u64 = 1 << 63;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct CommitRecord {

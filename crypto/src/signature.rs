@@ -48,6 +48,13 @@ impl CommitteeSignature {
         self.signers
     }
 
+    /// Whether it is a BLS sum whose parts cancel out. That never verifies, although each part may.
+    #[doc(hidden)]
+    pub fn is_identity(&self) -> bool {
+        const INFINITY_FLAG: u8 = 0x40;
+        matches!(&self.bytes, SignatureBytes::Bls(point) if point.0[0] & INFINITY_FLAG != 0)
+    }
+
     /// Joins signatures over one payload. `None` if there are none, or they overlap or are malformed.
     pub fn combine<'a>(parts: impl IntoIterator<Item = &'a Self>) -> Option<Self> {
         let (mut signers, mut singles, mut points) = (Signers::default(), Vec::new(), Vec::new());

@@ -65,8 +65,6 @@ pub enum Fault {
     TrustRelayedVotes,
     /// An ordered certificate's votes are not verified if its transaction is already held.
     TrustHeldItems,
-    /// Relayed votes of one epoch are counted in the next.
-    KeepTallies,
     /// Admitted certificates run at once, however large the overlay is.
     UnboundedOverlay,
 }

@@ -24,8 +24,8 @@ pub struct Rules {
     pub fair_leaders: bool,
     /// What the votes in one ordered item may leave out, because an earlier one has it.
     pub item_sharing: Sharing,
-    /// The first anchor after an idle spell orders its own items, in a commit without a time.
-    pub timeless_commits: bool,
+    /// The first anchor after an idle spell orders its own items, in a commit marked stale.
+    pub stale_commits: bool,
 }
 
 /// Release 0.1.0.
@@ -38,7 +38,7 @@ const RULES_1: Rules = Rules {
     max_link_age: None,
     fair_leaders: false,
     item_sharing: Sharing::Signatures,
-    timeless_commits: false,
+    stale_commits: false,
 };
 
 /// Release 0.2.0.
@@ -51,7 +51,7 @@ const RULES_2: Rules = Rules {
     max_link_age: Some(200),
     fair_leaders: true,
     item_sharing: Sharing::SignaturesAndPaths,
-    timeless_commits: true,
+    stale_commits: true,
 };
 
 /// A chain has moved on to rules that this program was not built with.

@@ -206,7 +206,9 @@ fn sum_of(parts: Vec<Arc<CommitteeSignature>>) -> Option<Arc<CommitteeSignature>
         }
         // A simulation's stand-ins for BLS signatures do not add up to one.
         let is_one = |sum: &CommitteeSignature| encoded_len(sum) <= signature_table::MAX_SIGNATURE_BYTES;
-        let sum = Arc::new(CommitteeSignature::combine(parts.iter().map(Arc::as_ref)).filter(is_one)?);
+        // Two faulty validators can hold opposite keys, each with a proof of possession.
+        let sum = CommitteeSignature::combine(parts.iter().map(Arc::as_ref));
+        let sum = Arc::new(sum.filter(|sum| is_one(sum) && !sum.is_identity())?);
         recent.push_front((parts, sum.clone()));
         recent.truncate(RECENT_SUMS);
         Some(sum)

@@ -43,6 +43,8 @@ impl Form {
             }
             (Self::Status, busy @ Response::Refused(Refusal::Busy { .. })) => return Some(busy),
             (Self::Status, _) => return Some(Refusal::Pending.into()),
+            // The answer to a repeat of the status query.
+            (Self::WithoutEpoch, Response::Answer(Answer::Status(_))) => {}
             (_, response) => return Some(response),
         }
         None

@@ -41,14 +41,14 @@ fn observe(stakes: [u64; 4], gc_depth: u64, drawing: &str) -> Vec<Commit> {
 
 fn observe_with(
     stakes: [u64; 4],
-    Parameters { gc_depth, timeless_commits, .. }: Parameters,
+    Parameters { gc_depth, stale_commits, .. }: Parameters,
     drawing: &str,
 ) -> Vec<Commit> {
     let cast = Cast::ideal(&[&stakes[..], &[1]].concat());
     let mut messages = messages(&cast, drawing);
     let deliver = |seed: u64| {
         let rules = if stakes == EQUAL && seed.is_multiple_of(2) { Parameters::default() } else { first_rules() };
-        let mut observer = Solo::new(&cast, 4, Parameters { gc_depth, timeless_commits, ..rules });
+        let mut observer = Solo::new(&cast, 4, Parameters { gc_depth, stale_commits, ..rules });
         for (from, message) in &messages {
             observer.receive(*from, message.clone());
         }
@@ -162,7 +162,7 @@ fn a_weak_link_orders_a_straggler_unless_it_is_below_the_floor() {
 }
 
 #[test]
-fn an_anchor_long_after_its_parents_leaves_its_items_to_the_next_or_orders_them_without_a_time() {
+fn an_anchor_long_after_its_parents_leaves_its_items_to_the_next_or_orders_them_as_stale() {
     let dag = "
         A      B      C      D
         A@5000 B@5000 C@5000 D@5000
@@ -172,7 +172,19 @@ fn an_anchor_long_after_its_parents_leaves_its_items_to_the_next_or_orders_them_
 
     let commits = observe_with(EQUAL, Parameters::default(), dag);
     assert_eq!(names(&commits), ["A1 B1 C1 D1 A2", "B2 C2 D2 B3"]);
-    assert_eq!([commits[0].timestamp, commits[1].timestamp], [None, Some(Timestamp(5000))]);
+    assert_eq!([commits[0].is_stale, commits[1].is_stale], [true, false]);
+    assert_eq!(commits[1].timestamp, Timestamp(5000));
+}
+
+#[test]
+fn time_goes_on_when_every_round_is_slow() {
+    let dag = "
+        A@2000 B@2000 C@2000 D@2000
+        A@4000 B@4000 C@4000 D@4000
+        A@6000 B@6000 C@6000 D@6000
+        A@8000 B@8000 C@8000 D@8000";
+    let commits = observe_with(EQUAL, Parameters::default(), dag);
+    assert_eq!(Vec::from_iter(commits.iter().map(|it| (it.timestamp.0, it.is_stale))), [(2000, true), (4000, true)]);
 }
 
 #[test]
@@ -183,7 +195,7 @@ fn time_is_the_weighted_median_of_the_parents_and_never_falls() {
         A@30 B@40 C@50     D@60
         A    B    C        D
         A    B    C        D";
-    let times = |stakes| Vec::from_iter(observe(stakes, 50, dag).iter().map(|commit| commit.timestamp.unwrap().0));
+    let times = |stakes| Vec::from_iter(observe(stakes, 50, dag).iter().map(|commit| commit.timestamp.0));
     assert_eq!(times(EQUAL), [20, 20, 50]);
     assert_eq!(times([500, 100, 100, 100]), [10, 10, 30]);
 }

@@ -39,7 +39,7 @@ fn stormy_run(seed: u64) -> Network {
         leader_timeout: std::time::Duration::from_millis([5, 50, 500, 20, 100][seed as usize % 5]),
         max_link_age: [Some(200), None, Some(5), Some(200)][seed as usize % 4],
         fair_leaders: seed % 4 != 1,
-        timeless_commits: seed % 4 != 1,
+        stale_commits: seed % 4 != 1,
         ..shallow([2, 4, 50][seed as usize % 3])
     };
     let mut net = Network::new(Cast::ideal(stakes), parameters, seed);

@@ -64,7 +64,7 @@ impl Cast {
 
 /// The rules of release 0.1.0.
 pub fn first_rules() -> Parameters {
-    Parameters { max_link_age: None, fair_leaders: false, timeless_commits: false, ..Parameters::default() }
+    Parameters { max_link_age: None, fair_leaders: false, stale_commits: false, ..Parameters::default() }
 }
 
 /// Whether the message brings fetched vertices.

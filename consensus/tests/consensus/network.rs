@@ -208,7 +208,7 @@ impl Network {
         for (node, item) in self.promised.iter().filter(|(node, _)| self.nodes[*node].honest) {
             assert!(counts.contains_key(&(self.nodes[*node].index, item)), "{item:?} of node {node} was lost");
         }
-        assert!(self.log.iter().filter_map(|commit| commit.timestamp).is_sorted());
+        assert!(self.log.iter().map(|commit| commit.timestamp).is_sorted());
     }
 
     pub fn commit_of(&self, item: &Bytes) -> Option<&Commit> {

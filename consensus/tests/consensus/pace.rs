@@ -71,10 +71,11 @@ impl Cutter {
             if !commit.batches.is_empty() {
                 self.uncut_since.get_or_insert(net.now);
             }
-            if let Some(time) = commit.timestamp.filter(|time| time.since(self.last_cut) >= Duration::from_millis(500))
+            if !commit.is_stale
+                && commit.timestamp.since(self.last_cut) >= Duration::from_millis(500)
                 && let Some(since) = self.uncut_since.take()
             {
-                self.last_cut = time;
+                self.last_cut = commit.timestamp;
                 self.longest_wait = self.longest_wait.max(net.now.since(since));
             }
         }

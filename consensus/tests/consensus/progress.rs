@@ -74,7 +74,8 @@ fn an_item_after_an_idle_spell_never_gets_a_time_from_before_it() {
     for _ in 0..6 {
         let (submitted, items) = (net.now, [0, 1, 2, 3].map(|node| net.submit(node, Urgency::Urgent)));
         net.finish();
-        let times = Vec::from_iter(items.iter().filter_map(|item| net.commit_of(item).unwrap().timestamp));
+        let commits = items.iter().map(|item| net.commit_of(item).unwrap());
+        let times = Vec::from_iter(commits.filter(|commit| !commit.is_stale).map(|commit| commit.timestamp));
         assert!(times.len() >= 3 && times.iter().all(|time| *time >= submitted));
     }
 }

@@ -78,7 +78,7 @@ impl Sequencer {
         let mut parameters = self.context.settings.consensus.clone();
         parameters.max_link_age = rules.max_link_age;
         parameters.fair_leaders = rules.fair_leaders;
-        parameters.timeless_commits = rules.timeless_commits;
+        parameters.stale_commits = rules.stale_commits;
         parameters.light_load_bytes = self.context.settings.max_unsettled.saturating_mul(LIGHT_LOAD_BYTES_PER_ITEM);
         let storage = EpochStorage::new(self.context.store.clone(), committee.epoch());
         let mut consensus =

@@ -105,3 +105,19 @@ fn a_vote_cannot_point_to_a_signature_that_was_not_sent() {
     let error = decode_sharing_signatures::<Vote>(&[&no_path[..], &earlier, &position].concat()).unwrap_err();
     assert_eq!(error.0, "a vote points to a signature that was not sent");
 }
+
+#[test]
+fn bls_votes_that_cancel_out_are_not_added_up() {
+    let validators = Validators::four(Scheme::Bls);
+    let [ours, honest] = [0, 1].map(|voter| validators.votes(voter, &statements(1)).remove(0));
+    // The same point negated, in the name of validator 1. A vote ends with its bitmap, two tags and the point.
+    let mut bytes = encode(&ours);
+    let point = bytes.len() - 96;
+    bytes[point] ^= 0x20;
+    bytes[point - 3] = 0b10;
+    let opposite: Vote = decode(&bytes).unwrap();
+
+    let votes_beside = |other| encode(&Quorum::new(vec![ours.clone(), other], &validators.committee))[0];
+
+    assert_eq!([honest, opposite].map(votes_beside), [1, 2]);
+}

@@ -166,11 +166,6 @@ fn an_ordered_certificate_left_unverified_because_its_transaction_is_held() {
 }
 
 #[test]
-fn relayed_votes_counted_in_the_next_epoch() {
-    assert_caught(in_ledger(Fault::KeepTallies), 0, &[Authorisation]);
-}
-
-#[test]
 fn an_overlay_without_a_limit() {
     assert_caught_among(in_ledger(Fault::UnboundedOverlay), (28..).step_by(64), &[Cost]);
 }

@@ -63,7 +63,7 @@ impl Executor {
     fn begin_commit(&mut self, commit: &Commit) -> CommitCursor {
         let progress = self.ledger.progress_mut();
         progress.next_commit += 1;
-        progress.time = progress.time.max(commit.timestamp.unwrap_or_default());
+        progress.time = progress.time.max(commit.timestamp);
         CommitCursor::default()
     }
 

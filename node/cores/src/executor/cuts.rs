@@ -30,7 +30,7 @@ impl Executor {
             return;
         }
         // The ledger's time is then from before the spell, and the next commit brings a fresh one.
-        let follows_idle_spell = commit.timestamp.is_none() && progress.uncut.age == 0;
+        let follows_idle_spell = commit.is_stale && progress.uncut.age == 0;
         progress.uncut.age += if commit.batches.is_empty() { EMPTY_COMMIT_AGE } else { 1 };
         let is_time = !follows_idle_spell && progress.time.since(progress.last.timestamp) >= MIN_INTERVAL;
         if is_time || progress.uncut.age >= MAX_AGE {

@@ -17,7 +17,7 @@ use crate::{
     store::schema::Ordered,
 };
 use cuttlefish_crypto::{Committee, PublicKey, Timestamp};
-use cuttlefish_protocol::{Certificate, EntryId, Quorum, Refusal, SignedTree, UnlockCertificate};
+use cuttlefish_protocol::{Certificate, EntryId, Quorum, Refusal, SignedTree, UnlockCertificate, planted};
 use std::{collections::BTreeMap, mem, sync::Arc};
 
 pub(super) struct Relaying {
@@ -53,6 +53,7 @@ impl LockManager {
     pub(super) fn handle_relayed(&mut self, ticket: Ticket, motion: Motion, now: Timestamp) {
         let id = motion.id();
         if let Some((item, _)) = self.queue.get(&id) {
+            self.relaying.declined.push(id);
             return self.accept(item.clone(), Some(Waiter { ticket, is_relayed: true }), now);
         }
         match self.vote(&motion, now) {
@@ -64,13 +65,14 @@ impl LockManager {
             Ok(vote) => {
                 self.relaying.votes.push(vote.clone());
                 self.relaying.expects_urgent |= motion.needs_consensus();
-                if !self.wait(ticket, motion, now) {
+                if !self.wait(ticket, motion, true, now) {
                     self.ballots.cast(&self.view.committee, ticket, Ballot::Vote(vote));
                 }
             }
             // The others have certified it without this validator.
             Err(refusal) if self.relaying.tally.claims_quorum(&id) => {
-                if !self.wait(ticket, motion, now) {
+                self.relaying.declined.push(id);
+                if !self.wait(ticket, motion, false, now) {
                     self.ask_executor(ticket, id, refusal);
                 }
             }
@@ -80,16 +82,16 @@ impl LockManager {
                 self.relaying.declined.push(id);
                 self.refuse(ticket, &motion, refusal);
                 if others_may_vote {
-                    self.relaying.waiting.add(motion, None, now);
+                    self.relaying.waiting.add(motion, None, false, now);
                 }
             }
         }
     }
 
     /// Says whether there was room.
-    fn wait(&mut self, ticket: Ticket, motion: Motion, now: Timestamp) -> bool {
+    fn wait(&mut self, ticket: Ticket, motion: Motion, has_vote: bool, now: Timestamp) -> bool {
         self.relaying.to_review.push(motion.id());
-        let has_room = self.relaying.waiting.add(motion, Some(ticket), now);
+        let has_room = self.relaying.waiting.add(motion, Some(ticket), has_vote, now);
         if !has_room {
             self.outbox.count(Counter::RelayFallbacks, 1);
         }
@@ -123,7 +125,7 @@ impl LockManager {
         let Relaying { tally, votes, declined, early, .. } = &mut self.relaying;
         votes.clear();
         declined.clear();
-        tally.enter(committee.clone());
+        *tally = Tally::new(committee.clone());
         for (from, (messages, _)) in mem::take(early) {
             let Some(sender) = committee.index_of(&from) else { continue };
             let current = messages.into_iter().filter(|relay| relay.epoch == committee.epoch());
@@ -136,6 +138,7 @@ impl LockManager {
     /// They are signed before the write, and wait in the outbox until after it. So where the peers' votes came first,
     /// one sync covers both the lock and the admission.
     pub(super) fn relay_step(&mut self, now: Timestamp) -> bool {
+        self.relaying.tally.forget_old(now);
         let has_votes = self.tell_peers(now);
         if mem::take(&mut self.relaying.expects_urgent) && has_votes {
             self.outbox.send(Message::Sequencer(sequencer::Input::ExpectUrgent { epoch: self.epoch() }));
@@ -162,7 +165,6 @@ impl LockManager {
             self.outbox
                 .notice(format!("validator {forger} relayed a forged vote; its votes are ignored for this epoch"));
         }
-        self.relaying.tally.forget_old(now);
         self.outbox.gauge(Gauge::RelayBytes, self.relaying.bytes() as u64);
         has_votes
     }
@@ -203,7 +205,12 @@ impl LockManager {
             Motion::Transaction(verified) => {
                 let votes = tally.quorum(id, None, verifier)?.into_iter().map(|counted| counted.vote).collect();
                 let (transaction, votes) = (verified.signed().transaction.clone(), Quorum::new(votes, committee));
-                Some(Ordered::Certificate(Arc::new(Certificate { epoch: committee.epoch(), transaction, votes })))
+                let mut certificate = Certificate { epoch: committee.epoch(), transaction, votes };
+                // Settlement takes a held certificate on trust, so it must hold whole, and not only vote by vote.
+                if !planted!(TrustRelayedVotes) {
+                    certificate = certificate.verify(committee, verifier).ok()?.into_inner();
+                }
+                Some(Ordered::Certificate(Arc::new(certificate)))
             }
             Motion::Unlock(unlock) if unlock.request.epoch == committee.epoch() => {
                 let votes = tally.quorum(id, Some(&unlock.request), verifier)?;
@@ -234,7 +241,7 @@ impl LockManager {
             && let Some(held) = waiting.remove(id)
         {
             self.fall_back(&held, now);
-            self.relaying.waiting.add(held.motion, None, now);
+            self.relaying.waiting.add(held.motion, None, false, now);
         }
     }
 

@@ -4,8 +4,8 @@
 //! on what no client has sent here cost no check.
 
 use crate::{MAX_RELAYED_LIST_BYTES, Relay, RelayedVote};
-use cuttlefish_crypto::{Committee, Signers, Timestamp, ValidatorIndex, Verifier};
-use cuttlefish_protocol::{EntryId, SignedTree, UnlockRequest, UnlockVote, planted};
+use cuttlefish_crypto::{Committee, Signers, Timestamp, ValidatorIndex, Verifier, encoding::encoded_len};
+use cuttlefish_protocol::{EntryId, SignedTree, UnlockRequest, UnlockVote};
 use std::{
     cmp::Reverse,
     collections::{HashMap, VecDeque, hash_map::Entry},
@@ -62,21 +62,15 @@ struct Word {
 
 pub(super) fn size_of_relay(relay: &Relay) -> usize {
     let words = 1 + relay.votes.len() + relay.declined.len();
-    words * BYTES_PER_WORD + relay.votes.iter().map(RelayedVote::list_bytes).sum::<usize>()
+    words * BYTES_PER_WORD
+        + encoded_len(&relay.signature)
+        + relay.votes.iter().map(RelayedVote::list_bytes).sum::<usize>()
 }
 
 impl Tally {
     pub fn new(committee: Committee) -> Self {
         let senders = committee.indices().map(|_| Sender::default()).collect();
         Self { committee, senders, counts: HashMap::new(), forgers: Signers::default() }
-    }
-
-    pub fn enter(&mut self, committee: Committee) {
-        if planted!(KeepTallies) && committee.size() == self.committee.size() {
-            self.committee = committee;
-        } else {
-            *self = Self::new(committee);
-        }
     }
 
     pub fn bytes(&self) -> usize {

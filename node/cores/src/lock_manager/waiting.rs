@@ -47,7 +47,7 @@ impl Waiting {
     }
 
     /// Says whether there was room.
-    pub fn add(&mut self, motion: Motion, ticket: Option<Ticket>, now: Timestamp) -> bool {
+    pub fn add(&mut self, motion: Motion, ticket: Option<Ticket>, has_vote: bool, now: Timestamp) -> bool {
         let (id, bytes) = (motion.id(), size_of_motion(&motion));
         if self.bytes + bytes > if ticket.is_some() { MAX_BYTES } else { MAX_BYTES_WITH_REFUSED } {
             return false;
@@ -59,7 +59,11 @@ impl Waiting {
                 place.insert(Held { motion, tickets: Vec::from_iter(ticket), deadline, is_split: false, bytes });
             }
             Entry::Occupied(held) if ticket.is_none() || held.get().tickets.len() >= MAX_TICKETS => return false,
-            // The earlier witness may be one that was refused.
+            // All its requests are answered by one witness, so one that was refused never replaces another.
+            Entry::Occupied(held) if !has_vote => {
+                held.into_mut().tickets.extend(ticket);
+                return true;
+            }
             Entry::Occupied(held) => {
                 let held = held.into_mut();
                 self.bytes -= held.bytes;

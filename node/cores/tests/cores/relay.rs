@@ -304,3 +304,29 @@ fn a_peers_flood_pushes_out_only_its_own_votes() {
 
     net.assert_certified(ticket, &signed);
 }
+
+#[test]
+fn a_validator_that_has_the_certificate_already_does_not_leave_its_peers_to_the_deadline() {
+    let (mut net, signed) = with_a_payment();
+    let certificate = net.certify([B, C, Z], &signed);
+    net.deliver_to(A, &certificate).unwrap();
+
+    let [_, ticket, _] = net.send_relayed(HONEST, &signed);
+    net.deliver_relays();
+    net.pass(DEADLINE / 4);
+
+    assert!(matches!(net.reply(ticket), Some(Response::Vote { .. })));
+}
+
+#[test]
+fn a_retry_on_an_idle_network_is_relayed_once_the_first_is_forgotten() {
+    let (mut net, signed) = with_a_payment();
+    net.send_relayed(HONEST, &signed);
+    net.relays.clear();
+    net.pass(3 * DEADLINE);
+
+    let tickets = net.send_relayed(HONEST, &signed);
+    net.deliver_relays();
+
+    tickets.into_iter().for_each(|ticket| _ = net.assert_certified(ticket, &signed));
+}
