@@ -53,7 +53,8 @@ fn a_payment_is_one_request_to_each_and_gives_a_certificate_whatever_one_validat
 
         let done = net.execute(&payment).unwrap();
 
-        assert_eq!((net.took.as_millis(), done.path, net.logs[A].len()), (2, Path::Fast, 1), "vice {vice}");
+        let sent = [net.count(A, is_relayed), net.count(A, is_transaction), net.count(A, is_certificate)];
+        assert_eq!((net.took.as_millis(), done.path, sent), (2, Path::Fast, [1, 0, 0]), "vice {vice}");
         done.certificate.unwrap().verify(&net.models[A].committee, &Verifier::ideal()).unwrap();
     }
 }

@@ -177,6 +177,7 @@ impl LockManager {
         let Some(me) = committee.index_of(&signer.key()) else { return false };
         // Asking again makes no more traffic.
         votes.retain(|vote| !tally.has_voted(me, &vote.id()));
+        declined.retain(|id| !tally.has_voted(me, id));
         // What one validator submits together is then close together in the tree, and its paths share the most.
         votes.sort_by_cached_key(|vote| (first_submitter(&vote.id(), committee), vote.id()));
         votes.dedup_by_key(|vote| vote.id());
