@@ -7,7 +7,7 @@ from commands import BINARY, run, works
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    parser.addoption("--swarm", action="store_true", help="make this engine a one-node swarm, and leave it afterwards")
+    parser.addoption("--swarm", action="store_true", help="run the stack on four engines in namespaces; needs root")
 
 
 def pytest_configure() -> None:
