@@ -1,20 +1,43 @@
 """Writes dashboards/*.json. Edit this file, and run it with the packages of docker/tests/requirements.txt."""
 
 import json
+import re
 from pathlib import Path
 
+import events
+import incidents
 from grafana_foundation_sdk.builders import dashboard
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models.dashboard import DashboardCursorSync, DashboardLinkType
-from panels import Panel, agreed, each, figure, graph, quantile, rate, spread, total
+from panels import Panel, agreed, each, figure, graph, mean, note, quantile, rate, spread, tile, total
 
 FOLDER = Path(__file__).parent / "dashboards"
+MANUAL = Path(__file__).parents[1] / "docs/incidents.md"
 LATENCY = "request_duration_seconds"
+WINDOW = "$__rate_interval"
+# A validator reports 0 while it opens its store, and one such point would flatten the graph.
+CERTIFIED = "cuttlefish_certified_checkpoint > 0"
+# With relay a payment is one request, and without it a transaction and then a certificate.
+PAYMENT = 'kind=~"transaction|certificate",path="fast"'
+SECONDS = total(f"{LATENCY}_sum{{{PAYMENT}}}", "instance")
+PAYMENTS = total(f'{LATENCY}_count{{kind="transaction",path="fast"}}', "instance")
+IN_VALIDATOR = f"quantile(0.5, {SECONDS} / ({PAYMENTS} > 0))"
+CHECK, LOCK, EXECUTE = (mean("actor_step_seconds", f'actor="{one}"') for one in ("ingress", "lock_manager", "executor"))
+TRANSFER = mean("bench_latency_seconds", 'workload="transfer"')
+LOCATED = "(cuttlefish_peer_round_trip_seconds > 0) * on (instance) group_left (region) cuttlefish_region_info"
+BY_REGION = (
+    f'label_replace(label_replace(quantile by (region, peer_region) (0.5, {LOCATED}), "region", "any", "region", ""),'
+    ' "peer_region", "any", "peer_region", "")'
+)
+
+
+def stay(waiting: str, leaving: str) -> str:
+    """The mean time in a queue is its mean length over the rate at which it is left."""
+    return f"quantile(0.5, avg_over_time(cuttlefish_{waiting}[{WINDOW}]) / ({rate(leaving)} > 0))"
+
 
 # fmt: off
 OVERVIEW = [
-    figure("Alerts firing", "Prometheus's alerts that are firing now.", "none",
-           'count(ALERTS{alertstate="firing"}) or vector(0)', bad_from=1),
     figure("Validators up", "Validators that answer Prometheus.", "none", 'sum(up{job="validator"})'),
     figure("Transactions", "Transactions that settle each second.", "ops", agreed("settled_transactions_total")),
     figure("Epoch", "The highest epoch of any validator.", "none", "max(cuttlefish_epoch)"),
@@ -24,8 +47,19 @@ OVERVIEW = [
         "fast path": agreed("fast_executions_total"),
         "consensus order": agreed("ordered_executions_total"),
         "settled": agreed("settled_transactions_total")}),
+    graph("A payment's time to finality", "The mean of each stage. The first three are one step of each thread that it "
+          "passes. The last shows while a load generator sends transfers.", "s", {
+        "check signatures": CHECK,
+        "lock and admit, with syncs": f"2 * {LOCK}",
+        "execute": EXECUTE,
+        "queues and peers' votes": f"clamp_min({IN_VALIDATOR} - {CHECK} - 2 * {LOCK} - {EXECUTE}, 0)",
+        "network and client": f"clamp_min({TRANSFER} - {IN_VALIDATOR}, 0)"}, stacked=True),
+    graph("From finality to a checkpoint", "The mean of each later stage, estimated from queues under steady load.", "s", {
+        "order and settle": stay("overlay_transactions", "fast_executions_total"),
+        "wait for the next checkpoint": f"0.5 / quantile(0.5, {rate('built_checkpoint')} > 0)",
+        "certify it": stay("checkpoint_lag", "certified_checkpoint")}, stacked=True),
     graph("Median time in a validator", "From a request's arrival to its response; the network is not included.", "s",
-          {"{{kind}}, {{path}}": quantile(0.5, LATENCY, "kind, path", 'path!="none"')}),
+          {"{{kind}}, {{path}}": quantile(0.5, LATENCY, "kind, path", 'path!="none"')}, logarithmic=True),
     graph("Unlocks", "FastUnlocks that settled, by outcome.", "ops", {"{{outcome}}": agreed("unlocks_total", "outcome")}),
     graph("Requests", "Requests that all validators together receive.", "reqps",
           {"{{kind}}": total("requests_total", "kind")}),
@@ -33,26 +67,35 @@ OVERVIEW = [
           {"{{cause}}": total("refusals_total", "cause") + " and sum by (cause) (cuttlefish_refusals_total) > 0"
            f' or label_replace({total("refusals_total")}, "cause", "all", "", "")'}),
     graph("Checkpoints", "Each validator's newest certified checkpoint; a flat line among rising ones is stuck.", "none",
-          each("cuttlefish_certified_checkpoint"), from_zero=False),
+          each(CERTIFIED), from_zero=False),
+    graph("Checkpoints behind", "How far each validator trails the one that is furthest ahead.", "short",
+          each(f"scalar(max({CERTIFIED})) - ({CERTIFIED})")),
 ]
 
 FAST_PATH = [
-    graph("Time to vote", "From a transaction's arrival to the vote, with the signature check and the sync.", "s",
-          spread(LATENCY, 'kind="transaction"')),
-    graph("Time to execute", "From a certificate's arrival to its signed effects, without consensus.", "s",
-          spread(LATENCY, 'kind="certificate",path="fast"')),
+    graph("Time to answer a transaction", "From its arrival to its signed effects; without relay, to the vote or from the "
+          "certificate.", "s", spread(LATENCY, PAYMENT), logarithmic=True),
+    graph("Relay", "Quorums that a validator made of its peers' votes, and requests that it left to the client for lack "
+          "of one.", "ops", {"quorums": agreed("relayed_quorums_total"), "fallbacks": agreed("relay_fallbacks_total")}),
+    graph("Bundles", "The mean number of transactions in a client's bundle, and of votes in a message to peers.", "short", {
+        "transactions in a bundle": mean("bundle_transactions", ""),
+        "votes in a message": f"{total('relayed_votes_total')} / ({total('relay_messages_total')} > 0)"}),
+    graph("Relay memory", "Relayed votes that each validator remembers, and the requests that wait for them.", "bytes",
+          each("cuttlefish_relay_bytes")),
     graph("Fast executions", "Certificates that each validator runs before they are ordered.", "ops",
           each(rate("fast_executions_total"))),
     graph("Locks", "Object versions locked, and locks taken over from a dead transaction.", "ops",
           {"locked": agreed("locks_total"), "taken over": agreed("void_locks_total")}),
     graph("Conflicts", "Transactions that each validator refuses because a rival holds a lock.", "ops",
           each(rate("conflicts_total"))),
+    graph("Contested objects", "Those refusals, by the object of each validator's latest. `cuttlefish object ID` shows the "
+          "owner and the rivals.", "ops",
+          {"{{object}}": f"sum by (object) (({rate('conflicts_total')} > 0) * on (instance) group_left (object) "
+           "cuttlefish_last_conflict_info)"}),
     graph("Not settled yet", "Fast executions that consensus has still to confirm.", "short",
           each("cuttlefish_overlay_transactions")),
-    graph("Time to vote on an unlock", "From an unlock request's arrival to the vote.", "s",
-          spread(LATENCY, 'kind="unlock"')),
-    graph("Time to settle an unlock", "From an unlock certificate's arrival, through consensus, to its receipt.", "s",
-          spread(LATENCY, 'kind="unlock_certificate"')),
+    graph("Time to settle an unlock", "From its arrival, through consensus, to its receipt.", "s",
+          spread(LATENCY, 'kind=~"unlock|unlock_certificate",path="consensus"'), logarithmic=True),
     graph("Unlocks", "Released by a no-op, replaced by the owner's transaction, or executed by another.", "ops",
           {"{{outcome}}": agreed("unlocks_total", "outcome")}),
     graph("Flags", "Object versions that unlock votes take off the fast path.", "ops", each(rate("flags_total"))),
@@ -64,11 +107,15 @@ FAST_PATH = [
 
 CONSENSUS = [
     graph("Round", "Each validator's round. It starts again in each epoch, and rests while idle.", "none",
-          each("cuttlefish_round"), from_zero=False),
+          each("cuttlefish_round > 0"), from_zero=False),
     graph("Commits", "Anchors committed, and anchors whose leader was skipped.", "ops",
           {"committed": agreed("commits_total"), "skipped": agreed("skipped_leaders_total")}),
+    graph("Turns led", "The anchors that each validator led, as a share of those that its stake is due. One that is late "
+          "or silent is passed over.", "percentunit", each(incidents.turns_taken(WINDOW))),
+    graph("Turns skipped", "Rounds whose leader's anchor was never committed. That leader then sits out.", "ops",
+          each(incidents.turns("skipped", WINDOW))),
     graph("Time through consensus", "From arrival to settlement, for certificates and unlocks that wait for it.", "s",
-          spread(LATENCY, 'path="consensus"')),
+          spread(LATENCY, 'path="consensus"'), logarithmic=True),
     graph("Submissions", "Items that each validator hands to consensus; one should do so for each item.", "ops",
           each(rate("submissions_total"))),
     graph("Unsettled items", "Certificates and unlocks that each validator holds.", "short",
@@ -82,11 +129,21 @@ CONSENSUS = [
           each("cuttlefish_checkpoint_lag")),
     graph("Signs of a faulty validator", "What peers sent that did not verify; honest ones send none.", "ops", {
         "consensus messages": total("rejected_consensus_messages_total"),
+        "relayed votes": total("relay_forgers_total"),
         "ordered items": total("invalid_items_total"),
         "catch-up answers": total("bad_sync_answers_total")}),
 ]
 
 VALIDATORS = [
+    graph("Uptime", "The time since each validator started; zero while it does not answer.", "s",
+          each('max by (instance) (time() - cuttlefish_process_start_time_seconds{job="validator"} or up{job="validator"})')),
+    graph("Time to answer", "The round trip to each validator, as its median peer measures it, and its own mean time to "
+          "answer a transaction.", "s",
+          {"{{instance}} round trip": incidents.ROUND_TRIP, "{{instance}} answer": incidents.answer_time(WINDOW)}),
+    graph("Broken links", "Each pair of running validators of which the first cannot reach the second.", "none",
+          {"{{instance}} to {{to}}": incidents.BROKEN_LINKS}, stacked=True),
+    graph("Round trips by region", "The median over the links from one region to another. With no regions, over all links.",
+          "s", {"{{region}} to {{peer_region}}": BY_REGION}),
     graph("Signing", "1 while a validator takes part in its epoch, 0 while it only follows.", "none",
           each("cuttlefish_signing")),
     graph("Peers connected", "Links to other validators that are up.", "none", each("cuttlefish_peers_connected")),
@@ -101,7 +158,7 @@ VALIDATORS = [
     graph("Busy actors", "The share of time that each actor is in a step, at its busiest validator.", "percentunit",
           {"{{actor}}": f"max by (actor) ({rate('actor_step_seconds_sum')})"}),
     graph("Step time, p99", "How long one step of each actor takes.", "s",
-          {"{{actor}}": quantile(0.99, "actor_step_seconds", "actor")}),
+          {"{{actor}}": quantile(0.99, "actor_step_seconds", "actor")}, logarithmic=True),
     graph("Disk sync, p99", "How long a step waits for the disk before it may sign.", "s",
           each(quantile(0.99, "actor_sync_seconds", "instance"))),
     graph("Admission", "What unanswered requests are charged, in each lane at its fullest validator.", "bytes",
@@ -133,25 +190,52 @@ LOAD = [
         "finalised": total("bench_finalized_total"),
         "checkpointed": agreed("bench_checkpointed_total")}),
     graph("Latency", "From the intended send time to finality, over all workloads.", "s",
-          spread("bench_latency_seconds")),
+          spread("bench_latency_seconds"), logarithmic=True),
     graph("Median latency by workload", "Payments and swaps take the fast path; unlocks and counters need consensus.", "s",
           {"{{workload}}": quantile(0.5, "bench_latency_seconds", "workload")}),
     graph("Failures", "Operations that failed, by cause, and operations dropped for want of an idle account.", "ops",
           {"{{cause}}": total("bench_errors_total", "cause"), "unsent": total("bench_unsent_total")}),
     graph("Outstanding", "Operations in flight, and operations that wait for an idle account.", "short",
-          {"in flight": "sum(cuttlefish_bench_in_flight)", "waiting": "sum(cuttlefish_bench_backlog)"}),
+          {"in flight": f"sum(avg_over_time(cuttlefish_bench_in_flight[{WINDOW}]))",
+           "waiting": f"sum(avg_over_time(cuttlefish_bench_backlog[{WINDOW}]))"}),
     graph("Send lag, p99", "How late each generator sends; if this is large, it is the bottleneck.", "s",
           each(quantile(0.99, "bench_send_lag_seconds", "instance"))),
 ]
 # fmt: on
 
-DASHBOARDS = {
-    "overview": ("Overview", OVERVIEW),
+
+def advice() -> list[Panel]:
+    """The manual's entries. Its links would lead nowhere in Grafana, so they name their pages instead."""
+    text = re.sub(r"\[([^]]*)\]\((\w[\w-]*\.md)[^)]*\)", r"\1 (`docs/\2`)", MANUAL.read_text())
+    text = re.sub(r"\[([^]]*)\]\(#[^)]*\)", r"\1", text)
+    return [note(*entry.strip().split("\n\n", 1)) for entry in text.split("\n## ")[1:]]
+
+
+DETAILS = {
     "fast-path": ("Fast path and FastUnlock", FAST_PATH),
     "consensus": ("Consensus", CONSENSUS),
     "validators": ("Validator health", VALIDATORS),
     "load": ("Load test", LOAD),
+    "incidents": ("What to do", advice()),
 }
+
+
+def url(name: str, title: str) -> str:
+    number = [panel.build().title for panel in DETAILS[name][1]].index(title) + 1
+    return f"/d/cuttlefish-{name}?viewPanel={number}&${{__url_time_range}}"
+
+
+def incident_tile(incident: incidents.Incident) -> Panel:
+    links = {title: url(name, title) for name, title in incident.why} | {"What to do": url("incidents", incident.title)}
+    return tile(incident.title, incident.description, incidents.places(incident.expression, incident.label), links)
+
+
+def alerts_tile() -> Panel:
+    firing = incidents.places('ALERTS{alertstate="firing"}', "alertname")
+    return tile("Alerts", "Prometheus's alerts that are firing.", firing, {"What to do": "/d/cuttlefish-incidents"})
+
+
+DASHBOARDS = {"overview": ("Overview", [*map(incident_tile, incidents.INCIDENTS), alerts_tile(), *OVERVIEW]), **DETAILS}
 
 
 def render(name: str, title: str, panels: list[Panel]) -> str:
@@ -165,10 +249,12 @@ def render(name: str, title: str, panels: list[Panel]) -> str:
         .time("now-15m", "now")
         .tooltip(DashboardCursorSync.CROSSHAIR)
         .link(others.keep_time(True))
+        .annotations([*events.queries()])
     )
     for number, panel in enumerate(panels, start=1):
         board.with_panel(panel.id(number))
     document = json.loads(JSONEncoder().encode(board.build()))
+    events.add_titles(document)
     # A line for each panel keeps the files short, and a change to one panel a one-line difference.
     lines = ",\n".join(f"  {json.dumps(panel)}" for panel in document.pop("panels"))
     return f'{json.dumps(document)[:-1]}, "panels": [\n{lines}\n]}}\n'

@@ -1,16 +1,20 @@
-"""The two kinds of panel that the dashboards use, and the pieces of their queries."""
+"""The kinds of panel that the dashboards use, and the pieces of their queries."""
 
-from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, text, timeseries
 from grafana_foundation_sdk.models.common import (
     BigValueColorMode,
+    BigValueGraphMode,
+    BigValueTextMode,
     LegendDisplayMode,
     LegendPlacement,
+    ScaleDistribution,
+    StackingMode,
     TooltipDisplayMode,
     VisibilityMode,
 )
-from grafana_foundation_sdk.models.dashboard import DataSourceRef, Threshold, ThresholdsMode
+from grafana_foundation_sdk.models.dashboard import DashboardLinkType, DataSourceRef, Threshold, ThresholdsMode
 
-Panel = stat.Panel | timeseries.Panel
+Panel = stat.Panel | text.Panel | timeseries.Panel
 PROMETHEUS = DataSourceRef(type_val="prometheus", uid="prometheus")
 
 
@@ -32,6 +36,12 @@ def quantile(share: float, histogram: str, by: str = "", where: str = "") -> str
     """Quantiles cannot be averaged, so the buckets are summed first."""
     labels = ", ".join(filter(None, ["le", by]))
     return f"histogram_quantile({share}, {total(f'{histogram}_bucket{{{where}}}', labels)})"
+
+
+def mean(histogram: str, where: str) -> str:
+    """At the median process. Unlike quantiles, the means of successive stages add up."""
+    seconds, count = (rate(f"{histogram}_{part}{{{where}}}") for part in ("sum", "count"))
+    return f"quantile(0.5, {seconds} / ({count} > 0))"
 
 
 def spread(histogram: str, where: str = "") -> dict[str, str]:
@@ -65,8 +75,47 @@ def figure(title: str, description: str, unit: str, expression: str, *, bad_from
     )
 
 
-def graph(title: str, description: str, unit: str, lines: dict[str, str], *, from_zero: bool = True) -> Panel:
-    """`lines` maps each legend to its query. Numbers that only rise need an axis that fits them, not `from_zero`."""
+def tile(title: str, description: str, expression: str, links: dict[str, str]) -> Panel:
+    """Shows the label `where` of each series, on red if its value is 1. `links` maps titles to URLs."""
+    steps = [Threshold(color="green"), Threshold(value=1, color="red")]
+    built = [dashboard.DashboardLink(name).type(DashboardLinkType.LINK).url(url) for name, url in links.items()]
+    return (
+        stat.Panel()
+        .title(title)
+        .description(description)
+        .unit("none")
+        .datasource(PROMETHEUS)
+        .span(4)
+        .height(4)
+        .color_mode(BigValueColorMode.BACKGROUND)
+        .graph_mode(BigValueGraphMode.NONE)
+        .text_mode(BigValueTextMode.NAME)
+        .thresholds(dashboard.ThresholdsConfig().mode(ThresholdsMode.ABSOLUTE).steps(steps))
+        .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
+        .links([*built])
+        .data_links([*built])
+        .with_target(query(0, expression).legend_format("{{where}}").instant())
+    )
+
+
+def note(title: str, markdown: str) -> Panel:
+    return text.Panel().title(title).content(markdown).span(8).height(8)
+
+
+def graph(
+    title: str,
+    description: str,
+    unit: str,
+    lines: dict[str, str],
+    *,
+    from_zero: bool = True,
+    stacked: bool = False,
+    logarithmic: bool = False,
+) -> Panel:
+    """`lines` maps each legend to its query. Numbers that only rise need an axis that fits them, not `from_zero`.
+
+    Times need a `logarithmic` axis where one slow moment would otherwise flatten the median.
+    """
     legend = common.VizLegendOptions().show_legend(True).display_mode(LegendDisplayMode.LIST)
     panel = (
         timeseries.Panel()
@@ -81,8 +130,15 @@ def graph(title: str, description: str, unit: str, lines: dict[str, str], *, fro
         .legend(legend.placement(LegendPlacement.BOTTOM))
         .tooltip(common.VizTooltipOptions().mode(TooltipDisplayMode.MULTI))
     )
-    if from_zero:
+    if logarithmic:
+        panel.scale_distribution(common.ScaleDistributionConfig().type(ScaleDistribution.LOG).log(10))
+    elif from_zero:
         panel.min(0)
+        if unit not in ("s", "percentunit"):
+            # So that a line of zeros gets a scale, and a single event does not look like a flood.
+            panel.axis_soft_max(1)
+    if stacked:
+        panel.stacking(common.StackingConfig().mode(StackingMode.NORMAL)).fill_opacity(60)
     for position, (name, expression) in enumerate(lines.items()):
         panel.with_target(query(position, expression).legend_format(name).range())
     return panel

@@ -30,7 +30,9 @@ tests:
         eval_time: 90s
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: "Work is waiting, and no checkpoint has been certified for a minute."}
+            exp_annotations:
+              summary: "Work is waiting, and no checkpoint has been certified for a minute."
+              manual: docs/incidents.md#networkstalled
       - {alertname: NetworkStalled, eval_time: 150s, exp_alerts: []}
 
   - name: four of six is no quorum
@@ -44,7 +46,9 @@ tests:
         eval_time: 2m
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: No validator reaches more than two thirds of the committee.}
+            exp_annotations:
+              summary: No validator reaches more than two thirds of the committee.
+              manual: docs/incidents.md#noquorum
 
   - name: a dead validator is named, and one that restarts is not
     interval: 5s
@@ -56,7 +60,9 @@ tests:
         eval_time: 1m
         exp_alerts:
           - exp_labels: {severity: warning, job: validator, instance: b}
-            exp_annotations: {summary: b does not answer.}
+            exp_annotations:
+              summary: b does not answer.
+              manual: docs/incidents.md#validatordown
 
   - name: a lagging validator is named
     interval: 5s
@@ -68,7 +74,9 @@ tests:
         eval_time: 2m
         exp_alerts:
           - exp_labels: {severity: warning, instance: b}
-            exp_annotations: {summary: b is more than 30 s behind the others.}
+            exp_annotations:
+              summary: b is more than 30 s behind the others.
+              manual: docs/incidents.md#validatorlagging
 
   - name: a fault seen once is remembered after the validator has gone
     interval: 5s
@@ -81,14 +89,20 @@ tests:
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: critical, instance: a, cause: checkpoint_mismatch}
-            exp_annotations: {summary: a stopped because its state differs from a certified checkpoint.}
+            exp_annotations:
+              summary: a stopped because its state differs from a certified checkpoint.
+              manual: docs/incidents.md#checkpointmismatch
       - alertname: BrokenInvariant
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: critical, instance: b, cause: broken_invariant}
-            exp_annotations: {summary: b stopped on a state that should be impossible. Its log says which.}
+            exp_annotations:
+              summary: b stopped on a state that should be impossible. Its log says which.
+              manual: docs/incidents.md#brokeninvariant
       - alertname: UnknownRules
         eval_time: 2m
         exp_alerts:
           - exp_labels: {severity: critical, instance: c, cause: unknown_rules}
-            exp_annotations: {summary: c stopped because the chain runs rules that its program does not know.}
+            exp_annotations:
+              summary: c stopped because the chain runs rules that its program does not know.
+              manual: docs/incidents.md#unknownrules

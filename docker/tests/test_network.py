@@ -7,9 +7,11 @@ from collections.abc import Iterator
 
 import pytest
 from commands import ROOT, Failed, compose_program, eventually, inspect, logs, run
+from dashboards import panel, queries
 from deployment import SERVICES, VALIDATORS, Network
 
 FUNDED = 8 * 10**12
+ONLY_IN_INCIDENTS = [*queries(panel("validators", "Broken links")), *queries(panel("fast-path", "Contested objects"))]
 
 
 @pytest.fixture(scope="module")
@@ -75,8 +77,10 @@ def test_the_host_uses_the_network_after_one_command(net: Network) -> None:
 
 def test_every_panel_has_data_and_no_alert_fires(net: Network) -> None:
     boards = [json.loads(path.read_text()) for path in (ROOT / "grafana/dashboards").glob("*.json")]
-    panels = [panel for board in boards for panel in board["panels"]]
-    waiting = {target["expr"]: panel["title"] for panel in panels for target in panel["targets"]}
+    panels = [one for board in boards for one in board["panels"]]
+    waiting = {query: one["title"] for one in panels for query in queries(one)}
+    # These are empty on a healthy network, and test_incidents.py fills them.
+    waiting = {query: title for query, title in waiting.items() if query not in ONLY_IN_INCIDENTS}
     assert len(waiting) > 50
 
     def has_data(expression: str) -> bool:
