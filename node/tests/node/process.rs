@@ -106,8 +106,8 @@ fn the_manual_lists_exactly_the_metrics_and_each_is_there_from_the_start() {
     let served: BTreeSet<_> = served.map(|name| name.strip_prefix("cuttlefish_").unwrap()).collect();
     let manual = include_str!("../../../docs/metrics.md").split("\n## Gateway").next().unwrap();
     let listed = manual.lines().filter_map(|line| line.strip_prefix("| `")?.split(['`', '{']).next());
-    // This committee has one member, so what is labelled by peer has no series.
-    let listed = listed.filter(|name| !manual.contains(&format!("`{name}{{peer")));
+    // This committee has one member, so there is no link to report.
+    let listed = listed.filter(|name| *name != "peer_connected");
     assert_eq!(served, listed.collect());
     assert_mentions(&page, "cuttlefish_unlocks_total{outcome=\"replaced\"} 0\n");
     assert_mentions(&page, "cuttlefish_refusals_total{cause=\"busy\"} 0\n");
