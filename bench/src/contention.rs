@@ -3,7 +3,7 @@
 use crate::{
     BenchError, Build, Generator, Latency, Machine, Partial, Plan, Rates, Run, Strategy, Workload,
     report::{
-        plots::{self, Chart, Series},
+        plots::{self, Chart, Dot, Series},
         settings_of,
         text::figure,
     },
@@ -141,16 +141,20 @@ impl Generator {
 impl Experiment {
     /// Mean latency and goodput against conflicts, side by side. A median would hide the collisions until half collide.
     pub fn to_svg(&self) -> Result<String, BenchError> {
-        let chart = |title, y_label, logarithmic, value: fn(&Trial) -> f64| {
+        let chart = |title, y_label, dot: fn(&Trial) -> Dot| {
             let series = STRATEGIES.map(|(strategy, label)| {
                 let trials = self.trials.iter().filter(|trial| trial.strategy == strategy && !trial.cut_short);
-                Series::new(label, trials.map(|trial| (100.0 * trial.conflicts, value(trial))))
+                Series::new(label, trials.map(dot))
             });
-            Chart { title, x_label: "operations that collide (%)", y_label, logarithmic, series: series.into() }
+            Chart::new(title, "operations that collide (%)", y_label, series.into())
+        };
+        let latency = |trial: &Trial| Dot {
+            in_doubt: !trial.lower_bounds.is_empty(),
+            ..Dot::at(100.0 * trial.conflicts, trial.latency_ms.mean)
         };
         plots::draw(&[
-            chart("Mean latency", "ms", true, |trial| trial.latency_ms.mean),
-            chart("Goodput", "operations a second", false, |trial| trial.finalized_per_s),
+            chart("Mean latency", "ms", latency).logarithmic(),
+            chart("Goodput", "operations a second", |trial| Dot::at(100.0 * trial.conflicts, trial.finalized_per_s)),
         ])
     }
 }

@@ -56,6 +56,8 @@ pub struct Generator {
     pub(crate) stop: Stopper,
     /// The number of the ledger's rules at the first run.
     pub(crate) rules: Option<u32>,
+    /// The regions and the rules for links, as they were at the start.
+    first_geography: String,
     /// How many operations have been sent, over all runs.
     pub(crate) sent: u64,
     pub(crate) treasury: Treasury,
@@ -70,6 +72,7 @@ impl Generator {
         Ok(Self {
             name: rand::random(),
             observer: Client::connect(client.config().clone())?.with_timeout(client.timeout()),
+            first_geography: geography_of(&client),
             client,
             metrics: Metrics::new(&settings.mix),
             settings,
@@ -160,6 +163,11 @@ impl Generator {
         self.settings.patience + if waits { self.client.genesis().epoch_duration() } else { Duration::ZERO }
     }
 
+    pub(crate) fn geography(&self) -> String {
+        let (first, now) = (&self.first_geography, geography_of(&self.client));
+        if *first == now { now } else { format!("{first}, and later {now}") }
+    }
+
     /// Fails before any money is taken if the network does not answer.
     async fn prepare(&mut self) -> Result<(), BenchError> {
         if self.treasury.has_drawn() {
@@ -186,12 +194,12 @@ impl Generator {
     }
 
     fn surveyor(&self) -> Client {
-        self.observer.with_timeout(SURVEY_PATIENCE + 10 * self.client.config().delay)
+        self.observer.with_timeout(SURVEY_PATIENCE + 10 * self.client.config().longest_delay())
     }
 
     async fn provide_lanes(&mut self, rate: f64, duration: Duration) -> Result<(), BenchError> {
         // The slowest workloads take about twenty one-way delays.
-        let latency = Duration::from_secs(1) + 20 * self.client.config().delay;
+        let latency = Duration::from_secs(1) + 20 * self.client.config().longest_delay();
         let in_flight = (rate * latency.as_secs_f64()).min(MAX_DEFAULT_LANES as f64);
         for (workload, share) in self.settings.mix.shares() {
             let wanted = match self.settings.lanes {
@@ -237,4 +245,8 @@ impl Generator {
     pub(crate) fn note(&self, note: String) {
         self.tell(Progress::Note(note));
     }
+}
+
+fn geography_of(client: &Client) -> String {
+    client.config().geography().map_or_else(|_| "unknown".into(), |geography| geography.summary())
 }

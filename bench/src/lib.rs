@@ -19,6 +19,7 @@ mod blueprint;
 pub mod consensus;
 mod contention;
 mod error;
+pub mod experiment;
 mod generator;
 mod jobs;
 mod lane;

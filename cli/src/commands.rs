@@ -1,7 +1,7 @@
 //! The command tree.
 
 use crate::{
-    audit, bench, consensus_bench, context::Context, contract, demo, faucet, gateway, genesis, help, node,
+    audit, bench, consensus_bench, context::Context, contract, demo, experiment, faucet, gateway, genesis, help, node,
     output::Report, reference, simulate, testnet, wallet,
 };
 use anyhow::Result;
@@ -32,6 +32,7 @@ pub enum Command {
     Audit(audit::Command),
     Bench(Box<bench::Command>),
     BenchConsensus(consensus_bench::Command),
+    Experiment(experiment::Command),
     Simulate(simulate::Command),
     Genesis(genesis::Command),
     /// Run a validator
@@ -55,6 +56,7 @@ impl Command {
             Self::Audit(command) => block_on(context, command.run(context)),
             Self::Bench(command) => command.run(context),
             Self::BenchConsensus(command) => block_on(context, crate::interrupt::interruptible(command.run(context))),
+            Self::Experiment(command) => command.run(context),
             Self::Simulate(command) => command.run(context),
             Self::Genesis(command) => command.run(context),
             Self::Node(command) => command.run(),

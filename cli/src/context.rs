@@ -56,6 +56,10 @@ impl Context {
         Self { dir: dir.into(), wallet: None, region: None, ..self.with_own_clients() }
     }
 
+    pub fn in_region(&self, region: Option<String>) -> Self {
+        Self { region, ..self.clone() }
+    }
+
     pub fn with_wallet(&self, folder: PathBuf) -> Self {
         Self { wallet: Some(folder), ..self.clone() }
     }

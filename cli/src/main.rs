@@ -9,6 +9,7 @@ mod context;
 mod contract;
 mod demo;
 mod error;
+mod experiment;
 mod faucet;
 mod files;
 mod gateway;

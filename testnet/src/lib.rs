@@ -27,6 +27,7 @@ mod ports;
 mod process;
 mod program;
 mod prometheus;
+mod rehearsal;
 mod settings;
 mod snapshots;
 mod status;

@@ -1,7 +1,7 @@
 //! A network on this machine, with each validator in a process of its own.
 
 use crate::{
-    attendance,
+    Misbehaviour, attendance,
     context::{Context, GENESIS_FILE, Options, WALLET_FOLDER},
     error::{Error, Result, failed, failure, usage},
     files::{self, shown},
@@ -151,6 +151,17 @@ impl Testnet {
         })?;
         let awaited = format!("validator {index} to start");
         self.context.bounded(awaited, await_health(&validator, |_| true)).await.map(drop)
+    }
+
+    /// Restarts one validator with another behaviour, and leaves the others as they are.
+    #[doc(hidden)]
+    pub async fn restart_as(&self, chosen: &Misbehaviour) -> Result<()> {
+        self.lock().and_then(|_lock| {
+            let mut validator = self.validator(chosen.index)?;
+            validator.process.kill()?;
+            validator.reconfigure(|config| config.testing.byzantine = chosen.behaviour)
+        })?;
+        self.start(chosen.index).await
     }
 
     /// SIGSTOP.

@@ -69,6 +69,9 @@ impl Testnet {
         }
         require_no_twin(&self.dir)?;
         let gateway = self.plan_gateway(settings)?;
+        let attend = || Attendance::begin(&self.context.program, &self.dir, lifetime == Lifetime::Throwaway);
+        // A throw-away folder must go even if this process dies while it is being filled.
+        let mut attendance = (lifetime == Lifetime::Throwaway).then(attend).transpose()?;
         if !self.dir.join(GENESIS_FILE).exists() {
             self.create(settings, size)?;
         }
@@ -79,8 +82,9 @@ impl Testnet {
         self.finish_revert(&lock)?;
         self.context.update_geography(settings)?;
         let idle = !attended && !attendance::services(&self.dir).iter().any(Process::is_running);
-        let attend = || Attendance::begin(&self.context.program, &self.dir, lifetime == Lifetime::Throwaway);
-        let attendance = (idle || lifetime != Lifetime::Detached).then(attend).transpose()?;
+        if attendance.is_none() && (idle || lifetime != Lifetime::Detached) {
+            attendance = Some(attend()?);
+        }
         self.start_validators(settings)?;
         self.write_prometheus_config()?;
         self.configure_gateway(&gateway)?;

@@ -2,12 +2,12 @@
 
 use super::{
     Point, Report, Run,
-    plots::{self, Chart, Series},
+    plots::{self, Chart, Dot, Series},
     text::Table,
 };
 use crate::BenchError;
 
-const HEAD: &str = r#"<!doctype html>
+pub(crate) const HEAD: &str = r#"<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -19,6 +19,9 @@ table { border-collapse: collapse; display: block; overflow-x: auto; font-varian
 th, td { padding: .3rem .8rem; text-align: right; border-bottom: 1px solid #d8dee4 }
 th:first-child, td:first-child { text-align: left }
 svg { max-width: 100%; height: auto }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 32rem), 1fr)); gap: 1rem; align-items: start }
+.passed, .failed { font-weight: 600; padding: .5rem .8rem } .passed { background: #dafbe1 } .failed { background: #ffebe9 }
+summary { cursor: pointer; font-weight: 600; margin: .5rem 0 } p { overflow-wrap: anywhere }
 </style>
 "#;
 
@@ -42,34 +45,39 @@ impl Report {
     }
 
     fn latency_chart(&self, earlier: Option<&Self>) -> Chart {
-        let series = |label, report: &Self, latency: fn(&Run) -> f64| {
-            let mut runs: Vec<_> = report.all_runs().iter().collect();
+        let series = |label, report: &Self, name, latency: fn(&Run) -> f64| {
+            let mut runs: Vec<_> = report.all_runs().iter().filter(|run| !run.cut_short).collect();
             runs.sort_by(|left, right| left.rate.total_cmp(&right.rate));
-            Series::new(label, runs.into_iter().map(|run| (run.finalized_per_s, latency(run))))
+            let dot =
+                |run: &Run| Dot { in_doubt: run.is_lower_bound(name), ..Dot::at(run.finalized_per_s, latency(run)) };
+            Series::new(label, runs.into_iter().map(dot))
         };
-        let mut all =
-            vec![series("p50", self, |run| run.latency_ms.p50), series("p99", self, |run| run.latency_ms.p99)];
-        all.extend(earlier.map(|earlier| series("p50, earlier", earlier, |run| run.latency_ms.p50)));
-        let title = "Latency against throughput";
-        Chart { title, x_label: "finalized a second", y_label: "ms", logarithmic: true, series: all }
+        let mut all = vec![
+            series("p50", self, "p50", |run| run.latency_ms.p50),
+            series("p99", self, "p99", |run| run.latency_ms.p99),
+        ];
+        all.extend(earlier.map(|earlier| series("p50, earlier", earlier, "p50", |run| run.latency_ms.p50)));
+        Chart::new("Latency against throughput", "finalized a second", "ms", all).logarithmic()
     }
 }
 
 fn timeline_charts(timeline: &[Point]) -> [Chart; 2] {
     let series = |label, value: fn(&Point) -> f64| {
-        Series::new(label, timeline.iter().map(|point| (point.second as f64, value(point))))
+        Series::new(label, timeline.iter().map(|point| Dot::at(point.second as f64, value(point))))
     };
-    let chart = |title, y_label, logarithmic, series| Chart { title, x_label: "seconds", y_label, logarithmic, series };
     let rates = vec![
         series("finalized", |point| point.finalized_per_s),
         series("checkpointed", |point| point.checkpointed_per_s),
         series("failed or unsent", |point| point.errors.saturating_add(point.unsent) as f64),
     ];
     let latencies = vec![series("p50", |point| point.p50_ms), series("p99", |point| point.p99_ms)];
-    [chart("Throughput over time", "a second", false, rates), chart("Latency over time", "ms", true, latencies)]
+    [
+        Chart::new("Throughput over time", "seconds", "a second", rates),
+        Chart::new("Latency over time", "seconds", "ms", latencies).logarithmic(),
+    ]
 }
 
-fn table(Table(rows): &Table) -> String {
+pub(crate) fn table(Table(rows): &Table) -> String {
     let row = |(position, cells): (usize, &Vec<String>)| {
         let tag = if position == 0 { "th" } else { "td" };
         let cells: Vec<_> = cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect();
@@ -78,10 +86,10 @@ fn table(Table(rows): &Table) -> String {
     format!("<table>\n{}</table>\n", rows.iter().enumerate().map(row).collect::<String>())
 }
 
-fn paragraphs(texts: &[String]) -> String {
+pub(crate) fn paragraphs(texts: &[String]) -> String {
     texts.iter().map(|text| ["<p>", &escape(text), "</p>\n"].concat()).collect()
 }
 
-fn escape(text: &str) -> String {
+pub(crate) fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }

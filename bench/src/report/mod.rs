@@ -1,13 +1,14 @@
 //! What a benchmark found, as data that can be saved, merged, compared and drawn.
 
+mod axis;
 mod compare;
-mod html;
+pub(crate) mod html;
 mod latency;
 mod merge;
 mod origin;
 pub(crate) mod plots;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 pub(crate) mod text;
 
 pub use compare::{Change, Comparison, Verdict};
@@ -230,6 +231,8 @@ pub(crate) fn settings_of(generator: &Generator, plan: &Plan) -> BTreeMap<String
         ("objects", json!(plan.objects)),
         ("verify", json!(plan.verify)),
         ("timeout", time(generator.client.timeout())),
+        ("geography", json!(generator.geography())),
+        ("region", json!(generator.client.config().region())),
         ("epoch", time(generator.client.genesis().epoch_duration())),
     ];
     let mut settings: BTreeMap<_, _> = serde_json::from_value(json!(generator.settings)).unwrap_or_default();

@@ -2,7 +2,7 @@ use super::*;
 use std::time::Duration;
 
 /// Ten seconds at `rate`, in which every operation took `latency_ms`.
-fn report(generator: &str, started_ms: u64, rate: u64, latency_ms: u64) -> Report {
+pub(crate) fn report(generator: &str, started_ms: u64, rate: u64, latency_ms: u64) -> Report {
     let mut latencies = Latencies::default();
     (0..10 * rate).for_each(|_| latencies.record(Duration::from_millis(latency_ms)));
     let headline = Run {

@@ -32,7 +32,11 @@ impl Report {
             Some(self.generators.len()).filter(|count| *count > 1).map(|count| format!(", {count} generators"));
         let (workload, generators) = (printable(&self.workload), generators.unwrap_or_default());
         let plural = if *validators == 1 { "" } else { "s" };
-        format!("{workload} on {validators} validator{plural} ({signatures}, delay {delay_ms} ms{generators})")
+        let is_shaped = self.settings.get("geography").is_some_and(|geography| geography != "none");
+        let geography = if is_shaped { " plus its geography" } else { "" };
+        format!(
+            "{workload} on {validators} validator{plural} ({signatures}, delay {delay_ms} ms{geography}{generators})"
+        )
     }
 
     pub(super) fn runs_table(&self) -> Table {

@@ -41,7 +41,7 @@ pub struct Load {
     /// Run until Ctrl-C or SIGTERM, through any fault of the network
     #[arg(long, conflicts_with_all = ["find_max", "sweep", "duration", "verify"])]
     until_stopped: bool,
-    /// The highest median latency that counts as sustained [default: 250ms, and 16 times the network's delay]
+    /// The highest median latency that counts as sustained [default: 250ms, and 16 times the network's longest delay]
     #[arg(long, value_name = "DURATION", value_parser = values::duration)]
     max_p50: Option<Duration>,
     /// How many contention operations in a hundred collide
@@ -70,7 +70,7 @@ impl Load {
         let plan = self.plan();
         plan.check().map_err(usage)?;
         let outputs = self.outputs.open()?;
-        let settings = self.settings(context.network()?.delay);
+        let settings = self.settings(context.network()?.longest_delay());
         let measure = async |generator: &mut Generator| {
             // A fault here comes again at the last write, which reports it.
             generator.measure(&plan, |so_far| drop(outputs.save_files(so_far))).await

@@ -6,6 +6,9 @@ mod load;
 mod reports;
 mod session;
 
+pub use load::Load;
+pub use session::{progress_line, running_text};
+
 use crate::{commands::run_on, context::Context, help::examples, output::Report};
 use anyhow::Result;
 
@@ -25,7 +28,7 @@ pub struct Command {
     #[command(subcommand)]
     other: Option<Other>,
     #[command(flatten)]
-    load: load::Load,
+    load: Load,
 }
 
 #[derive(clap::Subcommand)]
@@ -47,6 +50,6 @@ impl Command {
 }
 
 /// A generator often shares its cores with the validators, and handing work between threads would waste them.
-fn on_one_thread(context: &Context, command: impl Future<Output = Result<Report>>) -> Result<Report> {
+pub fn on_one_thread(context: &Context, command: impl Future<Output = Result<Report>>) -> Result<Report> {
     run_on(tokio::runtime::Builder::new_current_thread().enable_all().build()?, context, command)
 }

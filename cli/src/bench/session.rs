@@ -24,16 +24,16 @@ pub struct Common {
     pub duration: Duration,
     /// Load before each measurement, which is not counted
     #[arg(long, value_name = "DURATION", default_value = "2s", value_parser = values::duration)]
-    warmup: Duration,
+    pub warmup: Duration,
     /// The account that pays the fees
     #[arg(long, value_name = "ACCOUNT", default_value = "dave")]
-    from: String,
+    pub from: String,
     /// How many operations can be in flight, each on objects of its own [default: a second's worth]
     #[arg(long, value_name = "COUNT")]
     lanes: Option<usize>,
     /// Decides which operations collide, and whom one-account pays [default: a random one, which the report records]
     #[arg(long, value_name = "N")]
-    seed: Option<u64>,
+    pub seed: Option<u64>,
     /// The most transactions that travel together; each keeps its own signature and result [default: 256]
     #[arg(long, value_name = "COUNT")]
     bundle: Option<NonZeroUsize>,
@@ -80,7 +80,7 @@ impl Common {
         settings: Settings,
         measure: impl AsyncFnOnce(&mut Generator) -> Result<Partial<T>, BenchError>,
     ) -> Result<Driven<T>> {
-        let line = ProgressBar::new_spinner().with_style(ProgressStyle::with_template("{wide_msg}")?);
+        let line = progress_line()?;
         let mut generator = self.generator(context, settings).await?.with_listener(listener(context, &line));
         if let Some(address) = self.metrics {
             context.progress(format!("metrics at http://{}/metrics", exporter::serve(address, generator.metrics())?));
@@ -127,18 +127,27 @@ pub fn with_faults(report: Report, faults: &[anyhow::Error]) -> Report {
     }
 }
 
+/// It shows only on a terminal.
+pub fn progress_line() -> Result<ProgressBar> {
+    Ok(ProgressBar::new_spinner().with_style(ProgressStyle::with_template("{wide_msg}")?))
+}
+
+pub fn running_text(rate: f64, warming_up: bool, in_flight: usize, point: Point) -> String {
+    let Point { second, finalized_per_s, checkpointed_per_s, p50_ms, p99_ms, errors, .. } = point;
+    let when = if warming_up { "warm-up".into() } else { format!("{second}s") };
+    format!(
+        "{when}: {rate}/s offered, {finalized_per_s:.0}/s finalized, {checkpointed_per_s:.0}/s checkpointed, \
+         p50 {p50_ms:.1} ms, p99 {p99_ms:.1} ms, {in_flight} in flight, {errors} errors"
+    )
+}
+
 fn listener(context: &Context, line: &ProgressBar) -> impl Fn(Progress) + Send + Sync + use<> {
     let (context, line) = (context.clone(), line.clone());
     move |progress| match progress {
         Progress::Note(note) => line.suspend(|| context.progress(note)),
         Progress::Measuring(_) => {}
         Progress::Running { rate, warming_up, in_flight, point } => {
-            let Point { second, finalized_per_s, checkpointed_per_s, p50_ms, p99_ms, errors, .. } = point;
-            let when = if warming_up { "warm-up".into() } else { format!("{second}s") };
-            let text = format!(
-                "{when}: {rate}/s offered, {finalized_per_s:.0}/s finalized, {checkpointed_per_s:.0}/s checkpointed, \
-                 p50 {p50_ms:.1} ms, p99 {p99_ms:.1} ms, {in_flight} in flight, {errors} errors"
-            );
+            let (second, text) = (point.second, running_text(rate, warming_up, in_flight, point));
             if !line.is_hidden() {
                 line.set_message(text);
             } else if !warming_up && (second == 1 || second.is_multiple_of(LOG_EVERY)) {

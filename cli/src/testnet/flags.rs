@@ -87,7 +87,7 @@ fn funding(text: &str) -> Result<Funding, String> {
     Ok(Funding { account: account.trim().to_ascii_lowercase(), coins, amount })
 }
 
-fn misbehaviour(text: &str) -> Result<Misbehaviour, String> {
+pub fn misbehaviour(text: &str) -> Result<Misbehaviour, String> {
     let expected = || format!("write it like 3=silent, with one of {}, honest", Behaviour::choices());
     let (index, behaviour) = text.split_once('=').ok_or_else(expected)?;
     let behaviour = Some(behaviour.trim()).filter(|behaviour| *behaviour != "honest");

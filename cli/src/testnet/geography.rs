@@ -49,7 +49,7 @@ impl SetLatency {
     }
 }
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(about = None, long_about = None)]
 #[command(group = ArgGroup::new("change").required(true).multiple(true))]
 pub struct Link {
@@ -81,18 +81,45 @@ pub struct Link {
 
 impl Link {
     pub(super) async fn run(self, context: &Context, testnet: &Testnet) -> Result<Report> {
-        let Self { from, to, delay, jitter, loss, bandwidth, one_way, clear } = self;
-        match from {
+        self.perform(context, testnet).await?;
+        describe(context)
+    }
+
+    pub async fn perform(&self, context: &Context, testnet: &Testnet) -> Result<()> {
+        match &self.from {
             None => testnet.clear_links().await?,
-            Some(from) if clear => {
-                if !testnet.clear_link(&from, &to).await? {
+            Some(from) if self.clear => {
+                if !testnet.clear_link(from, &self.to).await? {
                     let list = context.command("testnet latency");
-                    return Err(usage(format!("there is no rule between {from} and {to}; `{list}` lists the rules")));
+                    return Err(usage(format!("{}; `{list}` lists the rules", self.no_rule(from))));
                 }
             }
-            Some(from) => testnet.set_link(LinkRule { from, to, one_way, delay, jitter, loss, bandwidth }).await?,
+            Some(from) => testnet.set_link(self.rule(from)).await?,
         }
-        describe(context)
+        Ok(())
+    }
+
+    /// The same change, on a geography in memory.
+    pub fn rehearse(&self, geography: &mut Geography) -> Result<(), String> {
+        match &self.from {
+            None => geography.remove_all_rules(),
+            Some(from) if self.clear => {
+                if !geography.remove_rules(from, &self.to) {
+                    return Err(self.no_rule(from));
+                }
+            }
+            Some(from) => geography.add_rule(self.rule(from))?,
+        }
+        Ok(())
+    }
+
+    fn rule(&self, from: &Place) -> LinkRule {
+        let Self { delay, jitter, loss, bandwidth, one_way, .. } = *self;
+        LinkRule { from: from.clone(), to: self.to.clone(), one_way, delay, jitter, loss, bandwidth }
+    }
+
+    fn no_rule(&self, from: &Place) -> String {
+        format!("there is no rule between {from} and {}", self.to)
     }
 }
 

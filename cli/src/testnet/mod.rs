@@ -7,7 +7,8 @@ mod snapshot;
 mod status;
 mod up;
 
-pub use flags::{Flags, committee_size};
+pub use flags::{Flags, committee_size, misbehaviour};
+pub use geography::Link;
 
 use crate::{
     context::{Context, shown},
@@ -22,7 +23,7 @@ use cuttlefish_testnet::{
     internal::{self, DEFAULT_STAKE},
 };
 use flags::stake;
-use geography::{Link, Links, SetLatency};
+use geography::{Links, SetLatency};
 use logs::Logs;
 use serde_json::json;
 use snapshot::Snapshot;
@@ -177,7 +178,7 @@ pub enum Command {
 
 /// Validators that still reach each other.
 #[derive(Debug, Clone)]
-pub struct Group(Vec<usize>);
+pub struct Group(pub Vec<usize>);
 
 impl FromStr for Group {
     type Err = &'static str;

@@ -15,6 +15,7 @@ mod contracts;
 mod damage;
 mod epochs;
 mod exactly_once;
+mod experiment;
 mod files;
 mod fixture;
 mod folders;
