@@ -2,7 +2,7 @@
 
 use crate::{
     audit, bench, consensus_bench, context::Context, contract, demo, experiment, faucet, gateway, genesis, help, node,
-    output::Report, reference, simulate, testnet, wallet,
+    output::Report, reference, simulate, simulated_bench, testnet, wallet,
 };
 use anyhow::Result;
 use clap::{Parser, Subcommand};
@@ -33,6 +33,7 @@ pub enum Command {
     Bench(Box<bench::Command>),
     BenchConsensus(consensus_bench::Command),
     Experiment(experiment::Command),
+    BenchSimulated(simulated_bench::Command),
     Simulate(simulate::Command),
     Genesis(genesis::Command),
     /// Run a validator
@@ -57,6 +58,7 @@ impl Command {
             Self::Bench(command) => command.run(context),
             Self::BenchConsensus(command) => block_on(context, crate::interrupt::interruptible(command.run(context))),
             Self::Experiment(command) => command.run(context),
+            Self::BenchSimulated(command) => command.run(context),
             Self::Simulate(command) => command.run(context),
             Self::Genesis(command) => command.run(context),
             Self::Node(command) => command.run(),

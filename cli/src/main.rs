@@ -21,6 +21,7 @@ mod node;
 mod output;
 mod reference;
 mod simulate;
+mod simulated_bench;
 mod testnet;
 mod values;
 mod wallet;

@@ -24,6 +24,7 @@ mod monitor;
 mod network;
 mod node;
 mod ordeal;
+pub mod scale;
 mod scenario;
 mod siege;
 mod traitor;

@@ -8,7 +8,7 @@ mod status;
 mod up;
 
 pub use flags::{Flags, committee_size, misbehaviour};
-pub use geography::Link;
+pub use geography::{Link, Placement};
 
 use crate::{
     context::{Context, shown},

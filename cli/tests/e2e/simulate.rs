@@ -34,3 +34,15 @@ fn seeds_that_make_no_sense_are_usage_errors() {
         net.error(&format!("simulate {arguments}"), 2, "usage");
     }
 }
+
+#[test]
+fn committees_are_measured_in_virtual_time() {
+    let net = Net::empty();
+    let report = net.json("bench-simulated --validators 4 --rate 2 --duration 1s --regions dallas,tokyo");
+
+    let p50 = |run: usize| report["runs"][run]["latency_ms"]["p50"].as_f64().unwrap();
+    assert_eq!((&report["simulated"], &report["runs"][1]["relay"]), (&true.into(), &false.into()));
+    // Every quorum has a member in Tokyo, which is 143 ms there and back.
+    assert!((143.0..153.0).contains(&p50(0)) && (286.0..296.0).contains(&p50(1)), "{report}");
+    assert_mentions(&net.error("bench-simulated --rate 5000", 2, "usage"), &["lower --rate"]);
+}

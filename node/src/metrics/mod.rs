@@ -40,6 +40,7 @@ pub(crate) struct NetworkMetrics {
     pub link_queue_bytes: IntGauge,
     pub sent_bytes: IntCounter,
     pub received_bytes: IntCounter,
+    pub received_frames: IntCounter,
     pub dropped_frames: IntCounter,
     pub malformed_frames: IntCounter,
 }
@@ -103,6 +104,7 @@ impl NetworkMetrics {
                 .gauge("link_queue_bytes", "Bytes that peers had yet to acknowledge at the last send."),
             sent_bytes: add.counter("network_sent_bytes_total", "Bytes of frames to clients and peers."),
             received_bytes: add.counter("network_received_bytes_total", "Bytes of frames from clients and peers."),
+            received_frames: add.counter("network_received_frames_total", "Frames from clients and peers."),
             dropped_frames: add.counter("dropped_frames_total", "Frames not sent because a peer's link was full."),
             malformed_frames: add.counter("malformed_frames_total", "Frames that did not decode or were out of place."),
         }

@@ -131,6 +131,7 @@ impl Transport {
             return Ok(());
         }
         self.hub.metrics.network.received_bytes.inc_by(frame.bytes.len() as u64);
+        self.hub.metrics.network.received_frames.inc();
         let unasked = || Invalid::Malformed("responses to no request".into());
         if Frame::holds_responses(&frame.bytes) {
             return Err(unasked());

@@ -141,6 +141,7 @@ impl Peers {
                 LinkEvent::Frame(_) if self.is_cut_off(&key) => {}
                 LinkEvent::Frame(frame) => {
                     self.hub.metrics.network.received_bytes.inc_by(frame.bytes.len() as u64);
+                    self.hub.metrics.network.received_frames.inc();
                     // Sync gives up on an answer that never comes, and asks another peer.
                     let Ok(Frame::Responses(responses)) = Frame::decode(&frame.bytes) else {
                         self.hub.metrics.network.malformed_frames.inc();

@@ -1,3 +1,4 @@
 mod campaign;
 mod decoders;
 mod planted;
+mod scale;
