@@ -47,7 +47,7 @@ fn in_consensus(fault: consensus::Fault) -> impl Fn(bool) {
 
 #[test]
 fn flagging_only_when_no_certificate_is_listed() {
-    assert_caught(in_ledger(Fault::FlagOnlyIfNoCertificate), 345, &[NoEquivocation, Finality]);
+    assert_caught(in_ledger(Fault::FlagOnlyIfNoCertificate), 533, &[NoEquivocation, Finality]);
 }
 
 #[test]
@@ -57,7 +57,7 @@ fn ignoring_flags() {
 
 #[test]
 fn accepting_an_unlock_stripped_of_its_certificates() {
-    assert_caught(in_ledger(Fault::StripCertificates), 18, &[Finality]);
+    assert_caught(in_ledger(Fault::StripCertificates), 26, &[Finality]);
 }
 
 #[test]
@@ -67,17 +67,17 @@ fn refs_without_a_digest() {
 
 #[test]
 fn a_replacement_outside_the_keys() {
-    assert_caught(in_ledger(Fault::ReplacementOutside), 90, &[Finality]);
+    assert_caught(in_ledger(Fault::ReplacementOutside), 150, &[Finality]);
 }
 
 #[test]
 fn running_a_carried_certificate_on_one_live_key() {
-    assert_caught(in_ledger(Fault::CheckOneKey), 58, &[SpentOnce]);
+    assert_caught(in_ledger(Fault::CheckOneKey), 82, &[SpentOnce]);
 }
 
 #[test]
 fn ending_an_epoch_before_admitted_certificates_settle() {
-    assert_caught(in_ledger(Fault::EarlyEndOfEpoch), 252, &[Finality, CleanUndo]);
+    assert_caught(in_ledger(Fault::EarlyEndOfEpoch), 268, &[Finality, CleanUndo]);
 }
 
 #[test]
@@ -92,17 +92,17 @@ fn accepting_an_unlock_of_an_earlier_epoch() {
 
 #[test]
 fn a_fast_path_vote_sent_before_its_write_is_synced() {
-    assert_caught(in_ledger(Fault::VoteBeforeSync), 31, &[NoEquivocation]);
+    assert_caught(in_ledger(Fault::VoteBeforeSync), 35, &[NoEquivocation]);
 }
 
 #[test]
 fn a_consensus_vote_sent_before_its_write_is_synced() {
-    assert_caught(in_consensus(consensus::Fault::VoteBeforeSync), 3, &[NoEquivocation]);
+    assert_caught(in_consensus(consensus::Fault::VoteBeforeSync), 7, &[NoEquivocation]);
 }
 
 #[test]
 fn an_anchor_committed_without_enough_support() {
-    assert_caught(in_consensus(consensus::Fault::AnchorWithoutSupport), 165, &[Agreement]);
+    assert_caught(in_consensus(consensus::Fault::AnchorWithoutSupport), 213, &[Agreement]);
 }
 
 #[test]
@@ -127,17 +127,17 @@ fn a_wallet_that_forgets_a_refused_payment() {
 
 #[test]
 fn a_read_answered_in_any_epoch() {
-    assert_caught_in_ordeal(in_ledger(Fault::ReadInAnyEpoch), 100, &[Freshness]);
+    assert_caught_in_ordeal(in_ledger(Fault::ReadInAnyEpoch), 388, &[Freshness]);
 }
 
 #[test]
 fn a_read_answered_before_the_overlay_is_rebuilt() {
-    assert_caught_in_ordeal(in_ledger(Fault::ReadBeforeOverlay), 52, &[Freshness]);
+    assert_caught_in_ordeal(in_ledger(Fault::ReadBeforeOverlay), 180, &[Freshness]);
 }
 
 #[test]
 fn a_page_that_ends_where_a_liar_says() {
-    assert_caught_in_ordeal(in_ledger(Fault::ShortPage), 52, &[Progress]);
+    assert_caught_in_ordeal(in_ledger(Fault::ShortPage), 148, &[Progress]);
 }
 
 #[test]
@@ -147,7 +147,7 @@ fn signing_from_a_store_that_lost_synced_writes() {
 
 #[test]
 fn ancestry_fetched_one_link_at_a_time() {
-    assert_caught_in_a_siege(in_consensus(consensus::Fault::AncestryLinkByLink), 65, &[Recovery]);
+    assert_caught_in_a_siege(in_consensus(consensus::Fault::AncestryLinkByLink), 257, &[Recovery]);
 }
 
 #[test]
@@ -157,12 +157,12 @@ fn benching_any_share_of_the_stake() {
 
 #[test]
 fn a_relayed_vote_taken_on_trust() {
-    assert_caught(in_ledger(Fault::TrustRelayedVotes), 0, &[Authorisation]);
+    assert_caught(in_ledger(Fault::TrustRelayedVotes), 608, &[Authorisation]);
 }
 
 #[test]
 fn an_ordered_certificate_left_unverified_because_its_transaction_is_held() {
-    assert_caught(in_ledger(Fault::TrustHeldItems), 0, &[Agreement]);
+    assert_caught(in_ledger(Fault::TrustHeldItems), 244, &[Agreement]);
 }
 
 #[test]
