@@ -11,6 +11,8 @@ COPY docker/image/ /usr/local/bin/
 # Copies keep the modes of the checkout, whatever its umask was.
 RUN chmod 755 /usr/local/bin/*
 ENV CUTTLEFISH_DIR=/client
+# Keeps freed memory for 2 s, which saves a busy validator most of its page faults.
+ENV MIMALLOC_PURGE_DELAY=2000
 USER 10001:10001
 CMD ["cuttlefish", "--help"]
 

@@ -26,6 +26,9 @@ const WITHHELD_VARIABLES: [&str; 4] =
 const POLL: Duration = Duration::from_millis(5);
 const TIME_TO_STOP: Duration = Duration::from_secs(15);
 const TIME_TO_DIE: Duration = Duration::from_secs(60);
+/// How long the allocator keeps freed memory. With its own 10 ms, a busy validator faults the same pages in again and again.
+const PURGE_DELAY: &str = "MIMALLOC_PURGE_DELAY";
+const PURGE_DELAY_MS: &str = "2000";
 const LARGEST_RESUMED_LOG: u64 = 16 << 20;
 const LARGEST_TAIL: u64 = 16 << 20;
 
@@ -79,6 +82,7 @@ impl Process {
             command
                 .args(arguments)
                 .env(STDIN_IS_PID_FILE, self.name())
+                .env(PURGE_DELAY, std::env::var_os(PURGE_DELAY).unwrap_or_else(|| PURGE_DELAY_MS.into()))
                 .current_dir(self.folder.parent().unwrap_or(&self.folder));
             for name in WITHHELD_VARIABLES {
                 command.env_remove(name);
