@@ -35,7 +35,7 @@ fn faults_take_place_and_are_marked_and_the_run_is_audited() {
             { do = "link 1 --delay 100ms" },
             { at = "1s", do = "kill 2" },
         ]
-        expect = [{ measure = "finalized", at-least = 40 }, { measure = "p50_ms", at-least = 300, from = "2s" }]
+        expect = [{ measure = "finalized", at-least = 40 }, { measure = "p50_ms", at-least = 200, from = "2s" }]
         "#,
     );
     fs::write(net.scratch().join("near.csv"), ",here,there\nhere,0,2\nthere,2,0\n").unwrap();

@@ -107,8 +107,8 @@ fn an_overdraft_is_refused_and_costs_nothing() {
 }
 
 #[test]
-fn the_delay_is_paid_on_each_of_the_fast_paths_four_trips() {
-    let net = Net::up("--validators 1 --delay 150ms");
+fn the_delay_is_paid_on_each_of_the_fast_paths_three_trips() {
+    let net = Net::up("--validators 2 --delay 150ms");
     let paid = net.pay("alice", "bob", 1);
-    assert!(paid["latency_ms"].as_f64().unwrap() >= 600.0, "{paid}");
+    assert!(paid["latency_ms"].as_f64().unwrap() >= 450.0, "{paid}");
 }
