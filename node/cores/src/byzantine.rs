@@ -153,6 +153,11 @@ impl Byzantine {
         Some(Response::UnlockVote(UnlockVote { admitted, vote: self.vote(statement, committee)? }))
     }
 
+    /// The request to give a process's cores. One that calls every coin spent does not help to certify it by relay.
+    pub fn as_heard(&self, request: Request) -> Request {
+        if self.has(Behaviour::ClaimsSpent) { request.without_relay() } else { request }
+    }
+
     /// Call as the cores are given a request. One that is not shown here, or is the operator's, is answered honestly.
     pub fn request(&mut self, ticket: Ticket, request: &Request) {
         let asked = match request {

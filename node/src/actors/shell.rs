@@ -120,9 +120,11 @@ impl<C: Core + Unpin + 'static> Shell<C> {
             intake.has_more = admission.is_ready(congested);
             drop(admission);
             intake.signed_bytes += round.signed_bytes;
-            for Admitted { ticket, request, operator } in round.requests {
+            for Admitted { ticket, mut request, operator } in round.requests {
                 if let Some(byzantine) = &hub.byzantine {
-                    byzantine.lock().request(ticket, &request);
+                    let mut byzantine = byzantine.lock();
+                    request = byzantine.as_heard(request);
+                    byzantine.request(ticket, &request);
                 }
                 self.feed(Message::request(ticket, request, operator), now);
             }
