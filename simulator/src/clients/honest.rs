@@ -24,7 +24,7 @@ use cuttlefish_client::{
 };
 use cuttlefish_crypto::PublicKey;
 use cuttlefish_protocol::{
-    Address, Object, ObjectId, Refusal, SignedTransaction,
+    Address, EntryId, Object, ObjectId, Refusal, SignedTransaction,
     wire::{RequestId, Response},
 };
 use std::{
@@ -315,6 +315,10 @@ impl Client {
                 env.monitor.finality.report_dead(signed.transaction.digest());
             }
             (Error::Stale { .. }, Operation::Execute(_)) if is_over || matches!(job.goal, Goal::Script(_)) => {}
+            // It ran, and was pruned before the client heard so. No retry can tell it more.
+            (Error::Stale { by: None, .. }, Operation::Execute(signed))
+                if matches!(job.goal, Goal::SetUp | Goal::Govern)
+                    && env.monitor.ledger.entry(&EntryId::Transaction(signed.transaction.digest())).is_some() => {}
             (Error::Superseded { .. } | Error::Stale { .. } | Error::EpochEnded { .. }, _)
                 if !job.objects.is_empty() =>
             {
