@@ -89,7 +89,9 @@ impl Asked {
     }
 
     /// A peer that has let a deadline pass becomes the slowest of all, so sources take turns while none answers.
-    pub fn expire(&mut self, now: Timestamp) {
+    /// Gives those peers.
+    pub fn expire(&mut self, now: Timestamp) -> Signers {
+        let mut late = Signers::default();
         if now >= self.period_ends {
             self.faded = Signers::default();
             self.period_ends = now + FADING_PERIOD;
@@ -99,8 +101,10 @@ impl Asked {
             if let Some(waited) = expired.map(|(_, question)| question.deadline.since(question.sent)).max() {
                 let slowest = self.slowness.values().copied().max().unwrap_or_default();
                 self.slowness.insert(*peer, waited.max(slowest + Duration::from_millis(1)));
+                late.insert(*peer);
             }
         }
         self.unanswered.retain(|_, questions| !questions.is_empty());
+        late
     }
 }

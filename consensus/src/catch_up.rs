@@ -83,7 +83,7 @@ pub(crate) struct CatchUp {
     pub offers: BTreeMap<ValidatorIndex, Offer>,
     pub session: Option<Session>,
     pub requests_sent: u64,
-    /// The peers that have sent a page since their link came up.
+    /// The peers that are known, since their link came up, to answer requests for pages.
     pub knows_pages: Signers,
     /// How many slots to ask each peer for at once, so that its pages are neither cut short nor late.
     page_slots: BTreeMap<ValidatorIndex, usize>,
@@ -161,6 +161,16 @@ impl CatchUp {
             self.failed.insert(peer);
         } else {
             self.failed.remove(peer);
+        }
+    }
+
+    /// None of these gets a new session before `due`.
+    pub fn put_off(&mut self, peers: Signers, due: Timestamp) {
+        let current = self.session.as_ref().map(|session| session.peer);
+        for (peer, offer) in &mut self.offers {
+            if peers.contains(*peer) && Some(*peer) != current {
+                offer.due = due;
+            }
         }
     }
 

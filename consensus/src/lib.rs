@@ -63,6 +63,7 @@ mod engine;
 mod inbox;
 mod leaders;
 pub mod messages;
+mod overdue;
 mod pacer;
 mod parameters;
 mod patience;

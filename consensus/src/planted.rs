@@ -28,6 +28,8 @@ pub enum Fault {
     AnyoneIsBenched,
     /// A peer's batches are kept up to a number, whatever their size.
     UnweighedBatches,
+    /// An answer that is overdue is asked for again, though it may still be crossing a slow link.
+    OverdueIsLost,
 }
 
 #[cfg(feature = "planted-faults")]

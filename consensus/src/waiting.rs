@@ -17,11 +17,13 @@ pub(crate) struct Retry {
     pub sources: Signers,
     pub due: Timestamp,
     pub attempts: u32,
+    /// Every source had an answer overdue when it was last due.
+    pub awaits_probe: bool,
 }
 
 impl Retry {
     pub fn new(sender: ValidatorIndex, due: Timestamp) -> Self {
-        Self { sender, sources: Signers::only(sender), due, attempts: 0 }
+        Self { sender, sources: Signers::only(sender), due, attempts: 0, awaits_probe: false }
     }
 
     /// A new source gets its chance by `due`, without waiting for one that may never answer.
@@ -107,6 +109,16 @@ impl Waiting {
     pub fn next_due(&self) -> Option<Timestamp> {
         let certificates = self.certificates.values().map(|entry| entry.retry.due);
         certificates.chain(self.headers.values().map(|entry| entry.retry.due)).min()
+    }
+
+    /// The peer has answered a probe.
+    pub fn resume(&mut self, peer: ValidatorIndex, now: Timestamp) {
+        let certificates = self.certificates.values_mut().map(|entry| &mut entry.retry);
+        for retry in certificates.chain(self.headers.values_mut().map(|entry| &mut entry.retry)) {
+            if retry.awaits_probe && retry.sources.contains(peer) {
+                retry.due = now;
+            }
+        }
     }
 
     pub fn drop_exhausted(&mut self, now: Timestamp) {

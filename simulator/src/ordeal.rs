@@ -81,10 +81,6 @@ impl Scenario {
                 }
             }
         }
-        if let Ordeal::Hoard { .. } = ordeal {
-            // On a slower link, a few crossings of the hoard use up a run's patience.
-            self.weather.bandwidth = self.weather.bandwidth.map(|rate| rate.max(2000));
-        }
         self.genesis = Arc::new(genesis);
         self.mishaps = match ordeal {
             Ordeal::Ambush => {

@@ -42,18 +42,22 @@ impl<S: Storage> Consensus<S> {
 
     pub(super) fn fetch_missing(&mut self) {
         let now = self.clock.steady;
-        self.asked.expire(now);
         self.waiting.drop_exhausted(now);
         let mut wants = BTreeMap::<ValidatorIndex, Vec<Want>>::new();
+        let in_doubt = self.overdue.peers();
         for due in self.due_entries() {
-            let source = self.best_source(&due).filter(|peer| !self.asked.is_busy(*peer));
+            self.probe(due.sources);
+            let best = self.best_source(&due, in_doubt);
+            let source = best.filter(|peer| !self.asked.is_busy(*peer));
             let retry = match due.entry {
                 Entry::Certificate => self.waiting.certificates.get_mut(&due.slot).map(|entry| &mut entry.retry),
                 Entry::Header => self.waiting.headers.get_mut(&due.slot).map(|entry| &mut entry.retry),
             };
             let Some(retry) = retry else { continue };
+            retry.awaits_probe = best.is_none();
             let Some(peer) = source else {
-                retry.due = now + self.parameters.fetch_delay();
+                retry.due =
+                    now + if best.is_some() { self.parameters.fetch_delay() } else { self.parameters.backoff(1) };
                 continue;
             };
             retry.attempts += 1;
@@ -81,12 +85,12 @@ impl<S: Storage> Consensus<S> {
     /// The quickest so far. At first we pass over the authors of what is missing, who should have sent it unasked.
     ///
     /// A certificate's voters are no sources: they delete its batches with the round unless they were shown it.
-    fn best_source(&self, due: &Due) -> Option<ValidatorIndex> {
+    fn best_source(&self, due: &Due, in_doubt: Signers) -> Option<ValidatorIndex> {
         let mut kept_it_back: Signers = due.links.iter().map(|link| link.author).collect();
         if !due.batches.is_empty() {
             kept_it_back.insert(due.slot.author);
         }
-        due.sources.iter().min_by_key(|peer| {
+        due.sources.iter().filter(|peer| !in_doubt.contains(*peer)).min_by_key(|peer| {
             let is_passed_over = due.attempts < 2 && kept_it_back.contains(*peer);
             (self.disconnected.contains(*peer), is_passed_over, self.asked.slowness(*peer))
         })

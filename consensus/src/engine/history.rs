@@ -45,6 +45,9 @@ impl<S: Storage> Consensus<S> {
 
     pub(super) fn handle_page(&mut self, from: ValidatorIndex, page: Page) -> Result<(), Rejected> {
         self.catch_up.knows_pages.insert(from);
+        if self.overdue.note_page(from, page.request) {
+            self.resume_asking(from);
+        }
         let session = self.catch_up.session.as_mut().filter(|session| session.peer == from);
         let Some(session) = session.filter(|session| session.pipeline.asked(page.request).is_some()) else {
             // We gave up on it, but on a slow link such pages may be all that comes.
@@ -159,6 +162,9 @@ impl<S: Storage> Consensus<S> {
     pub(super) fn fetch_history(&mut self) {
         self.catch_up.drop_fulfilled_offers(&self.dag);
         self.end_session_if_over();
+        let in_doubt = self.overdue.peers().iter().filter(|peer| self.catch_up.offers.contains_key(peer)).collect();
+        self.probe(in_doubt);
+        self.catch_up.put_off(in_doubt, self.clock.steady + self.parameters.backoff(1));
         self.catch_up.take_turns(self.clock.steady, &self.parameters);
         let Some(mut session) = self.catch_up.session.take() else { return };
         let peer = session.peer;
@@ -168,7 +174,9 @@ impl<S: Storage> Consensus<S> {
         }
         let most_slots = self.catch_up.page_slots(peer);
         while let Some(slots) = session.pipeline.ask(self.catch_up.requests_sent, most_slots, self.clock.steady) {
-            self.send(Recipient::One(peer), Message::FetchPage { request: self.catch_up.requests_sent, slots });
+            let request = self.catch_up.requests_sent;
+            self.overdue.expect_page(peer, request, self.clock.steady + self.parameters.page_timeout());
+            self.send(Recipient::One(peer), Message::FetchPage { request, slots });
             self.catch_up.requests_sent += 1;
         }
         if session.old_request == OldRequest::Unsent && self.may_need_old_request(peer) {

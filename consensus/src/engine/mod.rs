@@ -3,6 +3,7 @@
 mod fetcher;
 mod history;
 mod ordering;
+mod prober;
 mod proposer;
 mod recovery;
 mod server;
@@ -21,6 +22,7 @@ use crate::{
     dag::Dag,
     inbox::Inbox,
     messages::{Certificate, Slot},
+    overdue::Overdue,
     pacer::Clock,
     waiting::Waiting,
     worker::Worker,
@@ -94,6 +96,7 @@ pub struct Consensus<S: Storage> {
     waiting: Waiting,
     catch_up: CatchUp,
     asked: Asked,
+    overdue: Overdue,
     server: server::Server,
     /// For what it costs to check what peers send, beyond a price for each byte.
     checks: Allowances,
@@ -175,7 +178,13 @@ impl<S: Storage> Consensus<S> {
             self.disconnected.insert(peer);
             self.catch_up.forget(peer);
             self.catch_up.knows_pages.remove(peer);
+            self.overdue.forget(peer);
         }
+    }
+
+    /// The peer's link is of a version that has pages. Otherwise that is known only once it has sent one.
+    pub fn note_knows_pages(&mut self, peer: ValidatorIndex) {
+        self.catch_up.knows_pages.insert(peer);
     }
 
     /// While `wanted`, commits keep coming at the background pace even with no items.
@@ -195,6 +204,7 @@ impl<S: Storage> Consensus<S> {
         self.serve_queued();
         self.resend_proposals();
         self.settle();
+        self.note_overdue_answers();
         self.fetch_history();
         self.gossip_if_due();
         if self.propose_if_due() {

@@ -35,6 +35,7 @@ impl<S: Storage> Consensus<S> {
             waiting: Default::default(),
             catch_up: Default::default(),
             asked: Default::default(),
+            overdue: Default::default(),
             server: Default::default(),
             checks: Default::default(),
             gossip: Default::default(),

@@ -183,6 +183,35 @@ fn a_large_vertex_that_was_kept_from_one_validator_crosses_slow_links_once() {
     assert_eq!(received.get() / LARGE, 1);
 }
 
+/// Each batch takes longer to cross a link than any deadline for it.
+#[test]
+fn what_is_still_crossing_a_slow_link_is_not_asked_for_again() {
+    const BURST: usize = 4 << 20;
+    for is_c_away in [false, true] {
+        let mut net = Network::of(4);
+        net.bandwidth = Some(200);
+        for (node, peer) in (0..4).flat_map(|node| (0..4).map(move |peer| (node, peer))) {
+            net.core(node).note_knows_pages(ValidatorIndex(peer));
+        }
+        let carried = Rc::new(RefCell::new([[0; 4]; 4]));
+        let counter = carried.clone();
+        net.filter = Box::new(move |from, to, message| {
+            let is_lost = (from, to) == (Z, C);
+            counter.borrow_mut()[from][to] += if is_lost { 0 } else { encoded_len(message) };
+            !is_lost
+        });
+        net.nodes[C].paused = is_c_away;
+        for part in 0..16 {
+            net.submit_bytes(Z, vec![part; BURST / 16].into(), Urgency::Urgent);
+        }
+        net.run(25_000);
+        net.nodes[C].paused = false;
+        net.finish();
+        let busiest = carried.borrow().iter().flatten().copied().max().unwrap();
+        assert!((BURST..BURST * 3 / 2).contains(&busiest), "{:?}", carried.borrow());
+    }
+}
+
 #[test]
 fn a_side_chain_of_vertices_too_large_for_a_page_takes_the_time_of_its_bytes() {
     let mut plot = Plot::new(Parameters { max_item_bytes: 256 << 10, ..first_rules() });

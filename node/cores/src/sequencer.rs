@@ -18,6 +18,7 @@ use cuttlefish_protocol::{
 use std::collections::{BTreeMap, BTreeSet};
 
 const DAG_ROUNDS_SHOWN: u64 = 24;
+const WIRE_WITH_PAGES: u32 = 2;
 /// Peers enter an epoch moments apart. Keeping their first messages saves waiting for a retry.
 const EARLY_BYTES_PER_PEER: usize = 64 << 10;
 /// An item waits through three rounds, and takes several times this many bytes. So rounds that are far apart give way to
@@ -105,6 +106,9 @@ impl Sequencer {
             return;
         }
         if epoch == running.committee.epoch() {
+            if wire >= WIRE_WITH_PAGES {
+                running.consensus.note_knows_pages(peer);
+            }
             running.consensus.handle_message(peer, message, now);
         } else if epoch == running.committee.epoch().next() {
             let Early { messages, bytes } = self.early.entry(from).or_default();
