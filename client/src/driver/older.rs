@@ -50,3 +50,30 @@ impl Form {
         None
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use cuttlefish_protocol::wire::ValidatorStatus;
+
+    #[test]
+    fn a_repeated_status_is_not_taken_for_the_answer_to_the_read() {
+        let (epoch, phase) = (Epoch(0), Phase::Open);
+        let status = ValidatorStatus {
+            epoch,
+            phase,
+            round: 0,
+            built: 0,
+            certified: 0,
+            earliest: 1,
+            transactions: 0,
+            unsettled: 0,
+        };
+        let (status, answer) = (Response::Answer(Answer::Status(status)), Response::from(Refusal::Unknown));
+        let mut form = Form::default();
+
+        let responses = [Refusal::Unsupported { wire: 1 }.into(), status.clone(), status, answer.clone()];
+
+        assert_eq!(responses.map(|response| form.take(response, epoch)), [None, None, None, Some(answer)]);
+    }
+}

@@ -102,6 +102,7 @@ impl<T: Outcome> Tally<T> {
         let known = self.candidates.iter().position(|candidate| candidate.outcome == outcome);
         let statement = known.map_or_else(|| outcome.statement(), |known| self.candidates[known].statement.clone());
         if vote.verify(&statement, member, cx.committee(), &cx.world.verifier).is_err() {
+            cx.accuse(Signers::only(member), "answered with a signature that does not hold");
             cx.retry(member);
             return None;
         }

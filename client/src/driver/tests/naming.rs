@@ -45,6 +45,23 @@ fn a_forged_or_malformed_listing_names_its_author() {
 }
 
 #[test]
+fn a_forged_signature_on_effects_names_its_sender() {
+    let mut net = Net::new();
+    net.script(A, |model, request| match model.answer(request)? {
+        Response::Effects { mut effects, proof, ordered } => {
+            effects.fee = Amount(9999);
+            Some(Response::Effects { effects, proof, ordered })
+        }
+        other => Some(other),
+    });
+    let payment = transfer(&net.coin(0), BOB);
+
+    net.execute(&payment).unwrap();
+
+    assert_eq!(named(&mut net), [A]);
+}
+
+#[test]
 fn a_false_end_of_an_epoch_names_its_author() {
     let mut net = Net::new();
     net.end_epoch(None);
