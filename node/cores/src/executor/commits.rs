@@ -147,14 +147,13 @@ impl Executor {
         if !self.is_valid(item) {
             return Fate::Invalid;
         }
-        let before = self.ledger.progress.transactions;
-        if let Some(item) = self.without_dead_certificates(item) {
-            if self.has_no_room_to_wait(&item) {
-                return Fate::Wasted(self.waste_of_turning_away(&item));
-            }
-            self.order(item);
+        let Some(item) = self.without_dead_certificates(item) else { return Fate::Wasted(self.waste_of(item)) };
+        if self.has_no_room_to_wait(&item) {
+            return Fate::Wasted(self.waste_of_turning_away(&item));
         }
-        if self.ledger.progress.transactions > before { Fate::Used } else { Fate::Wasted(self.waste_of(item)) }
+        let before = self.ledger.progress.transactions;
+        self.order(item.clone());
+        if self.ledger.progress.transactions > before { Fate::Used } else { Fate::Wasted(self.waste_of(&item)) }
     }
 
     fn is_valid(&self, item: &Ordered) -> bool {

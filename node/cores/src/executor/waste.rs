@@ -71,8 +71,10 @@ impl Executor {
 
     /// It can be ordered any number of times, so it is charged for all that was read on the way to its future input.
     pub(super) fn waste_of_turning_away(&mut self, item: &Ordered) -> u64 {
-        let bytes: u64 = item.transactions().map(|transaction| self.unspent_input_bytes(transaction)).sum();
-        self.waste_of(item) + bytes / 1024
+        match item {
+            Ordered::Certificate(_) => self.waste_of(item) + self.waste_of_inputs(item),
+            Ordered::Unlock(_) => self.waste_of(item),
+        }
     }
 
     /// The waste of a verified item that has run no transaction, and so has paid no fee.
@@ -82,9 +84,7 @@ impl Executor {
             // Votes on an unlock are free, so any number of them can be certified on the same keys. A parked one is
             // charged now, since there is no author to charge when it wakes.
             Ordered::Unlock(unlock) if self.charges_reads() => {
-                let request = &unlock.request;
-                let replacement = request.replacement.as_ref().map_or(0, |it| self.unspent_input_bytes(it));
-                WASTE_OF_A_VERIFICATION + WASTE_OF_A_KEY * request.keys.len() as u64 + replacement / 1024
+                WASTE_OF_A_VERIFICATION + WASTE_OF_A_KEY * unlock.request.keys.len() as u64 + self.waste_of_inputs(item)
             }
             _ if is_parked => 0,
             Ordered::Certificate(certificate) if self.charges_reads() => {
@@ -92,6 +92,10 @@ impl Executor {
             }
             _ => WASTE_OF_A_VERIFICATION,
         }
+    }
+
+    fn waste_of_inputs(&mut self, item: &Ordered) -> u64 {
+        item.transactions().map(|transaction| self.unspent_input_bytes(transaction)).sum::<u64>() / 1024
     }
 
     /// The size of what finding a future input has read.

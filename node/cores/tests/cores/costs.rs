@@ -131,6 +131,30 @@ fn unlocks_that_run_nothing_are_charged_for_their_receipts() {
 }
 
 #[test]
+fn parked_unlocks_are_charged_for_the_inputs_of_what_they_carry() {
+    let mut net = uncached(2);
+    let [maker, key, moved] = net.coins(ALICE);
+    let objects = make(&mut net, &maker, empty_data(8));
+    grow(&mut net, &maker, &objects);
+    let maker = net.object_at(A, maker.id);
+    let coins = make(&mut net, &maker, vec![Command::Split { coin: Argument::Input(0), amount: Amount(5000) }; 24]);
+    // The parent is never ordered, so whatever carries its child is parked.
+    net.finalize_at(HONEST, &net.transfer(&moved, ALICE, ALICE));
+    let others: Vec<_> = objects.iter().chain([&moved]).map(|object| net.object_at(A, object.id)).collect();
+    net.finalize_at(HONEST, &net.transaction(&Vec::from_iter([&key].into_iter().chain(&others)), vec![], &[ALICE]));
+    let mut unlocks = Vec::new();
+    for gas in &coins {
+        let unlock = net.certify_unlock(HONEST, &net.request(&[gas, &key], ALICE));
+        assert_eq!(unlock.carried.len(), 1);
+        unlocks.push(Item::Unlock(Arc::new(unlock)).encode().into());
+    }
+
+    let (_, has_paid) = cost_of_ordering(&mut net, unlocks);
+
+    assert!(!has_paid, "Z went over its allowance");
+}
+
+#[test]
 fn asking_for_a_receipt_costs_about_a_page_and_no_sync() {
     let mut net = TestNet::new();
     let (coins, spenders) = coins_with_large_spenders(&mut net, 24);
