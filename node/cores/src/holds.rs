@@ -23,9 +23,14 @@ pub(crate) struct FreshLock {
 
 impl FreshLocks {
     pub fn promises(&self, store: &(impl Lookup + ?Sized), epoch: Epoch, key: &ObjectRef) -> Promises {
+        self.over(epoch, key, || HOLDS.get(store, &(epoch, key.digest)).unwrap_or_default())
+    }
+
+    /// The stored promises, with the fresh lock if there is one.
+    pub fn over(&self, epoch: Epoch, key: &ObjectRef, stored: impl FnOnce() -> Promises) -> Promises {
         // In this order, since a lock is stored before it leaves memory.
         let fresh = self.get(epoch, key);
-        let stored = HOLDS.get(store, &(epoch, key.digest)).unwrap_or_default();
+        let stored = stored();
         fresh.map_or(stored, |fresh| with_lock(stored, &fresh))
     }
 

@@ -42,8 +42,7 @@ impl Locks {
     }
 
     pub fn promises(&self, staged: &Staged, key: &ObjectRef) -> Promises {
-        let stored = self.stored(staged, key.digest);
-        self.fresh.get(self.epoch, key).map_or(stored, |fresh| with_lock(stored, &fresh))
+        self.fresh.over(self.epoch, key, || self.stored(staged, key.digest))
     }
 
     pub fn holder(&self, staged: &Staged, key: &ObjectRef) -> SignedTransaction {

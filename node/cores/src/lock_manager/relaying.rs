@@ -65,14 +65,18 @@ impl LockManager {
             Ok(vote) => {
                 self.relaying.votes.push(vote.clone());
                 self.relaying.expects_urgent |= motion.needs_consensus();
-                if !self.wait(ticket, motion, true, now) {
+                self.relaying.to_review.push(id);
+                if !self.relaying.waiting.add_voted(motion, ticket, now) {
+                    self.outbox.count(Counter::RelayFallbacks, 1);
                     self.ballots.cast(&self.view.committee, ticket, Ballot::Vote(vote));
                 }
             }
             // The others have certified it without this validator.
             Err(refusal) if self.relaying.tally.claims_quorum(&id) => {
                 self.relaying.declined.push(id);
-                if !self.wait(ticket, motion, false, now) {
+                self.relaying.to_review.push(id);
+                if !self.relaying.waiting.add_refused(motion, ticket, now) {
+                    self.outbox.count(Counter::RelayFallbacks, 1);
                     self.ask_executor(ticket, id, refusal);
                 }
             }
@@ -82,20 +86,10 @@ impl LockManager {
                 self.relaying.declined.push(id);
                 self.refuse(ticket, &motion, refusal);
                 if others_may_vote {
-                    self.relaying.waiting.add(motion, None, false, now);
+                    self.relaying.waiting.add_answered(motion, now);
                 }
             }
         }
-    }
-
-    /// Says whether there was room.
-    fn wait(&mut self, ticket: Ticket, motion: Motion, has_vote: bool, now: Timestamp) -> bool {
-        self.relaying.to_review.push(motion.id());
-        let has_room = self.relaying.waiting.add(motion, Some(ticket), has_vote, now);
-        if !has_room {
-            self.outbox.count(Counter::RelayFallbacks, 1);
-        }
-        has_room
     }
 
     pub(super) fn handle_relay(&mut self, from: PublicKey, relay: Relay, now: Timestamp) {
@@ -103,8 +97,9 @@ impl LockManager {
         let committee = &self.view.committee;
         if relay.epoch == committee.epoch().next() {
             let (messages, bytes) = early.entry(from).or_default();
-            if *bytes + size_of_relay(&relay) <= tally.bytes_for_each() {
-                *bytes += size_of_relay(&relay);
+            let total = *bytes + size_of_relay(&relay);
+            if total <= tally.bytes_for_each() {
+                *bytes = total;
                 messages.push(relay);
             }
         } else if relay.epoch == committee.epoch()
@@ -242,7 +237,7 @@ impl LockManager {
             && let Some(held) = waiting.remove(id)
         {
             self.fall_back(&held, now);
-            self.relaying.waiting.add(held.motion, None, false, now);
+            self.relaying.waiting.add_answered(held.motion, now);
         }
     }
 

@@ -5,7 +5,7 @@ use crate::Ticket;
 use cuttlefish_crypto::{Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{EntryId, VerifiedTransaction};
 use std::{
-    collections::{HashMap, VecDeque, hash_map::Entry},
+    collections::{HashMap, VecDeque},
     time::Duration,
 };
 
@@ -14,8 +14,8 @@ const PATIENCE: Duration = Duration::from_secs(1);
 /// For the remaining votes, once a quorum has spoken and some of it has declined.
 const PATIENCE_WHEN_SPLIT: Duration = Duration::from_millis(250);
 const MAX_BYTES: usize = 32 << 20;
-/// What was refused is kept only while there is plenty of room.
-const MAX_BYTES_WITH_REFUSED: usize = MAX_BYTES / 4;
+/// What has been answered is kept only while there is plenty of room.
+const MAX_BYTES_WITH_ANSWERED: usize = MAX_BYTES / 4;
 const MAX_TICKETS: usize = 4;
 const OVERHEAD: usize = 512;
 
@@ -46,33 +46,48 @@ impl Waiting {
         self.motions.get(id)
     }
 
-    /// Says whether there was room.
-    pub fn add(&mut self, motion: Motion, ticket: Option<Ticket>, has_vote: bool, now: Timestamp) -> bool {
+    /// A request that this validator voted for. Says whether there was room.
+    pub fn add_voted(&mut self, motion: Motion, ticket: Ticket, now: Timestamp) -> bool {
         let (id, bytes) = (motion.id(), size_of_motion(&motion));
-        if self.bytes + bytes > if ticket.is_some() { MAX_BYTES } else { MAX_BYTES_WITH_REFUSED } {
+        if self.bytes + bytes > MAX_BYTES {
             return false;
         }
-        match self.motions.entry(id) {
-            Entry::Vacant(place) => {
-                let deadline = now + PATIENCE;
-                self.deadlines.push_back((deadline, id));
-                place.insert(Held { motion, tickets: Vec::from_iter(ticket), deadline, is_split: false, bytes });
-            }
-            Entry::Occupied(held) if ticket.is_none() || held.get().tickets.len() >= MAX_TICKETS => return false,
-            // All its requests are answered by one witness, so one that was refused never replaces another.
-            Entry::Occupied(held) if !has_vote => {
-                held.into_mut().tickets.extend(ticket);
-                return true;
-            }
-            Entry::Occupied(held) => {
-                let held = held.into_mut();
-                self.bytes -= held.bytes;
+        match self.motions.get_mut(&id) {
+            None => self.insert(motion, vec![ticket], bytes, now),
+            Some(held) if held.tickets.len() >= MAX_TICKETS => return false,
+            // All its requests are answered by one witness, and this one is known to be good.
+            Some(held) => {
+                self.bytes = self.bytes - held.bytes + bytes;
                 (held.motion, held.bytes) = (motion, bytes);
-                held.tickets.extend(ticket);
+                held.tickets.push(ticket);
             }
         }
-        self.bytes += bytes;
         true
+    }
+
+    /// A request that this validator refused, and others seem to have certified. Says whether there was room.
+    pub fn add_refused(&mut self, motion: Motion, ticket: Ticket, now: Timestamp) -> bool {
+        match self.motions.get_mut(&motion.id()) {
+            None => return self.add_voted(motion, ticket, now),
+            Some(held) if held.tickets.len() >= MAX_TICKETS => return false,
+            Some(held) => held.tickets.push(ticket),
+        }
+        true
+    }
+
+    /// A motion whose requests have been answered, in case its quorum still comes.
+    pub fn add_answered(&mut self, motion: Motion, now: Timestamp) {
+        let bytes = size_of_motion(&motion);
+        if self.bytes + bytes <= MAX_BYTES_WITH_ANSWERED && !self.motions.contains_key(&motion.id()) {
+            self.insert(motion, Vec::new(), bytes, now);
+        }
+    }
+
+    fn insert(&mut self, motion: Motion, tickets: Vec<Ticket>, bytes: usize, now: Timestamp) {
+        let deadline = now + PATIENCE;
+        self.deadlines.push_back((deadline, motion.id()));
+        self.motions.insert(motion.id(), Held { motion, tickets, deadline, is_split: false, bytes });
+        self.bytes += bytes;
     }
 
     pub fn remove(&mut self, id: &EntryId) -> Option<Held> {
