@@ -16,6 +16,8 @@ use std::{
 };
 
 const RECENT_SUMS: usize = 8;
+/// Looking for the signatures that are not yet checked costs as much as verifying those that are.
+const VOTES_WORTH_A_BATCH: usize = 5;
 
 type Sum = (Vec<Arc<CommitteeSignature>>, Arc<CommitteeSignature>);
 
@@ -109,19 +111,27 @@ impl SignedTree {
         Some(Self { tree, signature })
     }
 
+    /// Checks each voter's signature on its statements, all in one batch. `None` for one that does not hold.
+    ///
     /// The root is worked out here: one that the voter supplied could hide any statement.
-    pub fn verify(
-        statements: impl IntoIterator<Item = impl Borrow<Statement>>,
-        signature: CommitteeSignature,
-        voter: ValidatorIndex,
+    pub fn verify_each<'a, S: IntoIterator<Item = Statement>>(
+        claims: impl IntoIterator<Item = (ValidatorIndex, S, &'a CommitteeSignature)>,
         committee: &Committee,
         verifier: &Verifier,
-    ) -> Result<Self, SignatureError> {
-        let tree = tree_of(statements);
-        if !planted!(TrustRelayedVotes) {
-            verifier.verify_from(committee, voter, &payload(committee, &tree.root()), &signature)?;
-        }
-        Ok(Self { tree, signature: Arc::new(signature) })
+    ) -> Vec<Option<Self>> {
+        let with_tree = |(voter, statements, signature)| (voter, tree_of(statements), signature);
+        let claims: Vec<(_, _, &CommitteeSignature)> = claims.into_iter().map(with_tree).collect();
+        let alone = claims.iter().filter(|(voter, _, signature)| signature.signers() == Signers::only(*voter));
+        verifier.check_together(
+            committee,
+            alone.map(|(_, tree, signature)| (payload(committee, &tree.root()), *signature)),
+        );
+        let verify = |(voter, tree, signature): (_, MerkleTree, &CommitteeSignature)| {
+            let holds = planted!(TrustRelayedVotes)
+                || verifier.verify_from(committee, voter, &payload(committee, &tree.root()), signature).is_ok();
+            holds.then(|| Self { tree, signature: Arc::new(signature.clone()) })
+        };
+        claims.into_iter().map(verify).collect()
     }
 
     pub fn signature(&self) -> &CommitteeSignature {
@@ -154,8 +164,12 @@ pub(crate) fn verify_quorum<'a>(
     if !committee.is_quorum(signers) {
         return Err(SignatureError::NoQuorum.into());
     }
-    for (leaf, vote) in votes {
-        verifier.verify(committee, &payload(committee, &vote.path.root(&leaf)), &vote.signature)?;
+    let signed = votes.map(|(leaf, vote)| (payload(committee, &vote.path.root(&leaf)), &*vote.signature));
+    if signers.len() >= VOTES_WORTH_A_BATCH {
+        verifier.check_together(committee, signed.clone());
+    }
+    for (payload, signature) in signed {
+        verifier.verify(committee, &payload, signature)?;
     }
     Ok(())
 }

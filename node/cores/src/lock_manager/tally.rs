@@ -146,6 +146,25 @@ impl Tally {
         unlock: Option<&UnlockRequest>,
         verifier: &Verifier,
     ) -> Option<Vec<UnlockVote>> {
+        // Each try that fails has convicted a voter, whose words are then gone.
+        loop {
+            let words = self.cheapest_quorum(id)?;
+            self.verify_batches(&words, verifier);
+            let mut votes = Vec::with_capacity(words.len());
+            for word in &words {
+                match self.vote(word, unlock, verifier) {
+                    Some(vote) => votes.push(vote),
+                    None => self.convict(word.sender),
+                }
+            }
+            if votes.len() == words.len() {
+                return Some(votes);
+            }
+        }
+    }
+
+    /// In the committee's order.
+    fn cheapest_quorum(&self, id: &EntryId) -> Option<Vec<Word>> {
         let count = self.counts.get(id).filter(|count| self.committee.is_quorum(count.voters))?;
         let mut words: Vec<_> = count.words.iter().copied().filter(|word| word.place.is_some()).collect();
         // One check serves a whole batch, so those that need none go first, and then the largest.
@@ -153,29 +172,34 @@ impl Tally {
             let batch = self.batch(word);
             (batch.signed.is_none(), Reverse(batch.relay.votes.len()))
         });
-        let (mut votes, mut voters) = (Vec::with_capacity(words.len()), Signers::default());
-        for word in words {
-            let Some(vote) = self.verified(word, unlock, verifier) else {
-                self.convict(word.sender);
-                continue;
-            };
-            votes.push(vote);
-            voters.insert(word.sender);
-            if self.committee.is_quorum(voters) {
-                votes.sort_by_key(|vote| vote.vote.signers());
-                return Some(votes);
-            }
-        }
-        None
+        let mut voters = Signers::default();
+        words.retain(|word| !self.committee.is_quorum(voters) && voters.insert(word.sender));
+        words.sort_by_key(|word| word.sender);
+        Some(words)
     }
 
-    fn verified(&mut self, word: Word, unlock: Option<&UnlockRequest>, verifier: &Verifier) -> Option<UnlockVote> {
-        let from = &mut self.senders[usize::from(word.sender)];
-        let Batch { relay, signed, .. } = &mut from.batches[(word.batch - from.first) as usize];
-        if signed.is_none() {
-            let (statements, signature) = (relay.votes.iter().map(RelayedVote::statement), relay.signature.clone()?);
-            *signed = SignedTree::verify(statements, signature, word.sender, &self.committee, verifier).ok();
+    fn verify_batches(&mut self, words: &[Word], verifier: &Verifier) {
+        let (mut unverified, mut claims) = (Vec::new(), Vec::new());
+        for word in words {
+            if let Batch { relay: Relay { votes, signature: Some(signature), .. }, signed: None, .. } = self.batch(word)
+            {
+                unverified.push(word);
+                claims.push((word.sender, votes.iter().map(RelayedVote::statement), signature));
+            }
         }
+        if claims.is_empty() {
+            return;
+        }
+        let trees = SignedTree::verify_each(claims, &self.committee, verifier);
+        for (word, signed) in unverified.into_iter().zip(trees) {
+            let from = &mut self.senders[usize::from(word.sender)];
+            from.batches[(word.batch - from.first) as usize].signed = signed;
+        }
+    }
+
+    /// `None` if it is forged.
+    fn vote(&self, word: &Word, unlock: Option<&UnlockRequest>, verifier: &Verifier) -> Option<UnlockVote> {
+        let Batch { relay, signed, .. } = self.batch(word);
         let place = usize::from(word.place?);
         let vote = UnlockVote { admitted: relay.votes[place].admitted().to_vec(), vote: signed.as_ref()?.vote(place) };
         let holds = unlock.is_none_or(|request| vote.verify(request, word.sender, &self.committee, verifier).is_ok());
