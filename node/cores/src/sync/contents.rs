@@ -5,7 +5,7 @@ use crate::{Message, ancestry::Proven, message::executor, pages::PAGE_CHECKPOINT
 use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::{
     Entry,
-    wire::{Query, RequestId},
+    wire::{Answer, Query, RequestId},
 };
 use std::collections::VecDeque;
 
@@ -35,6 +35,21 @@ impl Fetching {
     /// If not, it waits for the executor alone.
     pub fn awaits_peer(&self) -> bool {
         self.0.iter().any(|run| matches!(run.state, State::Asked(_)))
+    }
+
+    /// Says whether these are the contents of the run at `position`, or of its start. If so, it keeps them.
+    fn fill(&mut self, position: usize, contents: Vec<Vec<Entry>>) -> bool {
+        let Some(run) = self.0.get_mut(position) else { return false };
+        let is_listed = run.checkpoints.iter().zip(&contents).all(|(each, entries)| each.checkpoint.lists(entries));
+        if contents.is_empty() || contents.len() > run.checkpoints.len() || !is_listed {
+            return false;
+        }
+        let unanswered = run.checkpoints.split_off(contents.len());
+        run.state = State::Fetched(contents);
+        if !unanswered.is_empty() {
+            self.0.insert(position + 1, Run { checkpoints: unanswered, state: State::Unasked });
+        }
+        true
     }
 }
 
@@ -97,7 +112,7 @@ impl Sync {
         while let Some(run) = runs.pop_front_if(|run| matches!(run.state, State::Fetched(_))) {
             let last = run.last();
             let State::Fetched(contents) = run.state else { return };
-            self.timeouts = 0;
+            self.patience.note_success();
             self.visit.fetched += contents.len();
             if self.visit.fetched >= OUTRUNS_THE_CHAIN {
                 self.pruned_at.clear();
@@ -126,20 +141,27 @@ impl Sync {
         contents: Vec<Vec<Entry>>,
         now: Timestamp,
     ) -> Result<(), Setback> {
-        let runs = &mut fetching.0;
-        // With no such run, the network has repeated an answer.
-        if let Some(position) = runs.iter().position(|run| matches!(run.state, State::Asked(asked) if asked == id)) {
-            let run = &mut runs[position];
-            let is_listed = run.checkpoints.iter().zip(&contents).all(|(each, entries)| each.checkpoint.lists(entries));
-            if contents.is_empty() || contents.len() > run.checkpoints.len() || !is_listed {
-                return Err(Setback::BadAnswer);
-            }
-            let unanswered = run.checkpoints.split_off(contents.len());
-            run.state = State::Fetched(contents);
-            if !unanswered.is_empty() {
-                runs.insert(position + 1, Run { checkpoints: unanswered, state: State::Unasked });
-            }
+        // With no such run, the network has repeated an answer, or a late one has come in its place.
+        let position = fetching.0.iter().position(|run| matches!(run.state, State::Asked(asked) if asked == id));
+        if position.is_some_and(|position| !fetching.fill(position, contents)) {
+            return Err(Setback::BadAnswer);
         }
+        self.go_on_fetching(fetching, now)
+    }
+
+    /// On a slow link the answer of an earlier visit can come before that of this one, and is as good.
+    pub(super) fn take_late_contents(&mut self, answer: Answer, now: Timestamp) -> Result<(), Setback> {
+        let contents = match answer {
+            Answer::Contents(entries) => vec![entries],
+            Answer::Run(contents) => contents,
+            _ => return Ok(()),
+        };
+        let Task::Contents(fetching) = &mut self.task else { return Ok(()) };
+        if !fetching.fill(0, contents) {
+            return Ok(());
+        }
+        let fetching = Fetching(std::mem::take(&mut fetching.0));
+        self.task = Task::Pause;
         self.go_on_fetching(fetching, now)
     }
 

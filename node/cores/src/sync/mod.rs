@@ -10,6 +10,7 @@ mod checkpoints;
 mod contents;
 mod download;
 mod epochs;
+mod patience;
 mod peers;
 mod snapshot;
 
@@ -26,11 +27,12 @@ use crate::{
     },
 };
 use contents::Fetching;
-use cuttlefish_crypto::{Committee, Epoch, PublicKey, Timestamp};
+use cuttlefish_crypto::{Committee, Epoch, PublicKey, Timestamp, encoding::encoded_len};
 use cuttlefish_protocol::{
     CheckpointDigest, Refusal,
     wire::{Answer, Query, RequestId, Response},
 };
+use patience::Patience;
 use peers::Peers;
 use snapshot::Chunks;
 use std::{
@@ -42,7 +44,6 @@ use std::{
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(2);
 /// For answers that can be megabytes, times the patience.
 const BULK_TIMEOUT: Duration = Duration::from_secs(4);
-const MAX_PATIENCE: u32 = 32;
 /// A peer is asked for more checkpoints for this long. Turns go by time, or a slow peer would take most of it.
 const VISIT: Duration = Duration::from_secs(4);
 const PAUSE_WHILE_SIGNING: Duration = Duration::from_secs(1);
@@ -121,12 +122,13 @@ pub struct Sync {
     anchors: BTreeMap<u64, CheckpointDigest>,
     visit: Visit,
     visits: usize,
-    /// Large answers that have timed out since one last arrived. If every peer seems slow, our link is.
-    timeouts: usize,
+    patience: Patience,
     task: Task,
     deadline: Timestamp,
     /// Answers to earlier requests than these are stale.
     awaited: Range<RequestId>,
+    /// This step's requests.
+    unsent: Vec<(RequestId, PublicKey)>,
     must_sync: bool,
     outbox: Outbox,
 }
@@ -150,11 +152,12 @@ impl Sync {
             anchors: BTreeMap::new(),
             visit: Visit::until(now),
             visits: 0,
-            timeouts: 0,
+            patience: Patience::default(),
             task: Task::Pause,
             deadline: now,
             // From the clock, so that an answer to a request of before a restart is stale.
             awaited: now.0 << 16..now.0 << 16,
+            unsent: Vec::new(),
             must_sync: false,
             outbox: Outbox::default(),
             context,
@@ -182,6 +185,7 @@ impl Sync {
         let id = self.awaited.end;
         self.awaited.end += 1;
         if let Some(peer) = self.peers.current() {
+            self.unsent.push((id, peer));
             self.outbox.push(Output::Ask { peer, id, query });
         }
         id
@@ -192,8 +196,7 @@ impl Sync {
     }
 
     fn patience(&self) -> u32 {
-        let rounds = self.timeouts / self.peers.len().max(1);
-        2u32.saturating_pow(u32::try_from(rounds).unwrap_or(u32::MAX)).min(MAX_PATIENCE)
+        self.patience.factor(self.peers.len(), &self.tip)
     }
 
     fn bulk_timeout(&self) -> Duration {
@@ -289,8 +292,12 @@ impl Core for Sync {
     fn handle(&mut self, input: Input, now: Timestamp) {
         match input {
             Input::Answer { from, id, response } => {
+                let was_asked_for = self.patience.note_answer(from, id, encoded_len(&response), &self.tip, now);
                 if self.peers.current() == Some(from) && self.awaited.contains(&id) {
                     let result = self.take_answer(id, *response, now);
+                    self.conclude(result, now);
+                } else if was_asked_for && let Response::Answer(answer) = *response {
+                    let result = self.take_late_contents(answer, now);
                     self.conclude(result, now);
                 }
             }
@@ -324,12 +331,13 @@ impl Step for Sync {
             match std::mem::replace(&mut self.task, Task::Pause) {
                 Task::Chunks(chunks) if chunks.is_to_be_retried(now) => self.ask_chunks(chunks),
                 Task::Contents(_) | Task::Chunks(_) => {
-                    self.timeouts += 1;
+                    self.patience.note_timeout();
                     self.start_visit(now);
                 }
                 _ => self.start_visit(now),
             }
         }
+        self.patience.note_sent(std::mem::take(&mut self.unsent), now);
         Ok(self.staged.take(std::mem::take(&mut self.must_sync)))
     }
 

@@ -1,7 +1,7 @@
 //! Fetching the state at an epoch's end. It is set aside, and reaches the ledger only once all of it
 //! adds up to the certified checkpoint.
 
-use super::{Setback, Sync, Task, download::Download};
+use super::{Setback, Sync, Task, download::Download, patience::MIN_BYTES_PER_MS};
 use crate::{
     Gauge, Message,
     message::executor,
@@ -14,8 +14,6 @@ use cuttlefish_crypto::Timestamp;
 use cuttlefish_protocol::wire::{Query, RequestId, SnapshotChunk, SnapshotPoint};
 use std::time::Duration;
 
-/// The slowest download that is waited for, at the least patience.
-const MIN_BYTES_PER_MS: u64 = 2000;
 const PAUSE_WHEN_BUSY: Duration = Duration::from_millis(100);
 
 pub(super) struct Chunks {
@@ -108,7 +106,7 @@ impl Sync {
             return Ok(());
         }
         self.pruned_at.clear();
-        self.timeouts = 0;
+        self.patience.note_success();
         let Download { end, sum, .. } = chunks.download;
         self.outbox.send(Message::Executor(executor::Input::Install(Box::new((end, sum)))));
         self.wait(Task::Installation);
