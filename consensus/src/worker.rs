@@ -5,7 +5,7 @@ use crate::{
     messages::{Batch, BatchRef, Header, ITEM_OVERHEAD, MAX_BATCH_ITEMS, MAX_HEADER_BATCHES},
 };
 use bytes::Bytes;
-use cuttlefish_crypto::ValidatorIndex;
+use cuttlefish_crypto::{Timestamp, ValidatorIndex};
 use std::collections::{BTreeMap, VecDeque};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,11 +27,14 @@ pub enum SubmitError {
 pub(crate) struct Sealed {
     pub reference: BatchRef,
     pub batch: Batch,
+    /// When its first item was submitted, or was found after a restart.
+    pub since: Timestamp,
 }
 
 pub(crate) struct Worker {
     open: Batch,
     open_bytes: usize,
+    open_since: Timestamp,
     /// Sealed, and in no live header. The first `spread` of them have been sent.
     queue: VecDeque<Sealed>,
     spread: usize,
@@ -43,12 +46,25 @@ pub(crate) struct Worker {
 impl Worker {
     pub fn new(author: ValidatorIndex) -> Self {
         let open = Batch { author, sequence: 0, urgent: false, items: Vec::new() };
-        Self { open, open_bytes: 0, queue: VecDeque::new(), spread: 0, proposed: BTreeMap::new(), pending_bytes: 0 }
+        Self {
+            open,
+            open_bytes: 0,
+            open_since: Timestamp(0),
+            queue: VecDeque::new(),
+            spread: 0,
+            proposed: BTreeMap::new(),
+            pending_bytes: 0,
+        }
     }
 
     /// Accepted and not yet ordered.
     pub fn pending_bytes(&self) -> usize {
         self.pending_bytes
+    }
+
+    /// Of the oldest batch that is sealed and not yet ordered.
+    pub fn pending_since(&self) -> Option<Timestamp> {
+        self.queue.iter().chain(self.proposed.values().flatten()).map(|sealed| sealed.since).min()
     }
 
     pub fn has_unproposed_urgent(&self) -> bool {
@@ -59,7 +75,13 @@ impl Worker {
         self.open_bytes + self.queue.iter().map(|sealed| sealed.reference.size()).sum::<usize>()
     }
 
-    pub fn submit(&mut self, item: Bytes, urgency: Urgency, parameters: &Parameters) -> Result<(), SubmitError> {
+    pub fn submit(
+        &mut self,
+        item: Bytes,
+        urgency: Urgency,
+        parameters: &Parameters,
+        now: Timestamp,
+    ) -> Result<(), SubmitError> {
         if item.len() > parameters.max_item_bytes {
             return Err(SubmitError::TooLarge);
         }
@@ -72,6 +94,9 @@ impl Worker {
         if self.open_bytes + bytes > full || self.open.items.len() == MAX_BATCH_ITEMS {
             self.seal();
         }
+        if self.open.items.is_empty() {
+            self.open_since = now;
+        }
         self.open.items.push(item);
         self.open.urgent |= urgent;
         self.open_bytes += bytes;
@@ -83,7 +108,7 @@ impl Worker {
         if !self.open.items.is_empty() {
             let next = Batch { sequence: self.open.sequence + 1, urgent: false, items: Vec::new(), ..self.open };
             let batch = std::mem::replace(&mut self.open, next);
-            self.queue.push_back(Sealed { reference: batch.reference(), batch });
+            self.queue.push_back(Sealed { reference: batch.reference(), batch, since: self.open_since });
             self.open_bytes = 0;
         }
     }

@@ -2,7 +2,7 @@
 //! matters. Who suffers, when, and by how much is still drawn.
 
 use crate::{
-    agenda::MS,
+    agenda::{MS, Micros},
     cast::CAST,
     dice::Dice,
     scenario::{Mishap, Scenario, Weather},
@@ -13,6 +13,9 @@ use std::{num::NonZeroU64, sync::Arc, time::Duration};
 
 /// What each of the hostile client's own coins holds. Nobody else uses them.
 pub const HOARD_COIN: Amount = Amount(777_777);
+const HOARD_COINS: u32 = 40;
+/// About the most that one transaction can carry.
+pub const HOARD_OBJECT_BYTES: usize = 120 << 10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Ordeal {
@@ -49,6 +52,12 @@ impl Ordeal {
 }
 
 impl Scenario {
+    /// How long this run's hoard takes to cross a link once.
+    pub(crate) fn hoard_crossing(&self) -> Micros {
+        let bandwidth = self.weather.bandwidth.filter(|_| matches!(self.ordeal, Some(Ordeal::Hoard { .. })));
+        bandwidth.map_or(0, |rate| u64::from(HOARD_COINS) * HOARD_OBJECT_BYTES as u64 * MS / rate)
+    }
+
     /// Leaves a run with no Byzantine validator as it is.
     pub(crate) fn lean_to_ordeal(&mut self, ordeal: Ordeal, dice: &mut Dice) {
         let has_twins = self.validators.iter().any(|validator| validator.vices.contains(&Behaviour::Twins));
@@ -73,13 +82,16 @@ impl Scenario {
             validator.is_wipeable = ordeal == Ordeal::FailingDisk;
         }
         if matches!(ordeal, Ordeal::Replays | Ordeal::Hoard { .. }) {
-            genesis.allocations.push(Allocation { owner: CAST.carol.address, coins: 40, amount: HOARD_COIN });
+            genesis.allocations.push(Allocation { owner: CAST.carol.address, coins: HOARD_COINS, amount: HOARD_COIN });
             for validator in &mut self.validators {
                 validator.settings.max_unsettled = dice.one_of([64, 8192]);
                 if ordeal == (Ordeal::Hoard { is_pruned: true }) {
                     validator.settings.retain_epochs = Some(NonZeroU64::MIN);
                 }
             }
+        }
+        if matches!(ordeal, Ordeal::Hoard { .. }) && dice.percent(20) {
+            self.weather.bandwidth = Some(200);
         }
         self.genesis = Arc::new(genesis);
         self.mishaps = match ordeal {

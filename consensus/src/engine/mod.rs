@@ -30,7 +30,10 @@ use crate::{
 use bytes::Bytes;
 use cuttlefish_crypto::{Committee, Signer, Signers, Timestamp, ValidatorIndex};
 use server::Request;
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 /// How far past our highest round a header, vote or certificate is kept. Beyond it we fetch in bulk.
 const ROUND_WINDOW: u64 = 8;
@@ -125,7 +128,13 @@ impl<S: Storage> Consensus<S> {
         if urgency == Urgency::Urgent {
             self.proposer.expecting_until = Timestamp(0);
         }
-        self.worker.submit(item, urgency, &self.parameters)
+        self.worker.submit(item, urgency, &self.parameters, self.clock.steady)
+    }
+
+    /// How long the oldest of our unordered batches has waited.
+    pub fn backlog(&mut self, now: Timestamp) -> Duration {
+        self.clock.observe(now);
+        self.worker.pending_since().map_or(Duration::ZERO, |since| self.clock.steady.since(since))
     }
 
     /// An urgent item will probably be submitted within a round trip. If we lead the next round, our header waits for it.

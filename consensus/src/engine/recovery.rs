@@ -84,6 +84,7 @@ impl<S: Storage> Consensus<S> {
             let slot = header.slot;
             if slot.author == self.me && !self.dag.is_ordered(slot) {
                 let load = |reference: &BatchRef| Sealed {
+                    since: self.clock.steady,
                     reference: *reference,
                     batch: read(&self.storage, Key::Batch(slot, reference.digest))
                         .expect("the consensus store lost a batch"),

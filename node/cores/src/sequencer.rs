@@ -15,10 +15,15 @@ use cuttlefish_protocol::{
     rules::Rules,
     wire::{Answer, Response, Vertex},
 };
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 const DAG_ROUNDS_SHOWN: u64 = 24;
 const WIRE_WITH_PAGES: u32 = 2;
+/// While batches wait this long, a repeat is probably among them, and a second copy would only make the wait longer.
+const BACKLOG_WITHOUT_REPEATS: Duration = Duration::from_secs(4);
 /// Peers enter an epoch moments apart. Keeping their first messages saves waiting for a retry.
 const EARLY_BYTES_PER_PEER: usize = 64 << 10;
 /// An item waits through three rounds, and takes several times this many bytes. So rounds that are far apart give way to
@@ -141,8 +146,14 @@ impl Core for Sequencer {
                 self.run(term, now);
                 self.delete_before = Some(keep_from);
             }
-            // The lock manager still holds an item that is turned away, and submits it again.
-            Input::Submit { epoch, item, urgency } => _ = self.of_epoch(epoch).map(|it| it.submit(item, urgency, now)),
+            Input::Submit { epoch, item, urgency, is_repeat } => {
+                // The lock manager still holds an item that is left out or turned away, and submits it again.
+                if let Some(consensus) = self.of_epoch(epoch)
+                    && !(is_repeat && consensus.backlog(now) >= BACKLOG_WITHOUT_REPEATS)
+                {
+                    _ = consensus.submit(item, urgency, now);
+                }
+            }
             Input::ExpectUrgent { epoch } => {
                 if let Some(consensus) = self.of_epoch(epoch) {
                     consensus.expect_urgent(now);

@@ -10,15 +10,12 @@ use crate::{
     agenda::{Event, MS},
     cast::CAST,
     environment::Environment,
-    ordeal::{HOARD_COIN, Ordeal},
+    ordeal::{HOARD_COIN, HOARD_OBJECT_BYTES, Ordeal},
 };
 use cuttlefish_client::{TransactionBuilder, dry_run};
 use cuttlefish_crypto::Epoch;
 use cuttlefish_protocol::{Amount, Object, SignedTransaction};
 use std::collections::BTreeMap;
-
-/// About the most that one transaction can carry.
-const LARGE: usize = 120 << 10;
 
 impl Hostile {
     pub fn plot_with_sizes(&mut self, env: &mut Environment) {
@@ -46,7 +43,7 @@ impl Hostile {
         self.at(transaction(doomed), [(400, Act::Ask(all.clone())), (1500, Act::Deliver(all.clone()))], env);
 
         objects[0] = coins[2].clone();
-        let size = env.dice.range(LARGE / 2..=LARGE) / count;
+        let size = env.dice.range(HOARD_OBJECT_BYTES / 2..=HOARD_OBJECT_BYTES) / count;
         let (growth, _) = self.build(&objects, env, |builder| {
             for object in &objects[1..] {
                 let input = builder.input(object);
@@ -63,7 +60,7 @@ impl Hostile {
         let all = everyone(env);
         for coin in coins {
             let (creation, outputs) = self.build(std::slice::from_ref(coin), env, |builder| {
-                builder.create_data(CAST.carol.address, vec![7; LARGE]);
+                builder.create_data(CAST.carol.address, vec![7; HOARD_OBJECT_BYTES]);
             });
             self.at(transaction(creation), [(100, Act::Ask(all.clone())), (400, Act::Order)], env);
             if env.dice.percent(60) {

@@ -2,6 +2,7 @@
 
 use crate::{
     agenda::{MS, Micros},
+    scenario::Scenario,
     violation::{Verdict, require},
 };
 use bytes::Bytes;
@@ -76,7 +77,7 @@ impl Pace {
     }
 
     /// `epoch` is the newest that an honest validator has entered. The consensus of earlier ones has stopped.
-    pub fn check_recovery(&self, epoch: Epoch, healed_at: Micros, now: Micros) -> Verdict {
+    pub fn check_recovery(&self, epoch: Epoch, scenario: &Scenario, now: Micros) -> Verdict {
         if epoch != self.epoch {
             return Ok(());
         }
@@ -86,8 +87,14 @@ impl Pace {
         }
         for (node, reached) in &self.reached {
             let first_missed = self.commit_times.get(*reached as usize);
-            let waited = first_missed.map_or(0, |since| now.saturating_sub(healed_at.max(*since)));
-            require!(waited < COMMIT_DEADLINE, Recovery, "v{node} has lacked commit {reached} for {} ms", waited / MS);
+            let waited = first_missed.map_or(0, |since| now.saturating_sub(scenario.heals_at.max(*since)));
+            // A hoard can cross once in batches, and again in checkpoints if the epoch ends meanwhile.
+            require!(
+                waited < COMMIT_DEADLINE + 2 * scenario.hoard_crossing(),
+                Recovery,
+                "v{node} has lacked commit {reached} for {} ms",
+                waited / MS
+            );
         }
         Ok(())
     }

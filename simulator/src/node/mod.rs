@@ -180,7 +180,10 @@ impl Node {
 
     /// Gives consensus an urgent item, past the other cores.
     pub fn submit(&mut self, epoch: Epoch, item: Bytes, env: &mut Environment) {
-        self.enqueue(Message::Sequencer(sequencer::Input::Submit { epoch, item, urgency: Urgency::Urgent }), env);
+        self.enqueue(
+            Message::Sequencer(sequencer::Input::Submit { epoch, item, urgency: Urgency::Urgent, is_repeat: false }),
+            env,
+        );
     }
 
     /// Tells the cores of each link that has changed.

@@ -55,7 +55,12 @@ impl Traitor {
     }
 
     pub(super) fn submit(&self, item: Bytes) -> Output {
-        Output::Send(Message::Sequencer(sequencer::Input::Submit { epoch: self.epoch, item, urgency: Urgency::Urgent }))
+        Output::Send(Message::Sequencer(sequencer::Input::Submit {
+            epoch: self.epoch,
+            item,
+            urgency: Urgency::Urgent,
+            is_repeat: false,
+        }))
     }
 }
 

@@ -31,6 +31,6 @@ impl World<'_> {
 
     pub(super) fn check_recovery(&self) -> Verdict {
         let monitor = &self.env.monitor;
-        monitor.pace.check_recovery(monitor.ledger.committee().epoch(), self.env.scenario.heals_at, self.env.now())
+        monitor.pace.check_recovery(monitor.ledger.committee().epoch(), &self.env.scenario, self.env.now())
     }
 }

@@ -174,3 +174,8 @@ fn an_overlay_without_a_limit() {
 fn keeping_a_peers_batches_whatever_their_size() {
     assert_caught_among(in_consensus(consensus::Fault::UnweighedBatches), (60..).step_by(64), &[Cost]);
 }
+
+#[test]
+fn asking_again_for_what_is_still_crossing_a_slow_link() {
+    assert_caught_among(in_consensus(consensus::Fault::OverdueIsLost), (28..).step_by(64), &[Progress, Recovery]);
+}

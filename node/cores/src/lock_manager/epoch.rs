@@ -75,7 +75,7 @@ impl LockManager {
         if self.owes_end_of_epoch() && now >= self.end_of_epoch_due {
             self.end_of_epoch_due = now + RESEND_END_OF_EPOCH;
             self.must_sync = true;
-            self.submit(&Item::EndOfEpoch, Urgency::Urgent);
+            self.submit(&Item::EndOfEpoch, Urgency::Urgent, false);
         }
     }
 

@@ -5,9 +5,10 @@ use super::LockManager;
 use crate::{Counter, Item, Message, item::MAX_BUNDLE, message::sequencer, store::schema::Ordered};
 use cuttlefish_consensus::Urgency;
 use cuttlefish_crypto::{Committee, PublicKey, Signers, Timestamp};
-use cuttlefish_protocol::{EntryId, planted};
+use cuttlefish_protocol::{Certificate, EntryId, planted};
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::{BTreeSet, HashMap},
+    sync::Arc,
     time::Duration,
 };
 
@@ -25,7 +26,7 @@ const COPIED_BYTES_PER_SECOND: usize = 1 << 20;
 pub(super) struct Schedule {
     me: PublicKey,
     unreachable: BTreeSet<PublicKey>,
-    turns: BTreeMap<EntryId, Turn>,
+    turns: HashMap<EntryId, Turn>,
     by_time: BTreeSet<(Timestamp, EntryId)>,
     /// How long this validator's own submissions take to be ordered, smoothed.
     urgent_latency: Duration,
@@ -53,6 +54,7 @@ impl Copied {
     }
 }
 
+#[derive(Clone, Copy)]
 struct Turn {
     due: Timestamp,
     urgency: Urgency,
@@ -64,7 +66,7 @@ impl Schedule {
         Self {
             me,
             unreachable: BTreeSet::new(),
-            turns: BTreeMap::new(),
+            turns: HashMap::new(),
             by_time: BTreeSet::new(),
             urgent_latency: Duration::ZERO,
             background_latency: Duration::ZERO,
@@ -135,11 +137,12 @@ impl Schedule {
         self.by_time.first().map(|(due, _)| *due)
     }
 
-    fn pop_due(&mut self, now: Timestamp) -> Option<(EntryId, Urgency)> {
+    /// Gives its turn as it was.
+    fn pop_due(&mut self, now: Timestamp) -> Option<(EntryId, Turn)> {
         let (_, id) = *self.by_time.first().filter(|(due, _)| *due <= now)?;
-        let urgency = self.turns.get(&id)?.urgency;
-        self.set(id, Turn { due: now + RESUBMIT_AFTER, urgency, submitted: Some(now) });
-        Some((id, urgency))
+        let turn = *self.turns.get(&id)?;
+        self.set(id, Turn { due: now + RESUBMIT_AFTER, submitted: Some(now), ..turn });
+        Some((id, turn))
     }
 
     fn set(&mut self, id: EntryId, turn: Turn) {
@@ -174,39 +177,52 @@ pub(super) fn first_submitter(id: &EntryId, committee: &Committee) -> usize {
     usize::from(u16::from_le_bytes([low, high])) % committee.size()
 }
 
+/// Certificates on their way into one item.
+#[derive(Default)]
+struct Bundle {
+    certificates: Vec<Arc<Certificate>>,
+    bytes: usize,
+    is_urgent: bool,
+    has_news: bool,
+}
+
 impl LockManager {
     pub(super) fn submit_due(&mut self, now: Timestamp) {
-        let mut bundle = Vec::new();
-        let mut bundle_bytes = 0;
-        let mut bundle_urgency = Urgency::Background;
-        while let Some((id, urgency)) = self.schedule.pop_due(now) {
+        let mut bundle = Bundle::default();
+        while let Some((id, Turn { urgency, submitted, .. })) = self.schedule.pop_due(now) {
             self.outbox.count(Counter::Submissions, 1);
             match self.queue.get(&id) {
-                Some((Ordered::Unlock(unlock), _)) => self.submit(&Item::Unlock(unlock.clone()), urgency),
+                Some((Ordered::Unlock(unlock), _)) => {
+                    self.submit(&Item::Unlock(unlock.clone()), urgency, submitted.is_some());
+                }
                 Some((Ordered::Certificate(certificate), bytes)) => {
-                    bundle.push(certificate.clone());
-                    bundle_bytes += bytes;
-                    if urgency == Urgency::Urgent {
-                        bundle_urgency = urgency;
-                    }
+                    bundle.certificates.push(certificate.clone());
+                    bundle.bytes += bytes;
+                    bundle.is_urgent |= urgency == Urgency::Urgent;
+                    bundle.has_news |= submitted.is_none();
                 }
                 None => {}
             }
-            if bundle.len() == MAX_BUNDLE || bundle_bytes >= BUNDLE_BYTES {
-                self.submit(&Item::Certificates(std::mem::take(&mut bundle)), bundle_urgency);
-                bundle_bytes = 0;
+            if bundle.certificates.len() == MAX_BUNDLE || bundle.bytes >= BUNDLE_BYTES {
+                self.submit_bundle(std::mem::take(&mut bundle));
             }
         }
-        if !bundle.is_empty() {
-            self.submit(&Item::Certificates(bundle), bundle_urgency);
+        if !bundle.certificates.is_empty() {
+            self.submit_bundle(bundle);
         }
     }
 
-    pub(super) fn submit(&mut self, item: &Item, urgency: Urgency) {
+    fn submit_bundle(&mut self, Bundle { certificates, is_urgent, has_news, .. }: Bundle) {
+        let urgency = if is_urgent { Urgency::Urgent } else { Urgency::Background };
+        self.submit(&Item::Certificates(certificates), urgency, !has_news);
+    }
+
+    pub(super) fn submit(&mut self, item: &Item, urgency: Urgency, is_repeat: bool) {
         self.outbox.send(Message::Sequencer(sequencer::Input::Submit {
             epoch: self.epoch(),
             item: item.encode_under(self.view.rules),
             urgency,
+            is_repeat,
         }));
     }
 }

@@ -22,6 +22,8 @@ pub enum Input {
         epoch: Epoch,
         item: Bytes,
         urgency: Urgency,
+        /// All of it was submitted before, and has not been seen to settle.
+        is_repeat: bool,
     },
     /// This validator has voted on an unlock or a shared-object transaction, and expects to submit it within a round trip.
     ExpectUrgent {

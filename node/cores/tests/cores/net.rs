@@ -254,8 +254,12 @@ impl TestNet {
             let (epoch, now) = (self.committee.epoch(), self.clock(through));
             if let Some(cores) = &mut self.validators[through].cores {
                 for item in &items {
-                    let submit =
-                        sequencer::Input::Submit { epoch, item: item.clone().into(), urgency: Urgency::Urgent };
+                    let submit = sequencer::Input::Submit {
+                        epoch,
+                        item: item.clone().into(),
+                        urgency: Urgency::Urgent,
+                        is_repeat: false,
+                    };
                     cores.handle(Message::Sequencer(submit), now);
                 }
             }
