@@ -43,7 +43,7 @@ impl Digest {
 
     /// The same as [`of_parts`](Self::of_parts), but quicker if this thread has just hashed the same bytes.
     ///
-    /// The votes of one batch share their root and most of the way up to it.
+    /// The votes of one batch share their root, and so all that is hashed to check its signature.
     pub(crate) fn of_recurring(tag: &'static str, parts: &[&[u8]]) -> Self {
         let Some(input) = Short::of(tag, parts) else { return Self::of_parts(tag, parts) };
         let slot = parts.iter().filter_map(|part| part.first()).fold(0u8, |sum, byte| sum.rotate_left(3) ^ byte);

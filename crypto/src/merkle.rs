@@ -2,9 +2,11 @@
 
 use crate::Digest;
 use serde::{Deserialize, Serialize};
+use std::cell::RefCell;
 
 const MAX_DEPTH: usize = 32;
 const NODE_TAG: &str = "node";
+const RECENT_NODES: usize = 512;
 
 pub struct MerkleTree {
     /// From the leaves up to the root.
@@ -20,11 +22,21 @@ pub struct MerklePath {
     siblings: Vec<[u8; 32]>,
 }
 
+/// A path or its start, borrowed. It is encoded as a path is.
+#[doc(hidden)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename = "MerklePath")]
+pub struct Steps<'a> {
+    sides: u32,
+    #[serde(borrow, serialize_with = "siblings::serialize", deserialize_with = "siblings::borrow")]
+    siblings: &'a [[u8; 32]],
+}
+
 impl MerkleTree {
     pub fn new(leaves: impl IntoIterator<Item = Digest>) -> Self {
         let mut levels = vec![leaves.into_iter().map(|leaf| hash_leaf(&leaf)).collect::<Vec<_>>()];
         while let Some(below) = levels.last().filter(|level| level.len() > 1) {
-            let join = |pair: &[Digest]| pair.get(1).map_or(pair[0], |right| hash_node(&pair[0], right));
+            let join = |pair: &[Digest]| pair.get(1).map_or(pair[0], |right| hash_recurring_node(&pair[0].0, &right.0));
             levels.push(below.chunks(2).map(join).collect());
         }
         Self { levels }
@@ -52,48 +64,86 @@ impl MerklePath {
     /// The root of the tree that has `leaf` at the start of this path.
     pub fn root(&self, leaf: &Digest) -> Digest {
         self.siblings.iter().enumerate().fold(hash_leaf(leaf), |node, (step, sibling)| {
-            let (left, right) = if self.sides >> step & 1 == 1 { (sibling, &node.0) } else { (&node.0, sibling) };
-            Digest::of_recurring(NODE_TAG, &[left, right])
+            if self.sides >> step & 1 == 1 {
+                hash_recurring_node(sibling, &node.0)
+            } else {
+                hash_recurring_node(&node.0, sibling)
+            }
         })
+    }
+
+    #[doc(hidden)]
+    pub fn steps(&self) -> Steps<'_> {
+        Steps { sides: self.sides, siblings: &self.siblings }
+    }
+
+    /// Copies `other`, with no new allocation.
+    #[doc(hidden)]
+    pub fn set_to(&mut self, other: &Self) {
+        self.sides = other.sides;
+        self.siblings.clone_from(&other.siblings);
     }
 
     /// Splits off its last steps, up to `most`, as far as `other` ends with the same. Gives the rest, and how many.
     #[doc(hidden)]
-    pub fn without_end_of(&self, other: &Self, most: usize) -> (Self, usize) {
-        let pairs = self.steps().rev().zip(other.steps().rev());
+    pub fn without_end_of(&self, other: &Self, most: usize) -> (Steps<'_>, usize) {
+        let pairs = self.last_to_first().zip(other.last_to_first());
         let shared = pairs.take(most).take_while(|(ours, theirs)| ours == theirs).count();
-        (Self::of_steps(self.steps().take(self.siblings.len() - shared)), shared)
-    }
-
-    /// Undoes [`without_end_of`](Self::without_end_of). `None` if `other` is too short, or the whole too long.
-    #[doc(hidden)]
-    pub fn with_end_of(&self, other: &Self, shared: usize) -> Option<Self> {
-        let skipped = other.siblings.len().checked_sub(shared)?;
-        (self.siblings.len() + shared <= MAX_DEPTH)
-            .then(|| Self::of_steps(self.steps().chain(other.steps().skip(skipped))))
+        let kept = self.siblings.len() - shared;
+        (Steps { sides: lowest_bits(self.sides.into(), kept) as u32, siblings: &self.siblings[..kept] }, shared)
     }
 
     /// Each sibling, and whether it is on the left.
-    fn steps(&self) -> impl DoubleEndedIterator<Item = (bool, &[u8; 32])> {
-        self.siblings.iter().enumerate().map(|(step, sibling)| (self.sides >> step & 1 == 1, sibling))
+    fn last_to_first(&self) -> impl Iterator<Item = (bool, &[u8; 32])> {
+        self.siblings.iter().enumerate().rev().map(|(step, sibling)| (self.sides >> step & 1 == 1, sibling))
+    }
+}
+
+impl Steps<'_> {
+    pub fn to_path(self) -> MerklePath {
+        MerklePath { sides: self.sides, siblings: self.siblings.to_vec() }
     }
 
-    fn of_steps<'a>(steps: impl Iterator<Item = (bool, &'a [u8; 32])>) -> Self {
-        let mut path = Self { sides: 0, siblings: Vec::with_capacity(steps.size_hint().0) };
-        for (is_left, sibling) in steps {
-            path.sides |= u32::from(is_left) << path.siblings.len();
-            path.siblings.push(*sibling);
-        }
-        path
+    /// Undoes [`MerklePath::without_end_of`]. `None` if `other` is too short, or the whole too long.
+    pub fn with_end_of(self, other: &MerklePath, shared: usize) -> Option<MerklePath> {
+        let (own, skipped) = (self.siblings.len(), other.siblings.len().checked_sub(shared)?);
+        (own + shared <= MAX_DEPTH).then(|| {
+            let sides =
+                lowest_bits(self.sides.into(), own) | lowest_bits(u64::from(other.sides) >> skipped, shared) << own;
+            MerklePath { sides: sides as u32, siblings: [self.siblings, &other.siblings[skipped..]].concat() }
+        })
     }
+}
+
+fn lowest_bits(bits: u64, count: usize) -> u64 {
+    bits & ((1 << count) - 1)
 }
 
 fn hash_leaf(leaf: &Digest) -> Digest {
     Digest::of_bytes("leaf", &leaf.0)
 }
 
-fn hash_node(left: &Digest, right: &Digest) -> Digest {
-    Digest::of_parts(NODE_TAG, &[&left.0, &right.0])
+fn hash_node(left: &[u8; 32], right: &[u8; 32]) -> Digest {
+    Digest::of_parts(NODE_TAG, &[left, right])
+}
+
+/// The paths of one batch of votes share most of their nodes, with each other and with the tree that they came from.
+fn hash_recurring_node(left: &[u8; 32], right: &[u8; 32]) -> Digest {
+    thread_local! {
+        static RECENT: RefCell<Vec<Option<Node>>> = RefCell::new(vec![None; RECENT_NODES]);
+    }
+    let slot = usize::from(u16::from_le_bytes([left[0] ^ right[1], left[1] ^ right[0]])) % RECENT_NODES;
+    RECENT.with_borrow_mut(|recent| match &mut recent[slot] {
+        Some(known) if known.left == *left && known.right == *right => known.digest,
+        other => other.insert(Node { left: *left, right: *right, digest: hash_node(left, right) }).digest,
+    })
+}
+
+#[derive(Clone)]
+struct Node {
+    left: [u8; 32],
+    right: [u8; 32],
+    digest: Digest,
 }
 
 /// One byte string, since paths are most of the bytes that a validator handles.
@@ -106,8 +156,12 @@ mod siblings {
     }
 
     pub fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<[u8; 32]>, D::Error> {
+        borrow(input).map(<[_]>::to_vec)
+    }
+
+    pub fn borrow<'de, D: Deserializer<'de>>(input: D) -> Result<&'de [[u8; 32]], D::Error> {
         match <&[u8]>::deserialize(input)?.as_chunks() {
-            (siblings, []) if siblings.len() <= MAX_DEPTH => Ok(siblings.to_vec()),
+            (siblings, []) if siblings.len() <= MAX_DEPTH => Ok(siblings),
             _ => Err(de::Error::custom(format_args!("a Merkle path is at most {MAX_DEPTH} whole digests"))),
         }
     }
@@ -134,16 +188,25 @@ mod tests {
         for (ours, theirs) in (0..13).flat_map(|ours| (0..13).map(move |theirs| (ours, theirs))) {
             let (ours, theirs) = (tree.path(ours), tree.path(theirs));
             let (start, shared) = ours.without_end_of(&theirs, 3);
-            assert_eq!(start.with_end_of(&theirs, shared), Some(ours));
+            assert_eq!(start.with_end_of(&theirs, shared).as_ref(), Some(&ours));
         }
         assert_eq!(tree.path(0).without_end_of(&tree.path(1), 9).1, 3);
-        assert_eq!(tree.path(0).with_end_of(&tree.path(12), 3), None);
+        assert_eq!(tree.path(0).steps().with_end_of(&tree.path(12), 3), None);
     }
 
     #[test]
     fn a_path_is_a_bounded_number_of_whole_digests() {
         let with_bytes = |count| decode::<MerklePath>(&encode(&(0u32, vec![0u8; count]))).is_ok();
         assert_eq!([0, 31, 32, 32 * MAX_DEPTH, 32 * MAX_DEPTH + 32].map(with_bytes), [true, false, true, true, false]);
+    }
+
+    #[test]
+    fn a_remembered_node_stands_for_no_other() {
+        // These share one place among the recent nodes.
+        let halves = [0, 1].map(|last| std::array::from_fn(|place| if place == 31 { last } else { 0 }));
+        for (left, right) in [(0, 0), (0, 0), (0, 1), (1, 1), (1, 0), (0, 1)] {
+            assert_eq!(hash_recurring_node(&halves[left], &halves[right]), hash_node(&halves[left], &halves[right]));
+        }
     }
 
     #[test]

@@ -7,7 +7,7 @@
 use cuttlefish_crypto::{
     CommitteeSignature, Signers,
     encoding::{DecodeError, decode, encode, encoded_len},
-    merkle::MerklePath,
+    merkle::{MerklePath, Steps},
 };
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use std::{
@@ -95,44 +95,44 @@ pub(crate) fn serialize<S: Serializer>(
     output: S,
 ) -> Result<S::Ok, S::Error> {
     let shortened = WRITER.with_borrow_mut(|writer| writer.as_mut()?.shorten(path, signature));
-    let (start, signature) = shortened.unwrap_or((None, Written::Here(&**signature)));
-    WrittenVote { path: start.as_ref().unwrap_or(path), signature }.serialize(output)
+    let (path, signature) = shortened.unwrap_or((path.steps(), Written::Here(&**signature)));
+    WrittenVote { path, signature }.serialize(output)
 }
 
 pub(crate) fn deserialize<'de, D: Deserializer<'de>>(
     input: D,
 ) -> Result<(MerklePath, Arc<CommitteeSignature>), D::Error> {
-    let WrittenVote { path, signature } = WrittenVote::<MerklePath, Arc<CommitteeSignature>>::deserialize(input)?;
+    let WrittenVote { path, signature } = WrittenVote::<Steps, Arc<CommitteeSignature>>::deserialize(input)?;
     if matches!(&signature, Written::Here(signature) if encoded_len(signature) > MAX_SIGNATURE_BYTES) {
         return Err(de::Error::custom("a vote holds more than one signature"));
     }
     READER
         .with_borrow_mut(|reader| match (reader, signature) {
             (Some(reader), signature) => reader.complete(path, signature),
-            (None, Written::Here(signature)) => Some((path, signature)),
+            (None, Written::Here(signature)) => Some((path.to_path(), signature)),
             (None, _) => None,
         })
         .ok_or_else(|| de::Error::custom("a vote points to a signature that was not sent"))
 }
 
 impl Writer {
-    /// `None` for the first vote under a signature. Otherwise its pointer, and the start of its path if that will do.
-    fn shorten<S>(
+    /// `None` for the first vote under a signature. Otherwise its pointer, and as much of its path as is needed.
+    fn shorten<'a, S>(
         &mut self,
-        path: &MerklePath,
+        path: &'a MerklePath,
         signature: &Arc<CommitteeSignature>,
-    ) -> Option<(Option<MerklePath>, Written<S>)> {
+    ) -> Option<(Steps<'a>, Written<S>)> {
         let position = self.position_of(signature);
         let Some(latest) = self.paths.get_mut(position as usize) else {
             self.paths.push(path.clone());
             return None;
         };
         if self.sharing == Sharing::Signatures {
-            return Some((None, Written::Earlier(position)));
+            return Some((path.steps(), Written::Earlier(position)));
         }
         let (start, steps) = path.without_end_of(latest, MAX_SHARED_STEPS);
-        *latest = path.clone();
-        Some((Some(start), Written::EarlierWithPath { position, steps: steps as u8 }))
+        latest.set_to(path);
+        Some((start, Written::EarlierWithPath { position, steps: steps as u8 }))
     }
 
     fn position_of(&mut self, signature: &Arc<CommitteeSignature>) -> u32 {
@@ -149,20 +149,21 @@ impl Writer {
 impl Reader {
     fn complete(
         &mut self,
-        path: MerklePath,
+        path: Steps,
         signature: Written<Arc<CommitteeSignature>>,
     ) -> Option<(MerklePath, Arc<CommitteeSignature>)> {
         match signature {
             Written::Here(signature) => {
-                self.signatures.push((signature.clone(), path.clone()));
-                Some((path, signature))
+                self.signatures.push((signature.clone(), path.to_path()));
+                Some((path.to_path(), signature))
             }
-            Written::Earlier(position) => Some((path, self.signatures.get(position as usize)?.0.clone())),
+            Written::Earlier(position) => Some((path.to_path(), self.signatures.get(position as usize)?.0.clone())),
             Written::EarlierWithPath { position, steps } => {
                 let is_allowed = self.sharing == Sharing::SignaturesAndPaths && usize::from(steps) <= MAX_SHARED_STEPS;
                 let (signature, latest) = self.signatures.get_mut(position as usize).filter(|_| is_allowed)?;
-                *latest = path.with_end_of(latest, steps.into())?;
-                Some((latest.clone(), signature.clone()))
+                let path = path.with_end_of(latest, steps.into())?;
+                latest.set_to(&path);
+                Some((path, signature.clone()))
             }
         }
     }
