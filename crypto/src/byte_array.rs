@@ -61,8 +61,16 @@ pub mod fixed_bytes {
 macro_rules! byte_array {
     ($(#[$attribute:meta])* $name:ident, $len:expr) => {
         $(#[$attribute])*
-        #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+        #[derive(Clone, Copy, PartialEq, Eq)]
         pub struct $name(pub [u8; $len]);
+
+        impl ::std::hash::Hash for $name {
+            /// The length is fixed, so it need not be hashed too.
+            #[inline]
+            fn hash<H: ::std::hash::Hasher>(&self, state: &mut H) {
+                state.write(&self.0);
+            }
+        }
 
         impl ::std::cmp::Ord for $name {
             #[inline]

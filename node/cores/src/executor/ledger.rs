@@ -241,10 +241,16 @@ impl Ledger {
         if self.cache_bytes > self.max_cache_bytes {
             self.forget_cached();
         }
-        self.cache_bytes += CACHE_OVERHEAD_PER_OBJECT;
-        if let Some(Stored { slot: Slot::Live(object), .. }) = &stored {
-            self.cache_bytes += object.size();
+        self.cache_bytes += size_in_cache(&stored);
+        if let Some(replaced) = self.cache.insert(id, stored) {
+            self.cache_bytes -= size_in_cache(&replaced);
         }
-        self.cache.insert(id, stored);
+    }
+}
+
+fn size_in_cache(stored: &Option<Stored>) -> usize {
+    match stored {
+        Some(Stored { slot: Slot::Live(object), .. }) => CACHE_OVERHEAD_PER_OBJECT + object.size(),
+        _ => CACHE_OVERHEAD_PER_OBJECT,
     }
 }
