@@ -50,11 +50,10 @@ impl Overdue {
     /// Says whether the page has ended a doubt.
     pub fn note_page(&mut self, peer: ValidatorIndex, request: u64) -> bool {
         self.pages.remove(&(peer, request));
-        self.doubts.get(&peer).is_some_and(|doubt| request >= doubt.first_probe) && self.forget(peer)
+        self.doubts.get(&peer).is_some_and(|doubt| request >= doubt.first_probe) && self.doubts.remove(&peer).is_some()
     }
 
-    /// Says whether it was in doubt.
-    pub fn forget(&mut self, peer: ValidatorIndex) -> bool {
-        self.doubts.remove(&peer).is_some()
+    pub fn forget(&mut self, peer: ValidatorIndex) {
+        self.doubts.remove(&peer);
     }
 }

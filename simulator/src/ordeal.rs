@@ -24,7 +24,8 @@ pub enum Ordeal {
     /// The hostile client kills a certificate and grows its inputs, for a Byzantine validator to order again and again.
     Replays,
     /// The hostile client stores megabytes while a validator is away. If `is_pruned`, that one needs a snapshot.
-    Hoard { is_pruned: bool },
+    /// If `is_slow`, links take half a minute to carry the hoard.
+    Hoard { is_pruned: bool, is_slow: bool },
     /// A Byzantine validator sends a peer more batches than it has room for.
     Stuffing,
     /// Clients read while a Byzantine validator lies to them, and the honest ones restart.
@@ -44,7 +45,7 @@ impl Ordeal {
             20 | 52 => Some(Self::Readers),
             4 | 36 => Some(Self::Handover),
             16 | 48 => Some(Self::FailingDisk),
-            28 => Some(Self::Hoard { is_pruned: seed % 128 == 28 }),
+            28 => Some(Self::Hoard { is_pruned: seed % 128 == 28, is_slow: seed % 512 >= 384 }),
             60 => Some(Self::Stuffing),
             _ => None,
         }
@@ -85,12 +86,12 @@ impl Scenario {
             genesis.allocations.push(Allocation { owner: CAST.carol.address, coins: HOARD_COINS, amount: HOARD_COIN });
             for validator in &mut self.validators {
                 validator.settings.max_unsettled = dice.one_of([64, 8192]);
-                if ordeal == (Ordeal::Hoard { is_pruned: true }) {
+                if matches!(ordeal, Ordeal::Hoard { is_pruned: true, .. }) {
                     validator.settings.retain_epochs = Some(NonZeroU64::MIN);
                 }
             }
         }
-        if matches!(ordeal, Ordeal::Hoard { .. }) && dice.percent(20) {
+        if matches!(ordeal, Ordeal::Hoard { is_slow: true, .. }) {
             self.weather.bandwidth = Some(200);
         }
         self.genesis = Arc::new(genesis);

@@ -186,14 +186,18 @@ impl<S: Storage> Consensus<S> {
         } else {
             self.disconnected.insert(peer);
             self.catch_up.forget(peer);
-            self.catch_up.knows_pages.remove(peer);
-            self.overdue.forget(peer);
+            self.set_knows_pages(peer, false);
         }
     }
 
-    /// The peer's link is of a version that has pages. Otherwise that is known only once it has sent one.
-    pub fn note_knows_pages(&mut self, peer: ValidatorIndex) {
-        self.catch_up.knows_pages.insert(peer);
+    /// Whether the peer's link is of a version that has pages. Otherwise that is known only once it has sent one.
+    pub fn set_knows_pages(&mut self, peer: ValidatorIndex, knows_pages: bool) {
+        if knows_pages {
+            self.catch_up.knows_pages.insert(peer);
+        } else {
+            self.catch_up.knows_pages.remove(peer);
+            self.overdue.forget(peer);
+        }
     }
 
     /// While `wanted`, commits keep coming at the background pace even with no items.

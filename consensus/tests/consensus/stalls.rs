@@ -191,7 +191,7 @@ fn what_is_still_crossing_a_slow_link_is_not_asked_for_again() {
         let mut net = Network::of(4);
         net.bandwidth = Some(200);
         for (node, peer) in (0..4).flat_map(|node| (0..4).map(move |peer| (node, peer))) {
-            net.core(node).note_knows_pages(ValidatorIndex(peer));
+            net.core(node).set_knows_pages(ValidatorIndex(peer), true);
         }
         let carried = Rc::new(RefCell::new([[0; 4]; 4]));
         let counter = carried.clone();

@@ -111,9 +111,7 @@ impl Sequencer {
             return;
         }
         if epoch == running.committee.epoch() {
-            if wire >= WIRE_WITH_PAGES {
-                running.consensus.note_knows_pages(peer);
-            }
+            running.consensus.set_knows_pages(peer, wire >= WIRE_WITH_PAGES);
             running.consensus.handle_message(peer, message, now);
         } else if epoch == running.committee.epoch().next() {
             let Early { messages, bytes } = self.early.entry(from).or_default();

@@ -47,7 +47,7 @@ fn in_consensus(fault: consensus::Fault) -> impl Fn(bool) {
 
 #[test]
 fn flagging_only_when_no_certificate_is_listed() {
-    assert_caught(in_ledger(Fault::FlagOnlyIfNoCertificate), 533, &[NoEquivocation, Finality]);
+    assert_caught(in_ledger(Fault::FlagOnlyIfNoCertificate), 953, &[NoEquivocation, Finality]);
 }
 
 #[test]
@@ -72,12 +72,12 @@ fn a_replacement_outside_the_keys() {
 
 #[test]
 fn running_a_carried_certificate_on_one_live_key() {
-    assert_caught(in_ledger(Fault::CheckOneKey), 82, &[SpentOnce]);
+    assert_caught(in_ledger(Fault::CheckOneKey), 134, &[SpentOnce]);
 }
 
 #[test]
 fn ending_an_epoch_before_admitted_certificates_settle() {
-    assert_caught(in_ledger(Fault::EarlyEndOfEpoch), 268, &[Finality, CleanUndo]);
+    assert_caught(in_ledger(Fault::EarlyEndOfEpoch), 284, &[Finality, CleanUndo]);
 }
 
 #[test]
@@ -87,22 +87,22 @@ fn voiding_a_lock_on_a_flag() {
 
 #[test]
 fn accepting_an_unlock_of_an_earlier_epoch() {
-    assert_caught(in_ledger(Fault::StaleEpoch), 26, &[Authorisation, Agreement]);
+    assert_caught(in_ledger(Fault::StaleEpoch), 42, &[Authorisation, Agreement]);
 }
 
 #[test]
 fn a_fast_path_vote_sent_before_its_write_is_synced() {
-    assert_caught(in_ledger(Fault::VoteBeforeSync), 35, &[NoEquivocation]);
+    assert_caught(in_ledger(Fault::VoteBeforeSync), 43, &[NoEquivocation]);
 }
 
 #[test]
 fn a_consensus_vote_sent_before_its_write_is_synced() {
-    assert_caught(in_consensus(consensus::Fault::VoteBeforeSync), 7, &[NoEquivocation]);
+    assert_caught(in_consensus(consensus::Fault::VoteBeforeSync), 19, &[NoEquivocation]);
 }
 
 #[test]
 fn an_anchor_committed_without_enough_support() {
-    assert_caught(in_consensus(consensus::Fault::AnchorWithoutSupport), 213, &[Agreement]);
+    assert_caught(in_consensus(consensus::Fault::AnchorWithoutSupport), 325, &[Agreement]);
 }
 
 #[test]
@@ -132,7 +132,7 @@ fn a_read_answered_in_any_epoch() {
 
 #[test]
 fn a_read_answered_before_the_overlay_is_rebuilt() {
-    assert_caught_in_ordeal(in_ledger(Fault::ReadBeforeOverlay), 180, &[Freshness]);
+    assert_caught_in_ordeal(in_ledger(Fault::ReadBeforeOverlay), 276, &[Freshness]);
 }
 
 #[test]
@@ -162,7 +162,7 @@ fn a_relayed_vote_taken_on_trust() {
 
 #[test]
 fn an_ordered_certificate_left_unverified_because_its_transaction_is_held() {
-    assert_caught(in_ledger(Fault::TrustHeldItems), 244, &[Agreement]);
+    assert_caught(in_ledger(Fault::TrustHeldItems), 960, &[Agreement]);
 }
 
 #[test]
@@ -177,5 +177,5 @@ fn keeping_a_peers_batches_whatever_their_size() {
 
 #[test]
 fn asking_again_for_what_is_still_crossing_a_slow_link() {
-    assert_caught_among(in_consensus(consensus::Fault::OverdueIsLost), (28..).step_by(64), &[Progress, Recovery]);
+    assert_caught_among(in_consensus(consensus::Fault::OverdueIsLost), (412..).step_by(512), &[Progress, Recovery]);
 }

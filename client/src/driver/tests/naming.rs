@@ -47,7 +47,7 @@ fn a_forged_or_malformed_listing_names_its_author() {
 #[test]
 fn a_forged_signature_on_effects_names_its_sender() {
     let mut net = Net::new();
-    net.script(A, |model, request| match model.answer(request)? {
+    net.script(Z, |model, request| match model.answer(request)? {
         Response::Effects { mut effects, proof, ordered } => {
             effects.fee = Amount(9999);
             Some(Response::Effects { effects, proof, ordered })
@@ -58,7 +58,7 @@ fn a_forged_signature_on_effects_names_its_sender() {
 
     net.execute(&payment).unwrap();
 
-    assert_eq!(named(&mut net), [A]);
+    assert_eq!(named(&mut net), [Z]);
 }
 
 #[test]

@@ -94,8 +94,16 @@ impl Executor {
         }
     }
 
+    /// It stops counting, and so reading, once the author's other items will be skipped anyway.
     fn waste_of_inputs(&mut self, item: &Ordered) -> u64 {
-        item.transactions().map(|transaction| self.unspent_input_bytes(transaction)).sum::<u64>() / 1024
+        let mut bytes = 0;
+        for transaction in item.transactions() {
+            if bytes / 1024 > WASTE_ALLOWED {
+                break;
+            }
+            bytes += self.unspent_input_bytes(transaction);
+        }
+        bytes / 1024
     }
 
     /// The size of what finding a future input has read.

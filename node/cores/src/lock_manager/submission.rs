@@ -17,6 +17,7 @@ const BACKGROUND_STAGGER: Duration = Duration::from_millis(800);
 const MAX_STAGGER: Duration = Duration::from_secs(3);
 /// Consensus keeps what it accepts, but it turns items away when it is full.
 const RESUBMIT_AFTER: Duration = Duration::from_secs(8);
+const INSISTS_EVERY: u32 = 5;
 /// Fast-path certificates wait for the next multiple of this, to travel together.
 const BUNDLE_MS: u64 = 20;
 const BUNDLE_BYTES: usize = 256 << 10;
@@ -59,6 +60,18 @@ struct Turn {
     due: Timestamp,
     urgency: Urgency,
     submitted: Option<Timestamp>,
+    submissions: u32,
+}
+
+impl Turn {
+    fn first(due: Timestamp, urgency: Urgency) -> Self {
+        Self { due, urgency, submitted: None, submissions: 0 }
+    }
+
+    /// Whether a busy consensus may leave it out. Not every time, since the earlier copies may have been turned away.
+    fn is_repeat(&self) -> bool {
+        !self.submissions.is_multiple_of(INSISTS_EVERY)
+    }
 }
 
 impl Schedule {
@@ -103,7 +116,7 @@ impl Schedule {
             }
             Urgency::Background => Timestamp(our_turn.0.next_multiple_of(BUNDLE_MS)),
         };
-        self.set(id, Turn { due, urgency, submitted: None });
+        self.set(id, Turn::first(due, urgency));
     }
 
     /// The item has been ordered, or no longer needs to be.
@@ -129,7 +142,7 @@ impl Schedule {
         let waiting: Vec<_> =
             self.turns.iter().filter(|(_, turn)| turn.submitted.is_none()).map(|(id, _)| *id).collect();
         for id in waiting {
-            self.set(id, Turn { due: now, urgency: Urgency::Urgent, submitted: None });
+            self.set(id, Turn::first(now, Urgency::Urgent));
         }
     }
 
@@ -141,7 +154,15 @@ impl Schedule {
     fn pop_due(&mut self, now: Timestamp) -> Option<(EntryId, Turn)> {
         let (_, id) = *self.by_time.first().filter(|(due, _)| *due <= now)?;
         let turn = *self.turns.get(&id)?;
-        self.set(id, Turn { due: now + RESUBMIT_AFTER, submitted: Some(now), ..turn });
+        self.set(
+            id,
+            Turn {
+                due: now + RESUBMIT_AFTER,
+                submitted: Some(now),
+                submissions: turn.submissions.wrapping_add(1),
+                ..turn
+            },
+        );
         Some((id, turn))
     }
 
@@ -189,17 +210,17 @@ struct Bundle {
 impl LockManager {
     pub(super) fn submit_due(&mut self, now: Timestamp) {
         let mut bundle = Bundle::default();
-        while let Some((id, Turn { urgency, submitted, .. })) = self.schedule.pop_due(now) {
+        while let Some((id, turn)) = self.schedule.pop_due(now) {
             self.outbox.count(Counter::Submissions, 1);
             match self.queue.get(&id) {
                 Some((Ordered::Unlock(unlock), _)) => {
-                    self.submit(&Item::Unlock(unlock.clone()), urgency, submitted.is_some());
+                    self.submit(&Item::Unlock(unlock.clone()), turn.urgency, turn.is_repeat());
                 }
                 Some((Ordered::Certificate(certificate), bytes)) => {
                     bundle.certificates.push(certificate.clone());
                     bundle.bytes += bytes;
-                    bundle.is_urgent |= urgency == Urgency::Urgent;
-                    bundle.has_news |= submitted.is_none();
+                    bundle.is_urgent |= turn.urgency == Urgency::Urgent;
+                    bundle.has_news |= !turn.is_repeat();
                 }
                 None => {}
             }

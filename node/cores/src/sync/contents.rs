@@ -27,18 +27,23 @@ struct Run {
 
 enum State {
     Unasked,
-    Asked(RequestId),
+    Asked {
+        id: RequestId,
+        /// How many checkpoints at the start of the answer have come from another peer meanwhile.
+        skip: usize,
+    },
     Fetched(Vec<Vec<Entry>>),
 }
 
 impl Fetching {
     /// If not, it waits for the executor alone.
     pub fn awaits_peer(&self) -> bool {
-        self.0.iter().any(|run| matches!(run.state, State::Asked(_)))
+        self.0.iter().any(|run| matches!(run.state, State::Asked { .. }))
     }
 
-    /// Says whether these are the contents of the run at `position`, or of its start. If so, it keeps them.
-    fn fill(&mut self, position: usize, contents: Vec<Vec<Entry>>) -> bool {
+    /// Says whether these are the contents of the run at `position`, or of its start. If so, it keeps them, and
+    /// the rest of the run is left in the state `rest`.
+    fn fill(&mut self, position: usize, contents: Vec<Vec<Entry>>, rest: State) -> bool {
         let Some(run) = self.0.get_mut(position) else { return false };
         let is_listed = run.checkpoints.iter().zip(&contents).all(|(each, entries)| each.checkpoint.lists(entries));
         if contents.is_empty() || contents.len() > run.checkpoints.len() || !is_listed {
@@ -47,7 +52,7 @@ impl Fetching {
         let unanswered = run.checkpoints.split_off(contents.len());
         run.state = State::Fetched(contents);
         if !unanswered.is_empty() {
-            self.0.insert(position + 1, Run { checkpoints: unanswered, state: State::Unasked });
+            self.0.insert(position + 1, Run { checkpoints: unanswered, state: rest });
         }
         true
     }
@@ -129,7 +134,7 @@ impl Sync {
         let first_blocks_all = self.with_executor.is_empty() && matches!(runs[0].state, State::Unasked);
         let room = WINDOW.saturating_sub(held).max(usize::from(first_blocks_all));
         for run in runs.iter_mut().filter(|run| matches!(run.state, State::Unasked)).take(room) {
-            run.state = State::Asked(self.send(run.query()));
+            run.state = State::Asked { id: self.send(run.query()), skip: 0 };
             self.deadline = now + self.bulk_timeout();
         }
     }
@@ -138,13 +143,25 @@ impl Sync {
         &mut self,
         mut fetching: Fetching,
         id: RequestId,
-        contents: Vec<Vec<Entry>>,
+        mut contents: Vec<Vec<Entry>>,
         now: Timestamp,
     ) -> Result<(), Setback> {
-        // With no such run, the network has repeated an answer, or a late one has come in its place.
-        let position = fetching.0.iter().position(|run| matches!(run.state, State::Asked(asked) if asked == id));
-        if position.is_some_and(|position| !fetching.fill(position, contents)) {
-            return Err(Setback::BadAnswer);
+        let asked = fetching.0.iter().enumerate().find_map(|(position, run)| match run.state {
+            State::Asked { id: asked, skip } if asked == id => Some((position, skip)),
+            _ => None,
+        });
+        match asked {
+            // The network has repeated an answer, or a late one has come in its place.
+            None => {}
+            Some((position, skip)) if (1..=skip).contains(&contents.len()) => {
+                fetching.0[position].state = State::Unasked;
+            }
+            Some((position, skip)) => {
+                contents.drain(..skip.min(contents.len()));
+                if !fetching.fill(position, contents, State::Unasked) {
+                    return Err(Setback::BadAnswer);
+                }
+            }
         }
         self.go_on_fetching(fetching, now)
     }
@@ -157,7 +174,12 @@ impl Sync {
             _ => return Ok(()),
         };
         let Task::Contents(fetching) = &mut self.task else { return Ok(()) };
-        if !fetching.fill(0, contents) {
+        // Otherwise a faulty peer could send one checkpoint, and have all of an honest peer's answer dropped.
+        let rest = match fetching.0.front().map(|run| &run.state) {
+            Some(&State::Asked { id, skip }) => State::Asked { id, skip: skip + contents.len() },
+            _ => State::Unasked,
+        };
+        if !fetching.fill(0, contents, rest) {
             return Ok(());
         }
         let fetching = Fetching(std::mem::take(&mut fetching.0));

@@ -292,7 +292,7 @@ impl Core for Sync {
     fn handle(&mut self, input: Input, now: Timestamp) {
         match input {
             Input::Answer { from, id, response } => {
-                let was_asked_for = self.patience.note_answer(from, id, encoded_len(&response), &self.tip, now);
+                let was_asked_for = self.patience.note_answer(from, id, encoded_len(&response), now);
                 if self.peers.current() == Some(from) && self.awaited.contains(&id) {
                     let result = self.take_answer(id, *response, now);
                     self.conclude(result, now);

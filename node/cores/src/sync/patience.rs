@@ -2,7 +2,7 @@
 
 use cuttlefish_crypto::{Committee, PublicKey, Signers, Timestamp};
 use cuttlefish_protocol::wire::RequestId;
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, time::Duration};
 
 /// The slowest download that is waited for, at the least patience.
 pub(super) const MIN_BYTES_PER_MS: u64 = 2000;
@@ -11,6 +11,8 @@ const MAX_PATIENCE: u32 = 32;
 const LARGE_ANSWER: usize = 256 << 10;
 /// A slow answer comes many visits after it was asked for.
 const REQUESTS_REMEMBERED: usize = 256;
+/// One stall must not let a faulty peer be slow for ever.
+const SLOWNESS_REMEMBERED: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
 pub(super) struct Patience {
@@ -18,8 +20,8 @@ pub(super) struct Patience {
     timeouts: usize,
     /// When the latest unanswered requests left.
     sent: BTreeMap<(RequestId, PublicKey), Timestamp>,
-    /// The patience that each peer's last large answer needed, whether or not it came in time.
-    needed: BTreeMap<PublicKey, u32>,
+    /// The patience that each peer's last large answer needed, whether or not it came in time, and when it came.
+    needed: BTreeMap<PublicKey, (u32, Timestamp)>,
 }
 
 impl Patience {
@@ -31,27 +33,23 @@ impl Patience {
         self.timeouts = 0;
     }
 
+    /// Called in every step.
     pub fn note_sent(&mut self, requests: impl IntoIterator<Item = (RequestId, PublicKey)>, now: Timestamp) {
         self.sent.extend(requests.into_iter().map(|request| (request, now)));
         while self.sent.len() > REQUESTS_REMEMBERED {
             self.sent.pop_first();
         }
+        self.needed.retain(|_, (_, came)| now.since(*came) < SLOWNESS_REMEMBERED);
     }
 
     /// Says whether it is the first answer to something that this peer was asked, lately or not.
-    pub fn note_answer(
-        &mut self,
-        peer: PublicKey,
-        id: RequestId,
-        bytes: usize,
-        tip: &Committee,
-        now: Timestamp,
-    ) -> bool {
+    pub fn note_answer(&mut self, peer: PublicKey, id: RequestId, bytes: usize, now: Timestamp) -> bool {
         let Some(sent) = self.sent.remove(&(id, peer)) else { return false };
         if bytes >= LARGE_ANSWER {
-            let needed = (now.since(sent).as_millis() * u128::from(MIN_BYTES_PER_MS)).div_ceil(bytes as u128);
-            self.needed.insert(peer, needed.min(MAX_PATIENCE.into()) as u32);
-            self.needed.retain(|peer, _| tip.index_of(peer).is_some());
+            // It may have queued behind the one before.
+            let began = self.needed.get(&peer).map_or(sent, |(_, came)| sent.max(*came));
+            let needed = (now.since(began).as_millis() * u128::from(MIN_BYTES_PER_MS)).div_ceil(bytes as u128);
+            self.needed.insert(peer, (needed.min(MAX_PATIENCE.into()) as u32, now));
         }
         true
     }
@@ -63,11 +61,15 @@ impl Patience {
         let needing = |factor: u32| -> Signers {
             self.needed
                 .iter()
-                .filter(|(_, needed)| **needed >= factor)
+                .filter(|(_, (needed, _))| *needed >= factor)
                 .filter_map(|(peer, _)| tip.index_of(peer))
                 .collect()
         };
-        self.needed.values().copied().filter(|factor| tip.blocks_quorum(needing(*factor))).fold(doubled, u32::max)
+        self.needed
+            .values()
+            .map(|(needed, _)| *needed)
+            .filter(|factor| tip.blocks_quorum(needing(*factor)))
+            .fold(doubled, u32::max)
     }
 }
 
@@ -82,13 +84,16 @@ mod tests {
         let roster = Roster::new((0..4).map(member).collect()).unwrap();
         let tip = Committee::new(ChainId([0; 32]), Epoch(0), Scheme::Ed25519, roster);
         let mut patience = Patience::default();
-        let mut after_a_megabyte = |(peer, ms): (usize, u64)| {
+        let mut after_a_megabyte = |(peer, asked, came): (usize, u64, u64)| {
             let peer = tip.roster().members()[peer].key;
-            patience.note_sent([(7, peer)], Timestamp(0));
-            patience.note_answer(peer, 7, 1_000_000, &tip, Timestamp(ms));
+            patience.note_sent([(7, peer)], Timestamp(asked));
+            assert!(patience.note_answer(peer, 7, 1_000_000, Timestamp(came)));
+            assert!(!patience.note_answer(peer, 7, 1_000_000, Timestamp(came)));
             patience.factor(3, &tip)
         };
 
-        assert_eq!([(1, 15_000), (2, 5000), (3, 100), (2, 100)].map(&mut after_a_megabyte), [1, 10, 10, 1]);
+        assert_eq!([(1, 0, 15_000), (2, 10_000, 15_000), (3, 15_000, 15_100)].map(&mut after_a_megabyte), [1, 10, 10]);
+        assert_eq!(after_a_megabyte((2, 10_000, 17_000)), 4, "its time behind the one before does not count");
+        assert_eq!(after_a_megabyte((1, 80_000, 95_000)), 1, "the honest peer's slowness is forgotten");
     }
 }
