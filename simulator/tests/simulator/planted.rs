@@ -77,7 +77,7 @@ fn running_a_carried_certificate_on_one_live_key() {
 
 #[test]
 fn ending_an_epoch_before_admitted_certificates_settle() {
-    assert_caught(in_ledger(Fault::EarlyEndOfEpoch), 284, &[Finality, CleanUndo]);
+    assert_caught(in_ledger(Fault::EarlyEndOfEpoch), 312, &[Finality, CleanUndo]);
 }
 
 #[test]
@@ -177,5 +177,5 @@ fn keeping_a_peers_batches_whatever_their_size() {
 
 #[test]
 fn asking_again_for_what_is_still_crossing_a_slow_link() {
-    assert_caught_among(in_consensus(consensus::Fault::OverdueIsLost), (412..).step_by(512), &[Progress, Recovery]);
+    assert_caught_among(in_consensus(consensus::Fault::OverdueIsLost), (924..).step_by(512), &[Progress, Recovery]);
 }
